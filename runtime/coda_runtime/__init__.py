@@ -1,0 +1,7 @@
+"""Follow piano playing through sheet music. The names here are the library's whole public interface."""
+
+from coda_runtime.errors import CodaError
+from coda_runtime.follower import Follower
+from coda_runtime.position import Position
+
+__all__ = ["CodaError", "Follower", "Position"]

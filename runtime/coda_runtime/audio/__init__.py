@@ -1,0 +1,1 @@
+"""Audio in: files and streams, cut into frames and turned into spectra."""

@@ -1,0 +1,67 @@
+"""From blocks of any size, rate and channel count to the model's frames."""
+
+import numpy as np
+import soxr
+
+from coda_runtime.audio.spectrum import FrontEnd
+from coda_runtime.errors import CodaError
+
+RATES = (4_000, 768_000)
+MOST_CHANNELS = 64
+LOUDEST = 1e10  # allows floats on a 32-bit integer scale; their squares still fit in float32
+
+
+class Framer:
+    """The frames of one stream depend on its samples alone, never on how they were cut into blocks."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
+        self._rate: float | None = None
+        self._resampler: soxr.ResampleStream | None = None
+        self._pending = np.zeros(0, np.float32)
+
+    def push(self, samples: np.ndarray, rate: float) -> list[np.ndarray]:
+        """The frames that `samples` complete."""
+        mono = _to_mono(np.asarray(samples))
+        if rate != self._rate:
+            self._start(rate)
+        return self._cut(self._resampler.resample_chunk(mono) if self._resampler else mono)
+
+    def flush(self) -> list[np.ndarray]:
+        """At the end of the stream: the frames that the resampler still held back."""
+        resampler, self._resampler, self._rate = self._resampler, None, None
+        return self._cut(resampler.resample_chunk(np.zeros(0, np.float32), last=True)) if resampler else []
+
+    def _start(self, rate: float) -> None:
+        if self._rate is not None:
+            raise CodaError(f"the sample rate changed from {self._rate} Hz to {rate} Hz within one stream")
+        if not RATES[0] <= rate <= RATES[1]:
+            raise CodaError(f"the sample rate is {rate} Hz, outside {RATES[0]} to {RATES[1]} Hz")
+        self._rate = rate
+        if rate != self._front_end.rate:
+            self._resampler = soxr.ResampleStream(rate, self._front_end.rate, 1, quality="LQ")
+
+    def _cut(self, mono: np.ndarray) -> list[np.ndarray]:
+        window, hop = self._front_end.window, self._front_end.hop
+        pending = np.concatenate([self._pending, mono])
+        frames = [pending[start : start + window] for start in range(0, len(pending) - window + 1, hop)]
+        self._pending = pending[len(frames) * hop :]
+        return frames
+
+
+def _to_mono(samples: np.ndarray) -> np.ndarray:
+    """[sample] or [sample, channel], of floats or PCM integers -> float32 [sample]."""
+    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
+        raise CodaError("samples must be numbers, shaped [sample] or [sample, channel]")
+    if samples.ndim == 2 and not 0 < samples.shape[1] <= MOST_CHANNELS:
+        raise CodaError(f"samples must be shaped [sample, channel], with 1 to {MOST_CHANNELS} channels")
+    if samples.dtype.kind != "f":
+        full_scale = 2.0 ** (8 * samples.itemsize - 1)
+        samples = samples / full_scale - (samples.dtype.kind == "u")
+    if not (abs(samples) < LOUDEST).all():
+        raise CodaError("the audio holds samples that are NaN, infinite or impossibly large")
+    samples = samples.astype(np.float32, copy=False)
+    if samples.ndim == 1:
+        return np.ascontiguousarray(samples)
+    # Channel by channel, since the rounding of `mean` depends on the block's shape in memory.
+    return sum(samples.T[1:], start=samples[:, 0]) / np.float32(samples.shape[1])

@@ -1,0 +1,56 @@
+"""ONNX Runtime on one core."""
+
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from coda_runtime.backends.interface import Tensors
+from coda_runtime.bundle import DESCRIPTION, NEXT, PAGE_GRAPH, STEP_GRAPH, Bundle, StateTensor
+from coda_runtime.errors import file_error
+
+
+class CpuBackend:
+    name = "cpu"
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._page = _session(bundle.folder / PAGE_GRAPH)
+        self._step = _session(bundle.folder / STEP_GRAPH)
+        self._states = bundle.description.states
+        returned = {
+            out.name: tuple(out.shape) for out in self._step.get_outputs() if out.name.startswith(NEXT)
+        }
+        if returned != {NEXT + state.name: state.shape for state in self._states}:
+            raise file_error(bundle.folder / DESCRIPTION, f'"states" are not those of {STEP_GRAPH}')
+
+    def read_page(self, inputs: Tensors) -> Tensors:
+        names = [output.name for output in self._page.get_outputs()]
+        return dict(zip(names, self._page.run(names, inputs), strict=True))
+
+    def new_stream(self) -> "CpuStream":
+        return CpuStream(self._step, self._states)
+
+
+class CpuStream:
+    def __init__(self, session: onnxruntime.InferenceSession, states: tuple[StateTensor, ...]) -> None:
+        self._session = session
+        self._state = {state.name: np.zeros(state.shape, np.float32) for state in states}
+        self._names = [output.name for output in session.get_outputs()]
+
+    def step(self, inputs: Tensors) -> Tensors:
+        outputs = dict(
+            zip(self._names, self._session.run(self._names, {**inputs, **self._state}), strict=True)
+        )
+        self._state = {name: outputs.pop(NEXT + name) for name in self._state}
+        return outputs
+
+
+def _session(graph: Path) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # a frame is too little work to share out
+    options.log_severity_level = 4
+    options.add_session_config_entry("session.set_denormal_as_zero", "1")  # states decay in silence
+    try:
+        return onnxruntime.InferenceSession(graph.read_bytes(), options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # ONNX Runtime's errors have no narrower base class
+        raise file_error(graph, f"ONNX Runtime cannot load it: {error}") from error

@@ -1,0 +1,1 @@
+"""The commands `coda-run` and `coda-layout`, and what all commands share."""

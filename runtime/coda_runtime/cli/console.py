@@ -1,0 +1,63 @@
+"""How every command talks to the user. Messages and progress go to stderr, so stdout stays data."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from coda_runtime.errors import CodaError
+
+BAD_INPUT = 1
+INTERRUPTED = 130
+
+# File names are the user's text: no markup, no emoji codes, and no wrapping inside a path.
+console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def new_app(description: str | None = None) -> typer.Typer:
+    return typer.Typer(help=description, add_completion=False, pretty_exceptions_enable=False)
+
+
+def run(app: typer.Typer) -> None:
+    with clean_exit():
+        app()
+
+
+@contextmanager
+def clean_exit() -> Iterator[None]:
+    """Turn bad input into one line and an exit status."""
+    try:
+        yield
+    except CodaError as error:
+        console.print(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+@contextmanager
+def needing_extra(extra: str) -> Iterator[None]:
+    """Around imports that the base install does not have."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        cure = f'in a clone of CODA, run: pip install ".[{extra}]"'
+        raise CodaError(f"{error.name}: not installed; {cure}") from error
+
+
+def progress_bar() -> Progress:
+    """Shown on a terminal only, and cleared when the work is done."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    hidden = not console.is_terminal or os.environ.get("RANK", "0") != "0"
+    return Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=hidden,
+        redirect_stdout=False,
+    )

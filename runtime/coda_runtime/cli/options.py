@@ -1,0 +1,35 @@
+"""Arguments that `coda-run` and `coda-layout` share."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coda_runtime.errors import CodaError
+from coda_runtime.score.pages import image_files
+
+SCORE_HELP = "A PDF, an image, a folder of images or an MSMD .npz."
+Pages = Annotated[str | None, typer.Option(metavar="2-4", help="Only these pages, such as 3, 2-4 or 1,3-5.")]
+Layout = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Use this layout, and do not look for one.")
+]
+
+
+def parse_pages(text: str | None) -> Iterator[int] | None:
+    if text is None:
+        return None
+    ranges = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,9})\s*(?:[-\N{EN DASH}]\s*(\d{1,9})\s*)?", part)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise CodaError(f"--pages {text!r}: give pages and rising ranges, such as 3, 2-4 or 1,3-5")
+        ranges.append(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return chain.from_iterable(ranges)
+
+
+def input_files(score: Path, *others: Path | None) -> list[Path]:
+    """What no output may replace."""
+    return [*(image_files(score) if score.is_dir() else [score]), *filter(None, others)]

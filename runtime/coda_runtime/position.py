@@ -1,0 +1,33 @@
+"""What the follower says about each frame."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+State = Literal["waiting", "tracking", "break", "lost"]
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """The note lies in the bar and the bar in the system, always.
+
+    Attributes:
+        frame: From 0. Frame f is the 2048 samples from f * 1102 at 22,050 Hz.
+        time: Seconds from the start of the audio to the start of the frame, which is complete 93 ms later.
+        page: From 1.
+        system: From 1, through the whole score.
+        bar: From 1, through the whole score.
+        x: The note's distance from the page's left edge, as a fraction of its width.
+        y: The middle of the system there, as a fraction of the page's height from its top.
+        confidence: The follower's own estimate, from 0 to 1, of the chance that the bar is right.
+        state: `waiting` before the first note, `break` in silence, `lost` while the sound fits no place.
+    """
+
+    frame: int
+    time: float
+    page: int
+    system: int
+    bar: int
+    x: float
+    y: float
+    confidence: float
+    state: State

@@ -1,0 +1,1 @@
+"""Scores in: pages, their layout, and the staff strips that the page graph reads."""

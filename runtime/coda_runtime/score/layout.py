@@ -1,0 +1,62 @@
+"""Where the systems, bars and staves of a score are. All coordinates are fractions of the page."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Box(NamedTuple):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    def contains(self, x: float, y: float) -> bool:
+        return self.left <= x <= self.right and self.top <= y <= self.bottom
+
+    def holds(self, staff: "Staff") -> bool:
+        """Whether the staff's middle line runs through the box."""
+        left, right = max(self.left, staff.left), min(self.right, staff.right)
+        return left < right and self.top <= staff.middle_at((left + right) / 2) <= self.bottom
+
+
+@dataclass(frozen=True)
+class Staff:
+    """Five lines, which may slope and bend."""
+
+    middle: tuple[tuple[float, float], ...]  # (x, y) along the middle line, left to right
+    height: float  # from the top line to the bottom line
+
+    @property
+    def left(self) -> float:
+        return self.middle[0][0]
+
+    @property
+    def right(self) -> float:
+        return self.middle[-1][0]
+
+    def middle_at(self, x: np.ndarray | float) -> np.ndarray:
+        xs, ys = zip(*self.middle, strict=True)
+        return np.asarray(np.interp(x, xs, ys))
+
+
+@dataclass(frozen=True)
+class System:
+    """Staves that are played together."""
+
+    page: int  # from 1
+    box: Box
+    bars: tuple[Box, ...]  # left to right
+    staves: tuple[Staff, ...] = ()  # top to bottom
+    opens_repeat: tuple[int, ...] = ()  # which of its bars do, from 1
+    closes_repeat: tuple[int, ...] = ()
+
+
+def rounded(*fractions: float) -> tuple[float, ...]:
+    """To the precision of a layout file, so that saving a layout changes nothing."""
+    return tuple(round(float(fraction), 5) for fraction in fractions)

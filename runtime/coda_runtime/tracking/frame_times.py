@@ -1,0 +1,24 @@
+"""How long frames take, in memory that does not grow with the stream."""
+
+import math
+
+import numpy as np
+
+BUDGET_MS = 50
+SHORTEST_MS = 1e-3
+BIN_RATIO = 1.01
+BINS = 2000  # up to several minutes
+
+
+class FrameTimes:
+    """A histogram of milliseconds, exact to 1%."""
+
+    def __init__(self) -> None:
+        self._counts = [0] * BINS
+
+    def add(self, milliseconds: float) -> None:
+        self._counts[min(int(math.log(max(milliseconds / SHORTEST_MS, 1), BIN_RATIO)), BINS - 1)] += 1
+
+    def percentile(self, percent: float) -> float:
+        running = np.cumsum(self._counts)
+        return SHORTEST_MS * BIN_RATIO ** (int(np.searchsorted(running, running[-1] * percent / 100)) + 0.5)
