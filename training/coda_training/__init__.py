@@ -1,0 +1,1 @@
+"""Training: data, augmentation, models and the recipes that make checkpoints."""

@@ -1,0 +1,1 @@
+"""What happens to a page, a performance and a sound on the way to the user."""

@@ -1,0 +1,53 @@
+"""A pianist: tempo, touch, pedal and slips."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+MACHINE_SHARE = 0.12  # of performances, which are as even as a MIDI file
+NOTE_GAP = (0.08, 0.7)  # seconds between onsets, at the median
+
+
+class Performance(NamedTuple):
+    notes: np.ndarray  # rows of (start, end, pitch, velocity), in seconds
+    onset_times: np.ndarray  # when each distinct beat was reached
+
+
+def perform(written: np.ndarray, rng: np.random.Generator) -> Performance:
+    """Play struck notes, in order of time, from time zero."""
+    beats, onset_of = np.unique(written["beat"], return_inverse=True)
+    looseness = 0.0 if rng.random() < MACHINE_SHARE else rng.uniform(0.2, 1)
+    gaps = np.diff(beats, append=beats[-1] + 4)
+    pace = np.exp(rng.uniform(*np.log(NOTE_GAP))) / np.median(gaps)
+    rubato = np.exp(looseness * (rng.normal(0, 0.15, len(gaps)) + rng.normal(0, 0.04, len(gaps)).cumsum()))
+    clock = np.r_[0, np.cumsum((gaps * pace * rubato).clip(0.03, 2.5))]
+
+    count, pitch = len(written), written["pitch"].astype(float)
+    start = clock[onset_of] + looseness * abs(rng.normal(0, 0.016, count))
+    rolled = (rng.random(len(beats)) < 0.04 * looseness)[onset_of]
+    start += rolled * (np.arange(count) - np.searchsorted(onset_of, onset_of)) * rng.uniform(0.015, 0.05)
+    written_end = np.interp(written["beat"] + written["beats"], np.r_[beats, beats[-1] + 4], clock)
+    touch = 1 + looseness * (rng.uniform(-0.7, 0.2) + rng.normal(0, 0.15, count))
+    end = start + np.maximum((written_end - start) * touch, 0.04)
+    if looseness and rng.random() < 0.55:
+        end = _pedal(end, clock, rng)
+
+    highest = np.zeros(len(beats))
+    np.maximum.at(highest, onset_of, pitch)
+    dynamics = rng.normal(0, 4, len(beats)).cumsum()[onset_of]
+    voicing = (pitch == highest[onset_of]) * rng.uniform(0, 22) + rng.normal(0, 8, count)
+    velocity = (rng.uniform(40, 95) + looseness * (dynamics - dynamics.mean() + voicing)).clip(22, 127)
+
+    pitch += (rng.random(count) < 0.02 * looseness) * rng.choice([-2, -1, 1, 2], count)
+    played = rng.random(count) >= 0.03 * looseness
+    reached = np.full(len(beats), np.inf)
+    np.minimum.at(reached, onset_of, start)
+    return Performance(np.column_stack([start, end, pitch, velocity])[played], np.maximum.accumulate(reached))
+
+
+def _pedal(end: np.ndarray, clock: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Hold every note until the pedal is next changed, just after an onset."""
+    wanted = np.cumsum(rng.uniform(0.5, 1.5, len(clock)) * rng.uniform(0.4, 2.5))
+    changes = np.r_[clock[np.searchsorted(clock, wanted[wanted < clock[-1]])] + 0.05, end.max() + 1]
+    changes.sort()
+    return changes[np.searchsorted(changes, end)]

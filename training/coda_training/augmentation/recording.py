@@ -1,0 +1,74 @@
+"""What lies between the strings and the file: a room, other sounds, a microphone."""
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+
+def record(wave: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    wave = wave / (wave.std() + 1e-6)
+    if rng.random() < 0.3:
+        wave = wave + _disturbances(len(wave), rate, rng) * 10 ** rng.uniform(-1.5, 0.2)
+    size = scipy.fft.next_fast_len(len(wave) + rate, real=True)
+    response = _microphone(size, rate, rng)
+    if rng.random() < 0.85:
+        response = response * scipy.fft.rfft(random_room(rate, rng), size)
+    wave = scipy.fft.irfft(scipy.fft.rfft(wave, size) * response, size)[: len(wave)]
+    wave /= wave.std() + 1e-6
+    if rng.random() < 0.9:
+        wave += _background(len(wave), rate, rng) * 10 ** rng.uniform(-3.2, -0.7)
+    if rng.random() < 0.1:
+        limit = rng.uniform(1.5, 4)
+        wave = wave.clip(-limit, limit)
+    return (wave * 10 ** rng.uniform(-2.8, -0.8)).astype(np.float32)
+
+
+def random_room(rate: int, rng: np.random.Generator) -> np.ndarray:
+    """An impulse response: the direct sound, then noise whose treble dies sooner than its bass."""
+    reverberation = rng.uniform(0.2, 2.4)  # seconds to fall by 60 dB
+    time = np.arange(int(min(reverberation, 1.5) * rate), dtype=np.float32) / rate
+    noise = rng.standard_normal(len(time), np.float32)
+    bass = scipy.signal.lfilter([0.35], [1, -0.65], noise).astype(np.float32)
+    fall = np.exp(-6.9 * time / reverberation)
+    room = (bass * fall + (noise - bass) * fall**2) * (time > rng.uniform(0.002, 0.025))
+    room *= rng.uniform(0.1, 1.8) / np.linalg.norm(room)
+    room[0] = 1
+    return room
+
+
+def _microphone(size: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """A gain for each FFT bin: an uneven response between a low cut and a high cut."""
+    hertz = np.linspace(1, rate / 2, size // 2 + 1, dtype=np.float32)
+    octaves = np.linspace(5, 13.5, 10)
+    decibels = rng.normal(0, rng.uniform(0, 6), len(octaves)) + rng.normal(0, 1.5) * (octaves - 9)
+    uneven = np.interp(hertz, 2**octaves, 10 ** (decibels / 20)).astype(np.float32)
+    low_cut, high_cut = 2 ** rng.uniform(4, 8.2), 2 ** rng.uniform(11.3, 14.5)
+    return uneven / (1 + (low_cut / hertz) ** 2) / (1 + np.square((hertz / high_cut) ** 2))
+
+
+def _background(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Hiss or rumble, sometimes with mains hum."""
+    noise = scipy.signal.lfilter([1], [1, -rng.uniform(0, 0.99)], rng.standard_normal(length, np.float32))
+    noise /= noise.std()
+    if rng.random() < 0.15:
+        phase = np.arange(length, dtype=np.float32) * (2 * np.pi * float(rng.choice([50, 60])) / rate)
+        noise += sum(rng.uniform(0, 3 / order) * np.sin(order * phase) for order in (1, 2, 3, 5))
+    return noise
+
+
+def _disturbances(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """Knocks, claps and voice-like sounds, none of which is a note."""
+    wave = np.zeros(length, np.float32)
+    for _ in range(rng.integers(1, 8)):
+        time = np.arange(int(rng.uniform(0.08, 0.45) * rate)) / rate
+        if rng.random() < 0.5:
+            sound = rng.normal(size=len(time)) * np.exp(-time / rng.uniform(0.004, 0.08))
+        else:
+            glide = rng.normal(0, 0.3) * time / time[-1] + 0.03 * np.sin(rng.uniform(20, 50) * time)
+            cycles = np.cumsum(rng.uniform(85, 260) * 2**glide) / rate
+            sound = (cycles % 1 - 0.5) * np.sin(np.pi * time / time[-1]) ** 2
+        resonance = scipy.signal.iirpeak(2 ** rng.uniform(7, 11.5), rng.uniform(0.7, 3), rate)
+        sound = scipy.signal.lfilter(*resonance, sound)
+        place = wave[rng.integers(length) :][: len(sound)]
+        place += sound[: len(place)] * (rng.uniform(1, 4) / abs(sound).max())
+    return wave

@@ -1,0 +1,1 @@
+"""Engraved pieces, pianos, and the batches made from them."""

@@ -1,0 +1,91 @@
+"""Engraved pieces with exact truth: a folder each, holding `score.pdf` and `truth.json`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pypdfium2
+
+from coda_runtime.errors import file_error
+from coda_runtime.files import read_json
+from coda_runtime.score.layout import Box, Staff, System
+
+HEAD = np.dtype(
+    [
+        ("bar", int),
+        ("x", float),
+        ("y", float),
+        ("pitch", int),
+        ("beat", float),
+        ("beats", float),
+        ("tied", bool),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Coordinates are fractions of the page, and a beat is a quarter note."""
+
+    score: Path
+    bpm: float
+    systems: tuple[System, ...]
+    bar_system: np.ndarray  # [bar]: index of its system
+    heads: np.ndarray  # of HEAD, one for each printed note head, in order of time
+
+    def struck_notes(self) -> np.ndarray:
+        """The heads that are struck, each lengthened by the heads tied to it."""
+        notes, struck = self.heads.copy(), np.ones(len(self.heads), bool)
+        latest: dict[int, int] = {}
+        for index, (_, _, _, pitch, beat, beats, tied) in enumerate(self.heads.tolist()):
+            if tied and pitch in latest:
+                held = notes[latest[pitch]]
+                held["beats"] = max(held["beats"], beat + beats - held["beat"])
+                struck[index] = False
+            else:
+                latest[pitch] = index
+        return notes[struck]
+
+
+def piece_folders(split: Path) -> list[Path]:
+    folders = sorted(truth.parent for truth in split.glob("*/truth.json"))
+    if not folders:
+        raise file_error(split, "holds no pieces: expected a folder for each, with score.pdf and truth.json")
+    return folders
+
+
+def load_piece(folder: Path) -> Piece:
+    score, truth = folder / "score.pdf", folder / "truth.json"
+    try:
+        with pypdfium2.PdfDocument(score) as document:
+            page_sizes = np.array([document.get_page_size(index) for index in range(len(document))])
+    except (OSError, pypdfium2.PdfiumError) as error:
+        raise file_error(score, "is missing, or is not a PDF") from error
+    try:
+        return _parse(score, read_json(truth), page_sizes)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise file_error(truth, f"is not the truth of an engraved piece: {error!r}") from error
+
+
+def _parse(score: Path, truth: Any, page_sizes: np.ndarray) -> Piece:
+    sizes = page_sizes[[system["page"] for system in truth["systems"]]]  # [system, (width, height)] in points
+    bar_system = np.array([bar["system"] for bar in truth["bars"]])
+    bar_boxes = np.array([bar["box"] for bar in truth["bars"]]) / np.tile(sizes[bar_system], 2)
+    systems = []
+    for index, system in enumerate(truth["systems"]):
+        box = Box(*(system["box"] / np.tile(sizes[index], 2)).tolist())
+        staves = tuple(
+            Staff(((box.left, (top + bottom) / 2), (box.right, (top + bottom) / 2)), bottom - top)
+            for top, bottom in (np.array(system["staves"]) / sizes[index, 1]).tolist()
+            if bottom > top  # a one-line staff has no pitches
+        )
+        bars = tuple(Box(*bar) for bar in bar_boxes[bar_system == index].tolist())
+        systems.append(System(system["page"] + 1, box, bars, staves))
+
+    fields = [truth["note_fields"].index(name) for name in HEAD.names or ()]
+    heads = np.array([tuple(note[field] for field in fields) for note in truth["notes"]], HEAD)
+    heads["x"] /= sizes[bar_system[heads["bar"]], 0]
+    heads["y"] /= sizes[bar_system[heads["bar"]], 1]
+    heads = heads[np.argsort(heads["beat"], kind="stable")]
+    return Piece(score, float(truth["bpm"]), tuple(systems), bar_system, heads)

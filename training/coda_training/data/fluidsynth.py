@@ -1,0 +1,62 @@
+"""Rendering notes with the FluidSynth command."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mido
+import numpy as np
+import soundfile
+
+from coda_runtime.errors import CodaError, file_error
+from coda_runtime.files import read_head
+
+SOUNDFONTS = Path("/usr/share/sounds/sf2")  # where Debian puts them
+TEST_PIANO = SOUNDFONTS / "TimGM6mb.sf2"
+TICKS_PER_BEAT = 4800
+TICKS_PER_SECOND = 2 * TICKS_PER_BEAT  # at MIDI's default tempo
+
+
+def synthesise(notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True) -> np.ndarray:
+    """Rows of (start, end, pitch, velocity), in seconds -> mono samples."""
+    events = [(start, int(velocity), int(pitch)) for start, _, pitch, velocity in notes.tolist()]
+    events += [(end, 0, int(pitch)) for _, end, pitch, _ in notes.tolist()]
+    track, tick = mido.MidiTrack(), 0
+    for time, velocity, pitch in sorted(events):
+        wait = round(max(time, 0) * TICKS_PER_SECOND) - tick
+        track.append(mido.Message("note_on", note=pitch, velocity=velocity, time=wait))
+        tick += wait
+    with tempfile.TemporaryDirectory() as folder:
+        midi = Path(folder, "notes.mid")
+        mido.MidiFile(ticks_per_beat=TICKS_PER_BEAT, tracks=[track]).save(midi)
+        return render_midi(midi, soundfont, rate, reverb)
+
+
+def render_midi(midi: Path, soundfont: Path, rate: int, reverb: bool = True) -> np.ndarray:
+    # FluidSynth would fall back to the system's default soundfont without a word.
+    if not read_head(soundfont).startswith(b"RIFF"):
+        raise file_error(soundfont, "is not a soundfont")
+    with tempfile.TemporaryDirectory() as folder:
+        wave = Path(folder, "rendered.wav")
+        options = [
+            "-ni",
+            "-C0",
+            f"-R{int(reverb)}",
+            "-g0.5",
+            f"-r{rate}",
+            "-Ofloat",
+            "-osynth.default-soundfont=",
+        ]
+        command = ["fluidsynth", *options, "-F", str(wave), str(soundfont.absolute()), str(midi.absolute())]
+        try:
+            subprocess.run(command, check=True, capture_output=True)
+        except FileNotFoundError as error:
+            raise CodaError(
+                "fluidsynth: not found; install it, on Debian with `apt install fluidsynth`"
+            ) from error
+        except subprocess.CalledProcessError as error:
+            raise file_error(midi, f"FluidSynth failed: {error.stderr.decode(errors='replace')}") from error
+        samples = soundfile.read(wave, dtype="float32")[0].mean(axis=1)
+    if not samples.any():
+        raise file_error(soundfont, "made no sound: it is damaged, or has no piano as its first program")
+    return samples
