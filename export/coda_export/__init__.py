@@ -1,0 +1,1 @@
+"""From a checkpoint to a bundle that the runtime can load."""

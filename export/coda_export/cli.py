@@ -1,0 +1,38 @@
+"""`coda-export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coda_runtime.cli.console import console, needing_extra, new_app, progress_bar, run
+
+app = new_app()
+
+
+@app.callback()
+def _group() -> None:
+    """Turn a checkpoint into what the runtime loads."""
+
+
+@app.command()
+def onnx(
+    output: Annotated[Path, typer.Option("-o", "--output", help="The bundle's folder.")],
+    checkpoint: Annotated[Path | None, typer.Argument(help="The default is the shipped one.")] = None,
+) -> None:
+    """Export the page and step graphs, and check them against PyTorch."""
+    with needing_extra("export"):
+        from coda_export.bundling import export_bundle
+        from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+
+    model = load_checkpoint(checkpoint or SHIPPED_CHECKPOINT)
+    with progress_bar() as progress:
+        progress.add_task("Exporting and comparing", total=None)
+        differences = export_bundle(model, output)
+    for graph, difference in differences.items():
+        print(f"{graph}: largest difference from PyTorch {difference:.2e}")
+    console.print(f"Wrote {output}")
+
+
+def main() -> None:
+    run(app)
