@@ -1,0 +1,1 @@
+"""Tools around the product: evaluation and corpus engraving."""

@@ -1,0 +1,1 @@
+"""Engraving music into training pieces with exact truth."""

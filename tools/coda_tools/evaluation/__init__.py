@@ -1,0 +1,1 @@
+"""Measuring the deployed runtime against truth."""
