@@ -6,9 +6,11 @@ import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import onnx
 import torch
+from onnxscript import opset18
 from torch import Tensor, nn
 
 from coda_runtime.audio.spectrum import SPECTRUM_PLANES
@@ -43,24 +45,24 @@ class PageGraph(nn.Module):
 
 
 class StepGraph(nn.Module):
-    """`spectrum` [1, plane, band], `keys` [note, KEY_SIZE] and the states -> OUTPUTS and the next states."""
+    """`spectrum` [plane, band], `keys` [note, KEY_SIZE] and the states -> OUTPUTS and the next states."""
 
     OUTPUTS = ("scores", "strike", "query", "offset")
 
     def __init__(self, listener: Listener) -> None:
         super().__init__()
         self.listener = listener
-        self.initial_state = listener.initial_state(batch=1)
+        self.initial_state = listener.initial_state()
 
     def forward(self, spectrum: Tensor, keys: Tensor, states: Sequence[Tensor]) -> tuple[Tensor, ...]:
-        hearing, state = self.listener(spectrum[None], dict(zip(self.initial_state, states, strict=True)))
-        query, offset = hearing.query.reshape(2, KEY_SIZE), hearing.offset.reshape(2)
-        scores = keys @ query.T + offset
-        return scores, hearing.strike.reshape(1), query, offset, *(state[name] for name in self.initial_state)
+        hearing, state = self.listener.step(spectrum, dict(zip(self.initial_state, states, strict=True)))
+        query, offset, strike, _ = hearing
+        scores = torch.addmm(offset[:, None], query, keys.T)  # [(held, struck), note]
+        return scores, strike, query, offset, *(state[name] for name in self.initial_state)
 
     def export(self, path: Path) -> None:
         inputs = {
-            "spectrum": torch.zeros(1, SPECTRUM_PLANES, self.listener.bands),
+            "spectrum": torch.zeros(SPECTRUM_PLANES, self.listener.bands),
             "keys": torch.zeros(7, KEY_SIZE),
         }
         states = list(self.initial_state.values())
@@ -88,6 +90,7 @@ def _export(
             dynamic_shapes=dynamic_shapes,
             opset_version=OPSET,
             dynamo=True,
+            custom_translation_table={torch.ops.aten.softplus.default: _softplus},
         )
     assert program is not None
     model = program.model_proto
@@ -104,3 +107,8 @@ def _export(
         part.ClearField("metadata_props")  # stack traces, with the paths of this machine
     onnx.checker.check_model(model, full_check=True)
     path.write_bytes(model.SerializeToString())
+
+
+def _softplus(x: Any, beta: float = 1.0, threshold: float = 20.0) -> Any:
+    """ONNX's Softplus does not overflow, so it needs none of PyTorch's branch for large values."""
+    return opset18.Softplus(x)

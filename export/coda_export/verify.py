@@ -45,13 +45,18 @@ def _step_difference(model: Lite, backend: Backend) -> float:
     with open_recording(demo.AUDIO) as recording:
         frames = [frame for block in recording.blocks for frame in framer.push(block, recording.rate)]
     spectra = Spectrum(model.config.front_end)(np.stack(frames[:FRAMES]))
-    hearing, _ = model.listener(torch.from_numpy(spectra)[None], model.listener.initial_state(batch=1))
+    hearing, _ = model.listener(torch.from_numpy(spectra)[None])
 
     stream, rng, differences = backend.new_stream(), np.random.default_rng(0), []
     whole = (hearing.query[0].numpy(), hearing.offset[0].numpy(), hearing.strike[0].numpy())
     for spectrum, query, offset, strike in zip(spectra, *whole, strict=True):
         keys = (rng.random((rng.integers(1, 200), KEY_SIZE)) < 0.03).astype(np.float32)
-        exported = stream.step({"spectrum": spectrum[None], "keys": keys})
-        expected = {"scores": keys @ query.T + offset, "strike": strike, "query": query, "offset": offset}
+        exported = stream.step({"spectrum": spectrum, "keys": keys})
+        expected = {
+            "scores": query @ keys.T + offset[:, None],
+            "strike": strike,
+            "query": query,
+            "offset": offset,
+        }
         differences += [abs(exported[name] - value).max() for name, value in expected.items()]
     return float(np.max(differences))

@@ -1,5 +1,6 @@
 """The front end of the `lite` model, shared by training and the runtime."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -34,38 +35,48 @@ class Spectrum:
         self._peak = peak
         self._gain = 10 ** (front_end.range_db / 20)
         self._decay = 10 ** (-front_end.peak_decay_db / 20)
-        self._whole, self._late = _filters(front_end)
+        self._bands = _bands(front_end)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
-        second_half = frames[:, self._front_end.window // 2 :]
-        bands = np.concatenate([self._whole(frames), self._late(second_half)], axis=1)
+        bands = self._bands(frames)
         for row, loudest in zip(bands, bands.max(axis=1).tolist(), strict=True):
             self._peak = max(loudest, self._peak * self._decay, self._front_end.peak_floor)
             row *= self._gain / self._peak
-        compressed = np.log1p(bands) / np.float32(np.log1p(self._gain))
-        return compressed.reshape(len(frames), SPECTRUM_PLANES, -1)
+        return (np.log1p(bands) / math.log1p(self._gain)).reshape(len(frames), SPECTRUM_PLANES, -1)
 
 
 class _Bands:
-    """Triangular filters, half a semitone or one FFT bin to either side, over a Hann-windowed FFT."""
+    """Filters over two Hann-windowed spectra: of the whole frame, and of its second half."""
 
-    def __init__(self, pitches: np.ndarray, size: int, rate: int) -> None:
-        centres = 440 * 2 ** ((pitches - 69) / 12)
-        hertz = np.fft.rfftfreq(size, 1 / rate)
-        reach = np.maximum(centres * (2 ** (1 / 24) - 1), hertz[1])
-        weights = np.maximum(0, 1 - abs(hertz[:, None] - centres) / reach)
-        used_bins = np.flatnonzero(weights.any(axis=1))[-1] + 1
-        self._weights = (weights / np.sqrt(weights.sum(axis=0)))[:used_bins].astype(np.float32)
-        self._window = (np.hanning(size) * 4 / size).astype(np.float32)  # a full-scale sine gives 1
+    def __init__(self, front_end: FrontEnd) -> None:
+        size, half = front_end.window, front_end.window // 2
+        self._windows = np.zeros((2, size), np.float32)  # scaled so that a full-scale sine gives 1
+        self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 / n for n in (size, half))
+
+        pitches = front_end.lowest_pitch + np.arange(front_end.bands)
+        filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, half + 1), np.float32)
+        filters[0, :, 0] = _triangles(pitches, size, front_end.rate)
+        filters[1, :, 0] = _triangles(pitches + 0.5, size, front_end.rate)
+        filters[2, :, 1, ::2] = _triangles(pitches, half, front_end.rate)  # half the window, half the bins
+        # Kept sparse: as a dense matrix the filters would crowd the model out of the processor's cache.
+        matrix = filters.reshape(SPECTRUM_PLANES * front_end.bands, -1)
+        band, self._bins = np.nonzero(matrix)
+        self._weights, self._band_starts = matrix[band, self._bins], np.searchsorted(band, range(len(matrix)))
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
-        return abs(np.fft.rfft(frames * self._window)[:, : len(self._weights)]) @ self._weights
+        spectra = np.fft.rfft(frames[:, None] * self._windows).reshape(len(frames), -1)
+        return np.add.reduceat(
+            abs(spectra.take(self._bins, axis=1)) * self._weights, self._band_starts, axis=1
+        )
 
 
-@cache
-def _filters(front_end: FrontEnd) -> tuple[_Bands, _Bands]:
-    """For the whole frame, and for its second half."""
-    pitches = front_end.lowest_pitch + np.arange(front_end.bands)
-    whole = _Bands(np.concatenate([pitches, pitches + 0.5]), front_end.window, front_end.rate)
-    return whole, _Bands(pitches, front_end.window // 2, front_end.rate)
+_bands = cache(_Bands)
+
+
+def _triangles(pitches: np.ndarray, size: int, rate: int) -> np.ndarray:
+    """[pitch, bin], reaching half a semitone or one bin to either side."""
+    centres = 440 * 2 ** ((pitches[:, None] - 69) / 12)
+    hertz = np.fft.rfftfreq(size, 1 / rate)
+    weights = np.maximum(0, 1 - abs(hertz - centres) / np.maximum(centres * (2 ** (1 / 24) - 1), hertz[1]))
+    return weights / np.sqrt(weights.sum(axis=1, keepdims=True))

@@ -48,6 +48,7 @@ class CpuStream:
 def _session(graph: Path) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1  # a frame is too little work to share out
+    options.enable_mem_pattern = False  # shapes change with every system and every frame
     options.log_severity_level = 4
     options.add_session_config_entry("session.set_denormal_as_zero", "1")  # states decay in silence
     try:

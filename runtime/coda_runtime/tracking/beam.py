@@ -22,7 +22,7 @@ SCORE_LIMIT = 40.0
 class Evidence:
     """What the step graph heard in one frame. Scores are log-likelihood ratios against any note."""
 
-    scores: np.ndarray  # [candidate, (held, struck)]
+    scores: np.ndarray  # [(held, struck), candidate]
     strike: float  # logit that a note begins
     query: np.ndarray  # keys @ query + offset scores a strike at any note
     offset: float
@@ -39,7 +39,7 @@ class Beam:
         self._routes = plan_routes(notes, start, settings)
         self._timing = Timing(settings)
         self._log_beats = np.log(notes.beats)
-        self._trust = np.array([settings.hold_trust, settings.strike_trust])
+        self._trust = np.array([[settings.hold_trust], [settings.strike_trust]])
         self._slot = np.zeros(len(notes), int)  # scratch: a note's place among the candidates
         self._swept_to = 0
         self._usual_tempo = math.log(USUAL_NOTE_FRAMES) - float(np.median(self._log_beats[start:][:64]))
@@ -71,7 +71,7 @@ class Beam:
         hazard += relaxation * np.maximum(settings.strike_rate - hazard, 0)  # a break suspends the beat
         ending = self.belief * hazard
         stray = settings.stray_strike * if_struck
-        held = (self.belief - ending) * (if_held * fit[self._own_slot, HELD] + stray)
+        held = (self.belief - ending) * (if_held * fit[HELD][self._own_slot] + stray)
 
         surprise = np.minimum(np.maximum(np.log(self._age + 1) - log_expected, -TEMPO_STEP), TEMPO_STEP)
         next_tempo = self._tempo + settings.tempo_gain * surprise
@@ -86,7 +86,7 @@ class Beam:
         entering = self._entering(self.candidates, leaping, opening)
         usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._usual_tempo
 
-        struck_fit = if_struck * fit[:, STRUCK]
+        struck_fit = if_struck * fit[STRUCK]
         belief, tempo_sum = (
             (arriving + entering) * struck_fit,
             (tempo_sum + entering * usual_tempo) * struck_fit,

@@ -30,7 +30,7 @@ class Tracker:
         beam, gate = self._beam, self._break_mode
         # The graph runs in silence too: its state is kept, never reset.
         heard = self._stream.step(
-            {"spectrum": self._spectrum(frame[None]), "keys": self._notes.keys[beam.candidates]}
+            {"spectrum": self._spectrum(frame[None])[0], "keys": self._notes.keys[beam.candidates]}
         )
         if gate:
             gate.update(frame)

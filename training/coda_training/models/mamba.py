@@ -9,8 +9,10 @@ from torch import Tensor, nn
 
 
 class MambaState(NamedTuple):
-    conv: Tensor  # [batch, taps - 1, inner]: the convolution's latest inputs, oldest first
-    ssm: Tensor  # [batch, state, inner]
+    """Of one stream."""
+
+    conv: Tensor  # [taps - 1, inner]: the convolution's latest inputs, oldest first
+    ssm: Tensor  # [state, inner]
 
 
 class Mamba(nn.Module):
@@ -29,27 +31,38 @@ class Mamba(nn.Module):
         with torch.no_grad():  # memories from a fraction of a frame to about a hundred frames
             self.dt_proj.bias.copy_(torch.linspace(-4.5, -1.5, inner))
 
-    def initial_state(self, batch: int) -> MambaState:
+    def initial_state(self) -> MambaState:
         inner, state = self.A_log.shape
-        taps = self.conv1d.kernel_size[0]
-        return MambaState(self.D.new_zeros(batch, taps - 1, inner), self.D.new_zeros(batch, state, inner))
+        return MambaState(
+            self.D.new_zeros(self.conv1d.kernel_size[0] - 1, inner), self.D.new_zeros(state, inner)
+        )
 
-    def forward(self, frames: Tensor, state: MambaState) -> tuple[Tensor, MambaState]:
-        """[batch, time, width] -> the same shape, and the state after the last frame."""
-        time = frames.shape[1]
+    def forward(self, frames: Tensor, ssm: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Whole sequences, [batch, time, width], and the SSM states that they end in, [batch, state, inner]."""
         x, gate = self.in_proj(frames).chunk(2, dim=-1)
-        recent = torch.cat([state.conv, x], dim=1)
-        x = F.silu(self.conv1d(recent.transpose(1, 2)).transpose(1, 2))
-
-        size = self.A_log.shape[1]
-        step, write, read = self.x_proj(x).split([self.dt_proj.in_features, size, size], dim=-1)
-        step = F.softplus(self.dt_proj(step))
+        x = F.silu(self.conv1d(F.pad(x.mT, (self.conv1d.kernel_size[0] - 1, 0))).mT)
+        interval, write, read = self._select(x)
         decay_rate = -self.A_log.exp().T
-        ssm, outputs = state.ssm, []
+        ssm, outputs = self.initial_state().ssm if ssm is None else ssm, []
         # One frame at a time keeps the state in cache, which on a CPU beats a parallel scan.
-        series = (step[:, :, None], (step * x)[:, :, None], write[..., None], read[:, :, None])
-        for step_now, input_now, write_now, read_now in zip(*(s.unbind(1) for s in series), strict=True):
-            ssm = (step_now * decay_rate).exp() * ssm + write_now * input_now
+        series = (interval[:, :, None], (interval * x)[:, :, None], write[..., None], read[:, :, None])
+        for interval_now, input_now, write_now, read_now in zip(*(s.unbind(1) for s in series), strict=True):
+            ssm = (interval_now * decay_rate).exp() * ssm + write_now * input_now
             outputs.append(read_now @ ssm)
-        y = torch.cat(outputs, dim=1) + self.D * x
-        return self.out_proj(y * F.silu(gate)), MambaState(recent[:, time:], ssm)
+        return self.out_proj((torch.cat(outputs, dim=1) + self.D * x) * F.silu(gate)), ssm
+
+    def step(self, frame: Tensor, state: MambaState) -> tuple[Tensor, MambaState]:
+        """One frame of one stream, [1, width]. It is all matrices, which export to few operators."""
+        assert self.conv1d.bias is not None
+        x, gate = self.in_proj(frame).chunk(2, dim=-1)
+        recent = torch.cat([state.conv, x])
+        x = F.silu((recent * self.conv1d.weight[:, 0].T).sum(dim=0, keepdim=True) + self.conv1d.bias)
+        interval, write, read = self._select(x)
+        ssm = torch.addmm((interval * -self.A_log.exp().T).exp() * state.ssm, write.T, interval * x)
+        return self.out_proj(torch.addmm(self.D * x, read, ssm) * F.silu(gate)), MambaState(recent[1:], ssm)
+
+    def _select(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The input-dependent parameters, which the Mamba paper calls Delta, B and C."""
+        size = self.A_log.shape[1]
+        interval, write, read = self.x_proj(x).split([self.dt_proj.in_features, size, size], dim=-1)
+        return F.softplus(self.dt_proj(interval)), write, read

@@ -16,6 +16,7 @@ from coda_training.data.fluidsynth import SOUNDFONTS
 from coda_training.data.pianos import Piano, modelled_piano, sampled_piano
 from coda_training.data.staff_batches import StaffBatch, staff_batch
 from coda_training.data.staff_examples import StaffExample, staff_examples
+from coda_training.models.listener import MAMBA_LAYERS
 from coda_training.models.lite import Lite, LiteConfig
 from coda_training.recipes.lite_losses import hearing_losses, hearing_score, reading_losses, reading_score
 from coda_training.recipes.muon import Muon
@@ -111,7 +112,8 @@ class LiteRecipe(nn.Module):
         self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
         # Clips last three seconds and performances hours. Starting each clip from the Mamba state in
         # which an earlier one ended keeps the state of a long stream familiar.
-        self.carried = self.model.listener.initial_state(settings.clips)
+        ssm = self.model.listener.initial_state()["ssm0"]
+        self.carried = nn.Buffer(ssm.repeat(MAMBA_LAYERS, settings.clips, 1, 1))
 
     def optimisers(self) -> list[torch.optim.Optimizer]:
         matrices, others = [], []
@@ -131,23 +133,13 @@ class LiteRecipe(nn.Module):
 
     def forward(self, batch: tuple[StaffBatch, ClipBatch], step: int) -> tuple[Tensor, dict[str, Tensor]]:
         staves, clips = batch
-        state = self.model.listener.initial_state(len(clips.spectra))
         playing = (clips.note[:, 0] >= 0)[:, None, None]
-        state |= {
-            name: value.to(playing.device) * playing for name, value in self.carried.items() if "ssm" in name
-        }
         reading = self.model.reader(staves.strips)
-        hearing, state = self.model.listener(clips.spectra, state)
-        self.carried = {name: value.detach() for name, value in state.items() if "ssm" in name}
+        hearing, ssm = self.model.listener(clips.spectra, self.carried * playing)
+        self.carried = ssm.detach().nan_to_num(0, 0, 0)
         with torch.autocast(playing.device.type, enabled=False):
             losses = reading_losses(reading, staves) | hearing_losses(hearing, clips)
         return torch.stack(list(losses.values())).sum(), losses
-
-    def get_extra_state(self) -> dict[str, Tensor]:
-        return self.carried
-
-    def set_extra_state(self, state: dict[str, Tensor]) -> None:
-        self.carried = state
 
     def clip_gradients(self) -> Tensor:
         halves = (self.model.reader, self.model.listener)
@@ -161,7 +153,7 @@ class LiteRecipe(nn.Module):
                 StaffBatch(*(x.to(device) for x in staves)),
                 ClipBatch(*(x.to(device) for x in clips)),
             )
-            hearing, _ = listener(clips.spectra, listener.initial_state(len(clips.spectra)))
+            hearing, _ = listener(clips.spectra)
             struck = reader.struck(reader(staves.strips))
             scores.append((reading_score(struck, staves).item(), hearing_score(hearing, clips).item()))
         reading, heard = np.mean(scores, axis=0).tolist()

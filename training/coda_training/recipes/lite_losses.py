@@ -72,8 +72,8 @@ def hearing_losses(hearing: Hearing, batch: ClipBatch) -> dict[str, Tensor]:
     return {
         "note": weight @ F.cross_entropy(scores, note, reduction="none") * 0.5,
         "ratio": weight @ (right + NOISE_RATIO * wrong) * 0.5,
-        "strike": logistic(hearing.strike[:, settled], batch.strike[:, settled]) * 4,
-        "struck_keys": logistic(hearing.struck_keys[:, settled] - 5, batch.struck_keys[:, settled]) * 60,
+        "strike": logistic(hearing.strike[:, settled, 0], batch.strike[:, settled]) * 4,
+        "struck_keys": logistic(hearing.struck_keys[:, settled, 0] - 5, batch.struck_keys[:, settled]) * 60,
     }
 
 

@@ -1,16 +1,21 @@
 """Finding a system's bar lines and repeat signs. Lengths are pixels of a `SystemView`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
+from coda_runtime.score.finder.runs import Run, merge_runs, runs_of
 from coda_runtime.score.finder.view import MARGIN, SPACE, SystemView
 
 REACH = 6  # staff spaces that are looked at above and below a middle line
 MIDDLE = REACH * SPACE
 STAFF = slice(MIDDLE - 2 * SPACE, MIDDLE + 2 * SPACE + 1)
-THIN_INK, SOLID_INK = 80, 140  # of 255
+SPACE_ROWS = (
+    (MIDDLE + SPACE * np.add.outer([-1.5, -0.5, 0.5, 1.5], [-0.1, 0, 0.1])).round().astype(int).ravel()
+)
+THIN_INK, SOLID_INK = 60, 140  # of 255
 DOUBLE_LINE = round(1.3 * SPACE)  # strokes this close are one bar line
 NARROWEST_BAR = round(2.5 * SPACE)
 CLEF_WIDTH = round(4.2 * SPACE)
@@ -36,7 +41,7 @@ def find_bar_lines(view: SystemView) -> list[BarLine]:
     heads = [_note_heads(staff) for staff in staves]
     noted = np.any([head.any(axis=0) for head in heads], axis=0)
     left, right = MARGIN, len(view.xs) - MARGIN
-    strokes = [(a, b) for a, b in _merge(_strokes(view, staves, heads)) if a > left + CLEF_WIDTH]
+    strokes = merge_runs(_bar_strokes(view, staves, heads), DOUBLE_LINE)
     lines = [_bar_line(view, staves, *stroke) for stroke in strokes]
     first, last = BarLine(float(view.xs[left])), BarLine(float(view.xs[right]))
 
@@ -50,10 +55,6 @@ def find_bar_lines(view: SystemView) -> list[BarLine]:
         if start - left < WIDEST_HEADER and not noted[left + CLEF_WIDTH : start - SPACE // 2].any():
             first = replace(lines.pop(0), x=first.x)
     return [first, *lines, last]
-
-
-def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    return [(a, b) for a, b in np.flatnonzero(np.diff(np.pad(mask, 1))).reshape(-1, 2).tolist()]
 
 
 def _open(mask: np.ndarray, kernel: np.ndarray) -> np.ndarray:
@@ -72,45 +73,55 @@ def _note_heads(staff: np.ndarray) -> np.ndarray:
     return (blobs & cv2.dilate(stems, np.ones((3, 7), np.uint8))) > 0
 
 
-def _strokes(view: SystemView, staves: list[np.ndarray], heads: list[np.ndarray]) -> list[tuple[int, int]]:
-    """Column ranges of the upright strokes that cross every staff and are not stems."""
+@dataclass(frozen=True)
+class _Stroke:
+    """An upright mark across the staves: a bar line, stems that line up, or an arpeggio sign."""
+
+    run: Run
+    coverage: float  # of the staff that it covers least
+    through: float  # coverage of the gap between staves
+    heads: int  # staves in which a head hangs on it
+    overshoots: int  # ends at which it runs on beyond the system
+    clutter: float  # share of the spaces in which something touches it
+
+    def is_bar_line(self, joins_staves: bool) -> bool:
+        """`joins_staves`: this system's bar lines run on between its staves, as in nearly all piano music."""
+        bare = self.heads + self.overshoots == 0
+        if not joins_staves:
+            return self.coverage > 0.93 and bare and self.clutter < 0.3
+        if self.coverage > 0.93 and self.through > 0.88:
+            return self.heads + self.overshoots < 2 or self.clutter < 0.15
+        broken, interrupted = self.through > 0.8, self.coverage > 0.93 and self.through > 0.4
+        return (broken or interrupted) and bare and self.clutter < 0.12
+
+
+def _bar_strokes(view: SystemView, staves: list[np.ndarray], heads: list[np.ndarray]) -> list[Run]:
+    strokes = [stroke for stroke in _strokes(view, staves, heads) if stroke.run[0] > MARGIN + CLEF_WIDTH]
+    joins_staves = any(stroke.through > 0.88 and stroke.is_bar_line(joins_staves=True) for stroke in strokes)
+    return [stroke.run for stroke in strokes if stroke.is_bar_line(joins_staves)]
+
+
+def _strokes(view: SystemView, staves: list[np.ndarray], heads: list[np.ndarray]) -> Iterator[_Stroke]:
     coverage = np.array([upright_coverage(staff[STAFF]) for staff in staves])
-    for row, staff in zip(coverage, view.staves, strict=True):  # a staff may begin late or end early
-        row[(view.xs < staff.left) | (view.xs > staff.right)] = np.nan
-    coverage = np.where(np.isnan(coverage), np.nan_to_num(coverage).max(axis=0), coverage)
+    absent = np.array([(view.xs < staff.left) | (view.xs > staff.right) for staff in view.staves])
+    least = np.where(absent, coverage.max(axis=0), coverage).min(axis=0)  # a staff may begin late
     gaps = [upright_coverage(view.gap(index), slack=2) for index in range(len(staves) - 1)]
     through = np.max(gaps, axis=0) if gaps else np.zeros(len(view.xs))
-    candidates = _runs((coverage.min(axis=0) > 0.93) | ((coverage.mean(axis=0) > 0.85) & (through > 0.9)))
-
-    def headed(start: int, end: int) -> int:
-        return sum(head[:, max(start - 1, 0) : end + 1].any() for head in heads)
-
-    def overshoots(start: int, end: int) -> int:
-        ends = (
-            staves[0][STAFF.start - SPACE : STAFF.start - 2],
-            staves[-1][STAFF.stop + 2 : STAFF.stop + SPACE],
+    in_spaces = np.concatenate([staff[SPACE_ROWS] for staff in staves]) > THIN_INK
+    above, below = staves[0][: STAFF.start - 2][-SPACE:], staves[-1][STAFF.stop + 2 :][:SPACE]
+    beyond = np.array([upright_coverage(rows, slack=0) > 0.85 for rows in (above, below)])
+    headed = np.array([head.any(axis=0) for head in heads])
+    for start, end in runs_of(least > 0.72):
+        # A neighbouring stroke of a double line fills every space, and is no clutter.
+        sides = in_spaces[:, [max(start - 2, 0), min(end + 1, len(least) - 1)]].mean(axis=0)
+        yield _Stroke(
+            run=(start, end),
+            coverage=least[start:end].max(),
+            through=through[start:end].max(),
+            heads=headed[:, max(start - 1, 0) : end + 1].any(axis=1).sum(),
+            overshoots=beyond[:, start:end].any(axis=1).sum(),
+            clutter=sides[sides < 0.9].sum(),
         )
-        return sum(upright_coverage(rows[:, start:end], slack=0).max() > 0.85 for rows in ends)
-
-    crossing = [(a, b) for a, b in candidates if through[a:b].max() > 0.85]
-    if any(start > MARGIN + CLEF_WIDTH for start, _ in crossing):  # as in nearly all piano music
-        return [
-            (a, b)
-            for a, b in candidates
-            if ((a, b) in crossing and headed(a, b) + overshoots(a, b) < 3)
-            or (through[a:b].max() > 0.45 and headed(a, b) + overshoots(a, b) == 0)
-        ]
-    return [(a, b) for a, b in candidates if headed(a, b) + overshoots(a, b) == 0]
-
-
-def _merge(strokes: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged = strokes[:1]
-    for start, end in strokes[1:]:
-        if start - merged[-1][1] < DOUBLE_LINE:
-            merged[-1] = (merged[-1][0], end)
-        else:
-            merged.append((start, end))
-    return merged
 
 
 def _bar_line(view: SystemView, staves: list[np.ndarray], start: int, end: int) -> BarLine:
@@ -123,7 +134,7 @@ def _bar_line(view: SystemView, staves: list[np.ndarray], start: int, end: int) 
 
 
 def _has_dots(beside: np.ndarray) -> bool:
-    """Whether some column has ink in the two inner spaces, and the outer two are either empty or dotted too."""
+    """Whether there are dots in the two inner spaces, or in all four."""
     spaces = beside[MIDDLE + SPACE // 2 * np.array([-3, -1, 1, 3])] > SOLID_INK
     dotted = spaces[1] & spaces[2] & (spaces[0] == spaces[3])
     upright = (beside[MIDDLE - SPACE : MIDDLE + SPACE] > THIN_INK).mean(axis=0) > 0.95

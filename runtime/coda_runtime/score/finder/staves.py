@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from coda_runtime.score.finder.runs import merge_runs, runs_of
 from coda_runtime.score.layout import Staff, rounded
 
 LINES = np.arange(-2, 3)  # in staff spaces from the middle line
@@ -13,6 +14,7 @@ SLICE_WIDTH = 3  # staff spaces
 MOST_SKEW = np.radians(6)
 BEND_COST = 0.15  # for each pixel that a path leaves the page's skew, in slices of perfect fit
 LEAST_FIT = 1.5  # slices of perfect fit along a path
+LEAST_SHORT_FIT = 0.45  # on average; a beam, a hairpin and a slur can pass for a faint, short staff
 LEAST_LENGTH = 10  # staff spaces
 
 
@@ -152,7 +154,7 @@ def _measure(
     """Where the five lines begin and end along a path, and how far apart they really are."""
     height, width = ink.shape
     pixels = np.arange(width, dtype=np.float32)
-    offsets = np.linspace(-0.5, 0.5, 11)[:-1]  # [4:7] are on a line
+    offsets = np.linspace(-0.5, 0.5, 11)[:-1]  # the sixth is on the line
     map_y = np.interp(pixels + 0.5, xs, middle) - 0.5 + ((LINES[:, None] + offsets) * space).reshape(-1, 1)
     band = cv2.remap(ink, np.tile(pixels, (len(map_y), 1)), map_y.astype(np.float32), cv2.INTER_LINEAR)
     band = band.reshape(len(LINES), len(offsets), width)
@@ -160,12 +162,14 @@ def _measure(
     lined = ((band[:, 3:8].max(axis=1) > FAINT_INK).sum(axis=0) >= 4).astype(np.uint8)[None]
     # Symbols may hide the lines, but a brace or a name is not part of the staff for being dark.
     lined = cv2.morphologyEx(lined, cv2.MORPH_OPEN, np.ones((1, int(0.9 * space) | 1), np.uint8))
-    lined = cv2.morphologyEx(lined, cv2.MORPH_CLOSE, np.ones((1, int(2.5 * space) | 1), np.uint8))
-    runs = np.flatnonzero(np.diff(np.pad(lined[0], 1))).reshape(-1, 2)
-    runs = [(a, b) for a, b in runs if fit[(xs > a) & (xs < b)].sum() > 0.7]
+    runs = [
+        (a, b) for a, b in merge_runs(runs_of(lined[0]), 2.5 * space) if fit[(xs > a) & (xs < b)].sum() > 0.7
+    ]
     if sum(b - a for a, b in runs) < LEAST_LENGTH * space:
         return None
     left, right = runs[0][0], runs[-1][1]
+    if right - left < width / 3 and fit[(xs > left) & (xs < right)].mean() < LEAST_SHORT_FIT:
+        return None
 
     profile = np.median(band[:, :, left:right], axis=2)
     weight = np.maximum(profile - profile.max(axis=1, keepdims=True) / 3, 0) + 1e-6
