@@ -95,15 +95,8 @@ def _export(
     assert program is not None
     model = program.model_proto
     graph = model.graph
-    for part in (
-        model,
-        graph,
-        *graph.node,
-        *graph.input,
-        *graph.output,
-        *graph.value_info,
-        *graph.initializer,
-    ):
+    values: list[Any] = [*graph.input, *graph.output, *graph.value_info, *graph.initializer]
+    for part in (model, graph, *graph.node, *values):
         part.ClearField("metadata_props")  # stack traces, with the paths of this machine
     onnx.checker.check_model(model, full_check=True)
     path.write_bytes(model.SerializeToString())

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,3 +74,17 @@ def load_bundle(folder: Path) -> Bundle:
         if sha256(folder / graph) != expected:
             raise file_error(folder / graph, f"is damaged, or is not the graph that {DESCRIPTION} describes")
     return Bundle(folder, description)
+
+
+def check_inputs(bundle: Bundle, shapes: Mapping[str, Sequence[object]]) -> None:
+    """Refuse a description that the graphs, whose inputs have these `shapes`, cannot serve."""
+    model, path = bundle.description, bundle.folder / DESCRIPTION
+    states = {
+        name: tuple(shape) for name, shape in shapes.items() if name not in ("strips", "spectrum", "keys")
+    }
+    if states != {state.name: state.shape for state in model.states}:
+        raise file_error(path, f'"states" are not those of {STEP_GRAPH}')
+    if shapes["spectrum"][-1] != model.front_end.bands:
+        raise file_error(path, f'"front_end" does not fit {STEP_GRAPH}')
+    if shapes["strips"][2] != model.strips.rows * model.strips.cell:
+        raise file_error(path, f'"strips" does not fit {PAGE_GRAPH}')

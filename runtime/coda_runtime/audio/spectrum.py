@@ -1,10 +1,12 @@
 """The front end of the `lite` model, shared by training and the runtime."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 
 import numpy as np
+
+from coda_runtime.settings import require_positive
 
 SPECTRUM_PLANES = 3  # on each semitone; a quarter tone above it; on each semitone in the frame's second half
 
@@ -21,6 +23,12 @@ class FrontEnd:
     range_db: float = 54.0  # how far below the running peak a band still registers
     peak_decay_db: float = 0.15  # each frame
     peak_floor: float = 1e-4  # of a full-scale sine; quieter sound is not amplified further
+
+    def __post_init__(self) -> None:
+        require_positive(self, *(field.name for field in fields(self)))
+        highest_hertz = 440 * 2 ** (min(self.lowest_pitch + self.bands - 69, 120) / 12)
+        if not self.hop <= self.window <= self.rate or self.window % 4 or 2 * highest_hertz > self.rate:
+            raise ValueError('the front end\'s "hop", "window" or "bands" does not fit its "rate"')
 
     @property
     def frames_per_second(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import onnxruntime
 
 from coda_runtime.backends.interface import Tensors
-from coda_runtime.bundle import DESCRIPTION, NEXT, PAGE_GRAPH, STEP_GRAPH, Bundle, StateTensor
+from coda_runtime.bundle import NEXT, PAGE_GRAPH, STEP_GRAPH, Bundle, StateTensor, check_inputs
 from coda_runtime.errors import file_error
 
 
@@ -17,11 +17,8 @@ class CpuBackend:
         self._page = _session(bundle.folder / PAGE_GRAPH)
         self._step = _session(bundle.folder / STEP_GRAPH)
         self._states = bundle.description.states
-        returned = {
-            out.name: tuple(out.shape) for out in self._step.get_outputs() if out.name.startswith(NEXT)
-        }
-        if returned != {NEXT + state.name: state.shape for state in self._states}:
-            raise file_error(bundle.folder / DESCRIPTION, f'"states" are not those of {STEP_GRAPH}')
+        inputs = [*self._page.get_inputs(), *self._step.get_inputs()]
+        check_inputs(bundle, {tensor.name: tensor.shape for tensor in inputs})
 
     def read_page(self, inputs: Tensors) -> Tensors:
         names = [output.name for output in self._page.get_outputs()]
@@ -50,7 +47,6 @@ def _session(graph: Path) -> onnxruntime.InferenceSession:
     options.intra_op_num_threads = 1  # a frame is too little work to share out
     options.enable_mem_pattern = False  # shapes change with every system and every frame
     options.log_severity_level = 4
-    options.add_session_config_entry("session.set_denormal_as_zero", "1")  # states decay in silence
     try:
         return onnxruntime.InferenceSession(graph.read_bytes(), options, providers=["CPUExecutionProvider"])
     except Exception as error:  # ONNX Runtime's errors have no narrower base class

@@ -58,7 +58,8 @@ def find_layout(
             stack.enter_context(replacing(path)).write_bytes(content)
     if not paths and not sys.stdout.isatty():
         print(layout_json(systems), end="", flush=True)
-    report = f"Pages with music: {len({s.page for s in systems})}, systems: {len(systems)}, bars: {_bar_count(systems)}"
+    pages_used = len({system.page for system in systems})
+    report = f"Pages with music: {pages_used}, systems: {len(systems)}, bars: {_bar_count(systems)}"
     console.print(report + (f"; pages passed over: {', '.join(passed_over)}" if passed_over else ""))
 
 

@@ -22,7 +22,7 @@ class Box(NamedTuple):
     def holds(self, staff: "Staff") -> bool:
         """Whether the staff's middle line runs through the box."""
         left, right = max(self.left, staff.left), min(self.right, staff.right)
-        return left < right and self.top <= staff.middle_at((left + right) / 2) <= self.bottom
+        return left < right and self.top <= float(staff.middle_at((left + right) / 2)) <= self.bottom
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from coda_runtime.score.layout import Staff
+from coda_runtime.settings import require_positive
 
 OVERSAMPLING = 2  # strips are cut at this multiple of their size, then averaged down
 
@@ -19,6 +20,9 @@ class StripFormat:
     cell: int = 3  # pixels
     column_multiple: int = 4  # the page graph halves the grid twice
     margin: int = 4  # columns before and after the staff
+
+    def __post_init__(self) -> None:
+        require_positive(self, "rows", "cell", "column_multiple", "margin")
 
 
 def straighten(ink: np.ndarray, staves: Sequence[Staff], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:

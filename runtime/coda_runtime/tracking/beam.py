@@ -11,11 +11,11 @@ from coda_runtime.tracking.settings import DecoderSettings
 from coda_runtime.tracking.timing import Timing
 
 HELD, STRUCK = 0, 1
-USUAL_NOTE_FRAMES = 5.0  # sets the tempo that is assumed before any is heard
-TEMPO_STEP = 0.7  # one note's duration counts as at most so far from its expectation, in logarithms
 SWEEP_FROM = 0.3  # the chance of a strike from which the score is searched for newcomers
-NEGLIGIBLE = 1e-14
-SCORE_LIMIT = 40.0
+RATE_MEMORY = 60  # frames
+LARGEST_LOGIT = 12.0
+LARGEST_EXPONENT = 40.0
+TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -31,90 +31,83 @@ class Evidence:
 class Beam:
     """Each note in the beam has a belief, and the mean age and tempo of the paths that lead to it.
 
-    The rest of the belief is that nothing has been played yet, or that the sound fits no note.
+    The rest of the belief is `waiting`, that nothing has been played yet, and `lost`, that the sound fits
+    no note. Score the next frame against `candidates`, then call `advance`.
     """
 
     def __init__(self, notes: Notes, start: int, settings: DecoderSettings) -> None:
         self._settings, self._keys = settings, notes.keys
         self._routes = plan_routes(notes, start, settings)
-        self._timing = Timing(settings)
-        self._log_beats = np.log(notes.beats)
-        self._trust = np.array([[settings.hold_trust], [settings.strike_trust]])
+        self._timing = Timing(notes.beats, start, settings)
+        self._trust = np.array([[0.0], [settings.strike_trust]])
         self._slot = np.zeros(len(notes), int)  # scratch: a note's place among the candidates
         self._swept_to = 0
-        self._usual_tempo = math.log(USUAL_NOTE_FRAMES) - float(np.median(self._log_beats[start:][:64]))
+        self._recent_strike_rate = settings.strike_rate
+        self._neutral_fit = float(self._fit(np.zeros(1))[0])
 
         self.notes = np.array([start])
         self.belief = np.zeros(1)
         self._age = np.zeros(1)  # frames since the strike
-        self._tempo = np.full(1, self._usual_tempo)  # log of the frames in a beat
+        self._tempo = np.full(1, self._timing.first_tempo)
         self.waiting, self.lost = 1.0, 0.0
         self._look_ahead()
-
-    def _look_ahead(self) -> None:
-        """List the notes that the next frame is to be scored against."""
-        following = self._routes.following[self.notes]
-        reach = np.sort(np.concatenate([self.notes, following.ravel()]))
-        self.candidates = reach[np.concatenate([[True], reach[1:] != reach[:-1]])]
-        self._slot[self.candidates] = np.arange(len(self.candidates))
-        self._own_slot, self._following_slot = self._slot[self.notes], self._slot[following].ravel()
 
     def advance(self, evidence: Evidence, relaxation: float) -> None:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
         settings, count = self._settings, len(self.candidates)
-        strike = 1 / (1 + math.exp(-max(min(evidence.strike * settings.onset_trust, 12), -12)))
+        strike = 1 / (1 + math.exp(-max(min(evidence.strike, LARGEST_LOGIT), -LARGEST_LOGIT)))
         if_struck, if_held = strike / settings.strike_rate, (1 - strike) / (1 - settings.strike_rate)
-        fit = self._likelihood(evidence.scores * self._trust)
-
-        log_expected = self._log_beats[self.notes] + self._tempo
-        hazard, overdue = self._timing(log_expected, self._age)
-        hazard += relaxation * np.maximum(settings.strike_rate - hazard, 0)  # a break suspends the beat
-        ending = self.belief * hazard
-        stray = settings.stray_strike * if_struck
-        held = (self.belief - ending) * (if_held * fit[HELD][self._own_slot] + stray)
-
-        surprise = np.minimum(np.maximum(np.log(self._age + 1) - log_expected, -TEMPO_STEP), TEMPO_STEP)
-        next_tempo = self._tempo + settings.tempo_gain * surprise
-        moving = ending[:, None] * self._routes.chance[self.notes]
-        arriving = np.bincount(self._following_slot, moving.ravel(), count)
-        tempo_sum = np.bincount(self._following_slot, (moving * next_tempo[:, None]).ravel(), count)
-
-        leap = settings.leap + relaxation * settings.leap_after_break
-        leaping = leap * ending.sum() + settings.leap_when_overdue * (ending @ overdue)
-        leaping += settings.found * settings.strike_rate * self.lost
-        opening = settings.strike_rate * self.waiting
-        entering = self._entering(self.candidates, leaping, opening)
-        usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._usual_tempo
-
-        struck_fit = if_struck * fit[STRUCK]
-        belief, tempo_sum = (
-            (arriving + entering) * struck_fit,
-            (tempo_sum + entering * usual_tempo) * struck_fit,
+        fit = self._fit(evidence.scores * self._trust)
+        self._trust[HELD] = (
+            strike * settings.hold_trust + (1 - strike) * settings.hold_fade * self._trust[HELD]
         )
-        belief[self._own_slot] += held
-        tempo_sum[self._own_slot] += held * self._tempo
-        age_sum = np.zeros(count)
-        age_sum[self._own_slot] = held * (self._age + 1)
-        notes = self.candidates
+
+        # Each note is held on, or ends and moves along its routes, or ends and leaps.
+        hazard, overdue, next_tempo = self._timing(self.notes, self._age, self._tempo)
+        if relaxation:  # a break suspends the beat
+            hazard += relaxation * np.maximum(settings.strike_rate - hazard, 0)
+        ending = self.belief * hazard
+        held = (self.belief - ending) * (
+            if_held * fit[HELD][self._own_slot] + if_struck * settings.stray_strike
+        )
+        moving = ending[:, None] * self._routes.chance.take(self.notes, axis=0)
+        leaping = (settings.leap + relaxation * settings.leap_after_break) * ending.sum()
+        leaping += settings.leap_when_overdue * (ending @ overdue) + settings.found * self.lost
+        entering = self._entering(self.candidates, leaping)
+        usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._timing.first_tempo
+
+        # Paths that meet in a note are summed: rows of belief, belief * tempo and belief * age.
+        notes, sums = self.candidates, np.zeros((3, count))
+        sums[0] = np.bincount(self._next_slot, moving.ravel(), count) + entering
+        sums[1] = np.bincount(self._next_slot, (moving * next_tempo[:, None]).ravel(), count)
+        sums[1] += entering * usual_tempo
+        sums *= if_struck * fit[STRUCK]
+        sums[:, self._own_slot] += (held, held * self._tempo, held * (self._age + 1))
         if strike > SWEEP_FROM:
-            newcomers, share = self._sweep(evidence, leaping, opening, everywhere=relaxation > 0)
-            notes, belief = np.concatenate([notes, newcomers]), np.concatenate([belief, share * if_struck])
-            tempo_sum = np.concatenate([tempo_sum, belief[count:] * usual_tempo])
-            age_sum = np.concatenate([age_sum, np.zeros(len(newcomers))])
+            newcomers, share = self._sweep(evidence, leaping, everywhere=relaxation > 0)
+            notes = np.concatenate([notes, newcomers])
+            sums = np.concatenate([sums, np.outer((1, usual_tempo, 0), if_struck * share)], axis=1)
+            sums *= self._handicap(notes, strike, fit[STRUCK])
 
-        self.lost += settings.get_lost * (1 - self.lost - self.waiting)  # any sound fits it: a ratio of 1
-        self.waiting *= 1 - strike + settings.found * strike
-        self._keep_best(notes, belief, age_sum, tempo_sum)
+        # Off the score no note is expected: `lost` expects strikes at their recent rate, and `waiting` few.
+        rate = self._recent_strike_rate
+        self._recent_strike_rate += (strike - rate) / RATE_MEMORY
+        self.lost += settings.get_lost * max(1 - self.lost - self.waiting, 0)
+        self.lost *= self._neutral_fit * ((1 - rate) * if_held + rate * if_struck)
+        self.waiting *= self._neutral_fit * (if_held + settings.false_start * strike)
+        self._keep_best(notes, sums)
+        self._look_ahead()
 
-    def _likelihood(self, tempered: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(tempered, SCORE_LIMIT)) + self._settings.misread
+    def _fit(self, tempered: np.ndarray) -> np.ndarray:
+        """Likelihood ratios, softly held between `worst_fit` and `best_fit`."""
+        inverse = np.exp(np.minimum(-tempered, LARGEST_EXPONENT))
+        return 1 / (inverse + 1 / self._settings.best_fit) + self._settings.worst_fit
 
-    def _entering(self, notes: np.ndarray | slice, leaping: float, opening: float) -> np.ndarray:
+    def _entering(self, notes: np.ndarray | slice, leaping: float) -> np.ndarray:
+        opening = self._settings.strike_rate * self.waiting
         return leaping * self._routes.landing[notes] + opening * self._routes.opening[notes]
 
-    def _sweep(
-        self, evidence: Evidence, leaping: float, opening: float, everywhere: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _sweep(self, evidence: Evidence, leaping: float, everywhere: bool) -> tuple[np.ndarray, np.ndarray]:
         """The notes outside the beam's reach that fit this strike best, and the belief that enters each.
 
         A long score is searched a stretch at a time, so that a frame's cost does not grow with it.
@@ -124,25 +117,43 @@ class Beam:
         if not everywhere and total > settings.sweep:
             first, last = self._swept_to, min(self._swept_to + settings.sweep, total)
             self._swept_to = last % total
-        fit = self._likelihood(
-            (self._keys[first:last] @ evidence.query + evidence.offset) * settings.strike_trust
-        )
-        share = self._entering(slice(first, last), leaping, opening) * fit
+        scores = self._keys[first:last] @ evidence.query + evidence.offset
+        share = self._entering(slice(first, last), leaping) * self._fit(scores * settings.strike_trust)
         share[self.candidates[(self.candidates >= first) & (self.candidates < last)] - first] = 0
         best = _largest(share, settings.newcomers)
+        best = best[share[best] > 0]
         return best + first, share[best]
 
-    def _keep_best(
-        self, notes: np.ndarray, belief: np.ndarray, age_sum: np.ndarray, tempo_sum: np.ndarray
-    ) -> None:
-        best = _largest(belief, self._settings.beam)
-        best = best[belief[best] >= NEGLIGIBLE * belief.max()]
-        kept = belief[best] + 1e-300
-        total = kept.sum() + self.waiting + self.lost
-        self.notes, self.belief = notes[best], kept / total
-        self._age, self._tempo = age_sum[best] / kept, tempo_sum[best] / kept
+    def _handicap(self, notes: np.ndarray, strike: float, fit: np.ndarray) -> np.ndarray:
+        """While the leader goes on fitting, notes far from it lose belief at each strike.
+
+        Otherwise a like passage that happens to be read a little better would slowly overtake it.
+        """
+        settings, leader = self._settings, self.belief.argmax()
+        next_fit = fit[self._slot[self._routes.following[self.notes[leader], :2]]].max()
+        loss = settings.handicap * strike * (1 - self.waiting - self.lost) * next_fit / (next_fit + 1)
+        return 1 - loss * (abs(notes - self.notes[leader]) > settings.nearby)
+
+    def _keep_best(self, notes: np.ndarray, sums: np.ndarray) -> None:
+        best = (sums[0] >= self._settings.negligible * sums[0].max()).nonzero()[0]
+        if len(best) > self._settings.beam:
+            best = best[_largest(sums[0][best], self._settings.beam)]
+        kept = sums.take(best, axis=1)
+        belief = kept[0] + TINY
+        total = float(belief.sum()) + self.waiting + self.lost
+        self.notes, self.belief = notes[best], belief / total
+        self._tempo, self._age = kept[1:] / belief
         self.waiting, self.lost = self.waiting / total, self.lost / total
-        self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        following = self._routes.following.take(self.notes, axis=0).ravel()
+        reach = np.concatenate([self.notes, following])
+        # Distinct notes without sorting: of the entries that name a note, one writes its slot last.
+        entries = np.arange(len(reach))
+        self._slot[reach] = entries
+        self.candidates = reach[self._slot[reach] == entries]
+        self._slot[self.candidates] = entries[: len(self.candidates)]
+        self._own_slot, self._next_slot = self._slot[self.notes], self._slot[following]
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from coda_runtime.score.notes import Notes
 from coda_runtime.tracking.settings import DecoderSettings
 
+INDENT = 0.02  # of the page's width
 LONGEST_FIRST_ENDING = 4  # bars
 # How a leap's chance is shared out among kinds of places.
 ANY_NOTE, BAR_START, SYSTEM_START, SECTION_START = 0.5, 0.25, 0.1, 0.15
@@ -26,7 +27,8 @@ def plan_routes(notes: Notes, start: int, settings: DecoderSettings) -> Routes:
     weights = [1.0, *settings.skips, 0.0]
     following = np.arange(count)[:, None] + np.arange(1, len(weights) + 1)
     chance = np.where(following < count, weights, 0.0)
-    sections = [start]
+    pieces = [note for note in _piece_starts(notes) if start == 0 and note < count]
+    sections = [start, *pieces]
     for opening_bar, closing_bar in _repeats(notes):
         first, after = notes.first_from(opening_bar), notes.first_from(closing_bar + 1)
         if first == after:
@@ -39,25 +41,32 @@ def plan_routes(notes: Notes, start: int, settings: DecoderSettings) -> Routes:
         sections += [first, min(after, count - 1)]
 
     landing = np.full(count, ANY_NOTE / count)
-    bar_starts, system_starts = (_changes(owner) for owner in (notes.bar, notes.bar_system[notes.bar]))
-    for places, share in (
-        (bar_starts, BAR_START),
-        (system_starts, SYSTEM_START),
-        (np.unique(sections), SECTION_START),
-    ):
-        landing[places] += share / len(places)
-    opening = settings.start_elsewhere * landing
-    opening[start] += 1 - settings.start_elsewhere
+    landing[np.unique(sections)] += SECTION_START / len(set(sections))
+    for owner, share in ((notes.bar, BAR_START), (notes.bar_system[notes.bar], SYSTEM_START)):
+        firsts = np.flatnonzero(np.diff(owner, prepend=-1))
+        landing[firsts] += share / len(firsts)
+
+    opening = np.zeros(count)
+    opening[pieces] = settings.start_at_other_piece / max(len(pieces), 1)
+    opening[start] += 1 - opening.sum()
+    opening += settings.start_anywhere * (landing - opening)
     chance /= np.maximum(chance.sum(axis=1, keepdims=True), 1)
     return Routes(following.clip(max=count - 1), chance, landing, opening)
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(values, prepend=-1))
+def _piece_starts(notes: Notes) -> list[int]:
+    """The first note of each indented system: a file may begin with the end of another piece."""
+    margins: dict[int, float] = {}
+    for system in notes.systems:
+        margins[system.page] = min(system.box.left, margins.get(system.page, 1))
+    indented = [
+        i for i, system in enumerate(notes.systems) if system.box.left > margins[system.page] + INDENT
+    ]
+    return [notes.first_from(bar) for bar in np.searchsorted(notes.bar_system, indented)]
 
 
 def _repeats(notes: Notes) -> list[tuple[int, int]]:
-    """The first and last bar of each repeated section. With no opening sign, it begins where the last ended."""
+    """The first and last bar of each repeated section. Unless marked, it begins where the last ended."""
     repeats, opening, bar = [], 0, 0
     for system in notes.systems:
         for number in range(1, len(system.bars) + 1):

@@ -30,7 +30,10 @@ class Tracker:
         beam, gate = self._beam, self._break_mode
         # The graph runs in silence too: its state is kept, never reset.
         heard = self._stream.step(
-            {"spectrum": self._spectrum(frame[None])[0], "keys": self._notes.keys[beam.candidates]}
+            {
+                "spectrum": self._spectrum(frame[None])[0],
+                "keys": self._notes.keys.take(beam.candidates, axis=0),
+            }
         )
         if gate:
             gate.update(frame)

@@ -30,7 +30,7 @@ def add_octave_signs(music: ET.Element, rng: np.random.Generator) -> None:
         return
     for place, staff_index, shift in (("above", -2, 1), ("below", -1, -1)):
         free_from = 0
-        for index in np.flatnonzero(rng.random(len(bars)) < OCTAVE_SIGN_CHANCE[place]):
+        for index in np.flatnonzero(rng.random(len(bars)) < OCTAVE_SIGN_CHANCE[place]).tolist():
             span = bars[index : index + rng.integers(1, 7)]
             staves = [found[staff_index] for bar in span if len(found := bar.findall(f"{MEI}staff")) > 1]
             notes = [note for staff in staves for note in staff.iter(f"{MEI}note")]

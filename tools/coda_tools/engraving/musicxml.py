@@ -128,7 +128,9 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
                     name, place = note.get("id"), _head_centre(note)
                     if place is not None and name in starts and written[name].get("pname"):
                         beats = ends.get(name, starts[name]) - starts[name]
-                        truth.add_head(-1, *place, _pitch(written[name]), starts[name], beats, name in tied)
+                        truth.add_head(
+                            -1, place[0], place[1], _pitch(written[name]), starts[name], beats, name in tied
+                        )
     return truth
 
 

@@ -36,7 +36,7 @@ def clip_batch(
     pieces: Sequence[np.ndarray], pianos: Sequence[Piano], front_end: FrontEnd, rng: np.random.Generator
 ) -> ClipBatch:
     """One clip from the struck notes of each piece."""
-    clips = [_clip(notes, pianos[rng.integers(len(pianos))], front_end, rng) for notes in pieces]
+    clips = [_clip(notes, pianos[int(rng.integers(len(pianos)))], front_end, rng) for notes in pieces]
     spectra, keys, note, strike, struck_keys = (
         torch.from_numpy(np.stack(part)) for part in zip(*clips, strict=True)
     )

@@ -6,6 +6,7 @@ from torch import nn
 
 from coda_runtime.audio.spectrum import FrontEnd
 from coda_runtime.score.strips import StripFormat
+from coda_runtime.settings import require_positive
 from coda_training.models.listener import Listener
 from coda_training.models.reader import Reader
 
@@ -17,6 +18,9 @@ class LiteConfig:
     mamba_width: int = 64
     front_end: FrontEnd = FrontEnd()  # noqa: RUF009
     strips: StripFormat = StripFormat()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        require_positive(self, "reader_width", "key_width", "mamba_width")
 
 
 class Lite(nn.Module):

@@ -38,7 +38,7 @@ class Mamba(nn.Module):
         )
 
     def forward(self, frames: Tensor, ssm: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """Whole sequences, [batch, time, width], and the SSM states that they end in, [batch, state, inner]."""
+        """Whole sequences, [batch, time, width], and the SSM states they end in, [batch, state, inner]."""
         x, gate = self.in_proj(frames).chunk(2, dim=-1)
         x = F.silu(self.conv1d(F.pad(x.mT, (self.conv1d.kernel_size[0] - 1, 0))).mT)
         interval, write, read = self._select(x)

@@ -129,7 +129,7 @@ class Reader(nn.Module):
         return Reading(head[:, 0] - 5, tied[:, 0] - 3, alteration, clef, length, bar_line)
 
     def _in_every_octave(self, signs: Tensor, clef: Tensor, keep: Tensor) -> Tensor:
-        """Carry a key signature, [staff, alteration, row, x], by letter name: it outlasts a change of clef."""
+        """Carry a key signature, [staff, alteration, row, x], by letter: it outlasts a change of clef."""
         middle_line = self.form.rows // 2
         near = slice(middle_line - SIGNATURE_ROWS, middle_line + SIGNATURE_ROWS)
         folded = signs[:, :, near].unflatten(2, (2, 7)).amax(dim=2)

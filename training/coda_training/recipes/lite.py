@@ -116,7 +116,8 @@ class LiteRecipe(nn.Module):
         self.carried = nn.Buffer(ssm.repeat(MAMBA_LAYERS, settings.clips, 1, 1))
 
     def optimisers(self) -> list[torch.optim.Optimizer]:
-        matrices, others = [], []
+        matrices: list[Tensor] = []
+        others: list[Tensor] = []
         for name, weight in self.model.named_parameters():
             is_matrix = name.endswith("weight") and weight.ndim > 1
             wide = is_matrix and min(weight.flatten(1).shape) >= SMALLEST_MUON_SIDE

@@ -66,7 +66,7 @@ def _note_heads(staff: np.ndarray) -> np.ndarray:
     solid = staff > SOLID_INK
     _, regions, stats, _ = cv2.connectedComponentsWithStats((~solid).astype(np.uint8), connectivity=4)
     small = (stats[:, cv2.CC_STAT_WIDTH] <= 1.2 * SPACE) & (stats[:, cv2.CC_STAT_AREA] < 0.42 * SPACE**2)
-    filled = solid | small[regions]  # half notes
+    filled = solid | small[np.asarray(regions, int)]  # half notes
     thick_lines = _open(solid, np.ones((round(3.8 * SPACE) | 1, 3), np.uint8))
     blobs = _open(filled & (thick_lines == 0), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (11, 7)))
     stems = _open(staff > THIN_INK, np.ones((round(2.6 * SPACE) | 1, 1), np.uint8))

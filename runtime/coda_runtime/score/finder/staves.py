@@ -44,7 +44,8 @@ def find_staves(ink: np.ndarray) -> list[Staff]:
     while (path := _best_path(fit)) is not None:
         space = spaces[fits[:, path, columns].sum(axis=1).argmax()]
         middle = _refine(level, path, fit[path, columns], space) + offsets + 0.5
-        staves.append(_measure(ink, xs, middle, fit[path, columns], space))
+        if not _is_ruled(ink, xs, middle, space):
+            staves.append(_measure(ink, xs, middle, fit[path, columns], space))
         fit[abs(np.arange(len(fit))[:, None] - path) < 5 * space] = 0
     return sorted(filter(None, staves), key=lambda staff: float(staff.middle_at(0.5)))
 
@@ -146,6 +147,14 @@ def _refine(profiles: np.ndarray, path: np.ndarray, fit: np.ndarray, space: floa
     bending = np.diff(np.eye(len(ys)), 2, axis=0)
     trust = np.diag(fit**2 + 1e-4)
     return np.linalg.solve(trust + 12 * bending.T @ bending, trust @ ys)
+
+
+def _is_ruled(ink: np.ndarray, xs: np.ndarray, middle: np.ndarray, space: float) -> bool:
+    """Whether lines go on beyond the five, as on lined paper or in a table."""
+    rows = middle + space * np.add.outer([-4, -3, 3, 4], np.linspace(-0.2, 0.2, 7))[..., None]
+    marks = ink[rows.astype(int).clip(0, len(ink) - 1), xs.astype(int)].max(axis=1) > FAINT_INK
+    lined = marks.mean(axis=1) > 0.7
+    return bool(lined[:2].all() or lined[2:].all())
 
 
 def _measure(

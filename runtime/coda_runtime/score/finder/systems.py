@@ -35,7 +35,7 @@ def _joined(ink: np.ndarray, upper: Staff, lower: Staff) -> bool:
     crossing = upright_coverage(SystemView(ink, (upper, lower)).gap(0), slack=2) > 0.9
     crossing[: MARGIN // 2] = crossing[-MARGIN // 2 :] = False
     lines = np.count_nonzero(np.diff(crossing.astype(int)) > 0)
-    return lines >= 2 or bool(crossing[: MARGIN + 2 * SPACE].any())
+    return bool(lines >= 2 or crossing[: MARGIN + 2 * SPACE].any())
 
 
 def _system(ink: np.ndarray, page: int, staves: Sequence[Staff]) -> System:

@@ -1,0 +1,51 @@
+import json
+
+import numpy as np
+
+from coda_runtime.score.strips import StripFormat
+from coda_training.data.corpus import load_piece
+from coda_training.data.staff_examples import staff_examples
+from support import DEMO_DATA, ROOT, needs_program, run
+
+BAR = """<measure number="1">
+<attributes><divisions>1</divisions><key><fifths>1</fifths></key><time><beats>4</beats><beat-type>4</beat-type>
+</time><clef><sign>G</sign><line>2</line></clef></attributes>
+<note><pitch><step>F</step><alter>1</alter><octave>4</octave></pitch><duration>1</duration>
+<type>quarter</type></note>
+<note><pitch><step>B</step><alter>-1</alter><octave>4</octave></pitch><duration>1</duration>
+<type>quarter</type><accidental>flat</accidental></note>
+<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="start"/><type>quarter</type>
+<notations><tied type="start"/></notations></note>
+<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="stop"/><type>quarter</type>
+<notations><tied type="stop"/></notations></note></measure>"""
+PARTS = '<part-list><score-part id="P"><part-name/></score-part></part-list>'
+
+
+def engrave(*arguments, **options):
+    return run("python", "-m", "coda_tools.engraving", *arguments, **options)
+
+
+def test_musicxml_gets_its_pitches_and_its_heads_where_the_ink_is(tmp_path):
+    (tmp_path / "tune.musicxml").write_text(
+        f'<score-partwise>{PARTS}<part id="P">{BAR}</part></score-partwise>'
+    )
+    (tmp_path / "broken.musicxml").write_text("<score")
+    result = engrave("broken.musicxml", "tune.musicxml", "-o", "out", cwd=tmp_path, check=False)
+    assert (result.returncode, result.stderr) == (1, "error: broken.musicxml: is not MusicXML\n")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["tune"]
+
+    piece = load_piece(tmp_path / "out" / "tune")
+    assert piece.struck_notes()[["pitch", "beat", "beats"]].tolist() == [(66, 0, 1), (70, 1, 1), (76, 2, 2)]
+    (staff,) = staff_examples(piece, StripFormat())
+    ys, xs = (np.round(6 * staff.heads[axis] + 2.5).astype(int) for axis in ("row", "column"))
+    assert staff.strip()[ys, xs].min() > 200
+
+
+@needs_program("lilypond")
+def test_the_demos_source_engraves_to_its_stored_truth(tmp_path):
+    engrave(ROOT / "tools" / "coda_tools" / "demo" / "waltz.ly", "-o", tmp_path)
+    fresh, stored = (
+        json.loads((folder / "truth.json").read_text()) for folder in (tmp_path / "waltz", DEMO_DATA)
+    )
+    np.testing.assert_allclose(fresh["notes"], stored["notes"], atol=2)
+    assert [bar["closes_repeat"] for bar in fresh["bars"]].index(True) == 7
