@@ -3,13 +3,15 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
 from coda_runtime.score.pages import open_pages
-from support import DEMO_DATA, run
+from coda_training.data.corpus import load_piece
+from support import BAR_TIMES, DEMO_DATA, RATE, run, write_msmd
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -59,11 +61,83 @@ def tiny_corpus(tmp_path_factory):
     return corpus
 
 
-@pytest.fixture(scope="session")
-def data_sets():
-    folder = Path(os.environ.get("CODA_DATA", Path(__file__).parents[2] / "shared"))
-    if not (folder / "real").is_dir():
+def outside_data(name):
+    folder = Path(os.environ.get("CODA_DATA", Path(__file__).parents[2] / "shared")) / name
+    if not folder.is_dir():
         pytest.skip(
-            "needs the evaluation data: set CODA_DATA to the folder that holds corpus, real and scans"
+            f"needs data that is not in the repository: set CODA_DATA to the folder that holds {name}"
+        )
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real():
+    return outside_data("real")
+
+
+@pytest.fixture(scope="session")
+def scans():
+    return outside_data("scans")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """A checkpoint in the format of the paper's authors, and the numbers that their code computes from it."""
+    return outside_data("paper-model")
+
+
+@pytest.fixture(scope="session")
+def golden(reference):
+    return dict(np.load(reference / "golden.npz"))
+
+
+@pytest.fixture(scope="session")
+def golden_piece(golden, tmp_path_factory):
+    """The reference inputs, as an MSMD archive."""
+    path = tmp_path_factory.mktemp("golden") / "piece.npz"
+    write_msmd(
+        path,
+        golden["page"][None],
+        *(np.c_[golden[k], 0 * golden[k][:, 0]] for k in ("systems", "bars")),
+        golden["notes"],
+        golden["audio"],
+    )
+    return path
+
+
+@pytest.fixture(scope="session")
+def tiny_msmd(tiny_corpus, demo_pages, demo_wave, tmp_path_factory):
+    """The demo as MSMD. To train on, there is only the half second in which it turns the page."""
+    piece, size = load_piece(tiny_corpus / "train" / "waltz"), np.array(demo_pages[0].shape[::-1])
+
+    def centred(box, page):
+        return [*box.centre * size, *np.subtract(box[2:], box[:2]) * size, page - 1]
+
+    systems = [centred(system.box, system.page) for system in piece.systems]
+    bars = [centred(bar, system.page) for system in piece.systems for bar in system.bars]
+    notes = np.array(
+        [
+            [
+                np.interp(beat / 3, range(25), BAR_TIMES[8:]) - BAR_TIMES[8],
+                x * size[0],
+                0,
+                bar // 4,
+                bar,
+                bar // 12,
+            ]
+            for bar, x, beat in piece.struck_notes()[["bar", "x", "beat"]].tolist()
+        ]
+    )
+    folder, turn = tmp_path_factory.mktemp("msmd"), BAR_TIMES[20] - BAR_TIMES[8]
+    for split, start, seconds in (("train", turn + 0.2, 0.6), ("valid", turn + 0.3, 0.3), ("test", 0, 35)):
+        wave = demo_wave[int((BAR_TIMES[8] + start) * RATE) :][: int(seconds * RATE)]
+        (folder / f"msmd_{split}").mkdir()
+        write_msmd(
+            folder / f"msmd_{split}" / "waltz.npz",
+            demo_pages,
+            systems,
+            bars,
+            notes - [start, 0, 0, 0, 0, 0],
+            wave,
         )
     return folder

@@ -3,12 +3,17 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
+
+from coda_training.data.fluidsynth import SOUNDFONTS
 
 ROOT = Path(__file__).parents[1]
 DEMO_DATA = ROOT / "tests" / "data" / "demo"
@@ -22,9 +27,9 @@ def command(name):
     return shutil.which(name, path=sysconfig.get_path("scripts"))
 
 
-def run(name, *arguments, check=True, **options):
+def run(name, *arguments, check=True, environment=None, **options):
     """Run an installed command as a user would."""
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"} | (environment or {})
     line = [command(name), *map(str, arguments)]
     result = subprocess.run(
         line, capture_output=True, encoding="utf-8", env=environment, check=False, **options
@@ -56,3 +61,42 @@ def bar_accuracy(track, times=BAR_TIMES, bars=BARS_PLAYED):
 def excerpt(wave, first, last):
     """The demo's recording from the start of the `first` bar played to that of the `last`, from 0."""
     return wave[int((BAR_TIMES[first] - 0.03) * RATE) : int((BAR_TIMES[last] - 0.03) * RATE)]
+
+
+def write_msmd(path, sheets, systems, bars, notes, wave):
+    """Boxes are rows of (centre x, centre y, width, height, page) in pixels."""
+
+    def table(rows, fields):
+        kinds = [np.int32 if name.endswith(("_idx", "_nr")) else np.float64 for name in fields]
+        return np.array(
+            [{name: kind(x) for name, kind, x in zip(fields, kinds, row, strict=True)} for row in rows]
+        )
+
+    box, note = (
+        ("x", "y", "w", "h", "page_nr"),
+        ("onset", "note_x", "note_y", "system_idx", "bar_idx", "page_nr"),
+    )
+    np.savez(
+        path, sheets=sheets, systems=table(systems, box), bars=table(bars, box), coords=table(notes, note)
+    )
+    soundfile.write(path.with_suffix(".wav"), wave, RATE, "FLOAT")
+
+
+def run_in_two_processes(*arguments):
+    """`coda-train` under torchrun, on loopback."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    place = (
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={port}",
+        "--local-addr=127.0.0.1",
+    )
+    loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+    return run("torchrun", *place, "-m", "coda_training", *arguments, environment=loopback)
+
+
+def needs_soundfont(name):
+    absent = shutil.which("fluidsynth") is None or not (SOUNDFONTS / name).exists()
+    return pytest.mark.skipif(absent, reason=f"needs fluidsynth and {name}")

@@ -3,25 +3,29 @@
 import shutil
 from pathlib import Path
 
-from coda_export.graphs import PageGraph, StepGraph
-from coda_export.verify import TOLERANCE, largest_differences
-from coda_runtime.bundle import (
-    DESCRIPTION,
-    PAGE_GRAPH,
-    STEP_GRAPH,
-    VERSION,
-    Description,
-    StateTensor,
-    load_bundle,
-    sha256,
-)
+import torch
+
+from coda_export.lite import graphs as lite_graphs
+from coda_export.lite import verify as lite_verify
+from coda_export.paper import graphs as paper_graphs
+from coda_export.paper import verify as paper_verify
+from coda_export.paper.authors import load_authors_checkpoint
+from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.bundle import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH, load_bundle
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import draft_beside
-from coda_runtime.tracking.settings import DecoderSettings
-from coda_training.models.lite import Lite
+from coda_runtime.files import draft_beside, read_head
+from coda_training.checkpoint import Model, load_checkpoint
+from coda_training.models.lite.model import Lite
+
+TOLERANCE = 3e-3  # on chances and logits, which reach 50; float32 rounding gives less than a tenth of it
 
 
-def export_bundle(model: Lite, folder: Path, tolerance: float = TOLERANCE) -> dict[str, float]:
+def load_any_checkpoint(path: Path) -> Model:
+    """Ours are safetensors files, and the authors' are PyTorch's zip archives."""
+    return load_authors_checkpoint(path) if read_head(path).startswith(b"PK") else load_checkpoint(path)
+
+
+def export_bundle(model: Model, folder: Path, roi: paper_graphs.Roi = "portable") -> dict[str, float]:
     """Returns each graph's largest difference from PyTorch. Other files in `folder` are left alone."""
     with blaming(folder, "written"):
         nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
@@ -30,11 +34,16 @@ def export_bundle(model: Lite, folder: Path, tolerance: float = TOLERANCE) -> di
         draft = draft_beside(nearest / "bundle")
         draft.mkdir()
         try:
-            _write(model, draft)
-            differences = largest_differences(model, load_bundle(draft))
+            description = (
+                lite_graphs.write_graphs(model, draft)
+                if isinstance(model, Lite)
+                else paper_graphs.write_graphs(model, draft, roi)
+            )
+            (draft / DESCRIPTION).write_text(description.to_json(), encoding="utf-8")
+            differences = largest_differences(model, draft)
             for graph, difference in differences.items():
-                if not difference <= tolerance:
-                    cause = f"{graph} differs from PyTorch by {difference:.2g}, over {tolerance:g}"
+                if not difference <= TOLERANCE:
+                    cause = f"{graph} differs from PyTorch by {difference:.2g}, over {TOLERANCE:g}"
                     raise file_error(folder, f"not written: {cause}")
             folder.mkdir(parents=True, exist_ok=True)
             for name in (PAGE_GRAPH, STEP_GRAPH, DESCRIPTION):
@@ -44,18 +53,13 @@ def export_bundle(model: Lite, folder: Path, tolerance: float = TOLERANCE) -> di
     return differences
 
 
-def _write(model: Lite, folder: Path) -> None:
-    step = StepGraph(model.listener)
-    step.export(folder / STEP_GRAPH)
-    PageGraph(model.reader).export(folder / PAGE_GRAPH)
-    description = Description(
-        version=VERSION,
-        kind="lite",
-        page_sha256=sha256(folder / PAGE_GRAPH),
-        step_sha256=sha256(folder / STEP_GRAPH),
-        states=tuple(StateTensor(name, tuple(state.shape)) for name, state in step.initial_state.items()),
-        front_end=model.config.front_end,
-        strips=model.config.strips,
-        decoder=DecoderSettings(),
+@torch.no_grad()
+def largest_differences(model: Model, folder: Path) -> dict[str, float]:
+    backend, verify = (
+        CpuBackend(load_bundle(folder)),
+        lite_verify if isinstance(model, Lite) else paper_verify,
     )
-    (folder / DESCRIPTION).write_text(description.to_json(), encoding="utf-8")
+    return {
+        PAGE_GRAPH: verify.page_difference(model, backend),
+        STEP_GRAPH: verify.step_difference(model, backend),
+    }

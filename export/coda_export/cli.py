@@ -1,5 +1,6 @@
 """`coda-export`"""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,11 @@ from coda_runtime.cli.console import console, needing_extra, new_app, progress_b
 app = new_app()
 
 
+class Roi(StrEnum):
+    PORTABLE = "portable"
+    PLUGIN = "plugin"
+
+
 @app.callback()
 def _group() -> None:
     """Turn a checkpoint into what the runtime loads."""
@@ -18,17 +24,20 @@ def _group() -> None:
 @app.command()
 def onnx(
     output: Annotated[Path, typer.Option("-o", "--output", help="The bundle's folder.")],
-    checkpoint: Annotated[Path | None, typer.Argument(help="The default is the shipped one.")] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Argument(help="Ours, or the paper's authors'. The default is the shipped one.")
+    ] = None,
+    roi: Annotated[Roi, typer.Option(help="The form of ROIAlign in a paper model.")] = Roi.PORTABLE,
 ) -> None:
     """Export the page and step graphs, and check them against PyTorch."""
     with needing_extra("export"):
-        from coda_export.bundling import export_bundle
-        from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+        from coda_export.bundling import export_bundle, load_any_checkpoint
+        from coda_training.checkpoint import SHIPPED_CHECKPOINT
 
-    model = load_checkpoint(checkpoint or SHIPPED_CHECKPOINT)
+    model = load_any_checkpoint(checkpoint or SHIPPED_CHECKPOINT)
     with progress_bar() as progress:
         progress.add_task("Exporting and comparing", total=None)
-        differences = export_bundle(model, output)
+        differences = export_bundle(model, output, roi.value)
     for graph, difference in differences.items():
         print(f"{graph}: largest difference from PyTorch {difference:.2e}")
     console.print(f"Wrote {output}")

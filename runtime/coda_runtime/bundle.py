@@ -6,13 +6,16 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
+from coda_runtime.audio.filterbank import PaperFrontEnd
 from coda_runtime.audio.spectrum import FrontEnd
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files import check_version, read_head, read_json
-from coda_runtime.score.strips import StripFormat
+from coda_runtime.score.lite.strips import StripFormat
 from coda_runtime.settings import read_settings
-from coda_runtime.tracking.settings import DecoderSettings
+from coda_runtime.tracking.lite.settings import DecoderSettings
+from coda_runtime.tracking.paper.settings import PaperDecoderSettings
 
 VERSION = 1
 DESCRIPTION, PAGE_GRAPH, STEP_GRAPH = "model.json", "page.onnx", "step.onnx"
@@ -26,20 +29,43 @@ class StateTensor:
 
 
 @dataclass(frozen=True)
-class Description:
-    """The contents of `model.json`."""
+class Graphs:
+    """The part of `model.json` that every kind of model has."""
 
     version: int
     kind: str
     page_sha256: str
     step_sha256: str
     states: tuple[StateTensor, ...]
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), indent=2) + "\n"
+
+
+@dataclass(frozen=True)
+class LiteDescription(Graphs):
     front_end: FrontEnd
     strips: StripFormat
     decoder: DecoderSettings
 
-    def to_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self), indent=2) + "\n"
+    def page_input(self) -> tuple[str, int]:
+        """The name and height of the page graph's image."""
+        return "strips", self.strips.rows * self.strips.cell
+
+
+@dataclass(frozen=True)
+class PaperDescription(Graphs):
+    front_end: PaperFrontEnd
+    page_size: int
+    roi: Literal["portable", "plugin"]
+    decoder: PaperDecoderSettings
+
+    def page_input(self) -> tuple[str, int]:
+        return "page", self.page_size
+
+
+Description = LiteDescription | PaperDescription
+KINDS: dict[str, type[Description]] = {"lite": LiteDescription, "paper": PaperDescription}
 
 
 @dataclass(frozen=True)
@@ -67,24 +93,25 @@ def load_bundle(folder: Path) -> Bundle:
             raise file_error(folder, f"is not a bundle: no {DESCRIPTION} there; `coda-export onnx` makes one")
     data = read_json(folder / DESCRIPTION)
     check_version(folder / DESCRIPTION, data.get("version") if isinstance(data, dict) else None, VERSION)
-    if data.get("kind") != "lite":
+    if str(data.get("kind")) not in KINDS:
         raise file_error(folder / DESCRIPTION, f"describes an unknown kind of model: {data.get('kind')!r}")
-    description = read_settings(Description, data, folder / DESCRIPTION)
+    description = read_settings(KINDS[data["kind"]], data, folder / DESCRIPTION)
     for graph, expected in ((PAGE_GRAPH, description.page_sha256), (STEP_GRAPH, description.step_sha256)):
         if sha256(folder / graph) != expected:
             raise file_error(folder / graph, f"is damaged, or is not the graph that {DESCRIPTION} describes")
     return Bundle(folder, description)
 
 
-def check_inputs(bundle: Bundle, shapes: Mapping[str, Sequence[object]]) -> None:
-    """Refuse a description that the graphs, whose inputs have these `shapes`, cannot serve."""
+def check_shapes(bundle: Bundle, shapes: Mapping[str, Sequence[object]]) -> None:
+    """Refuse a description that the graphs, whose inputs and outputs have these `shapes`, cannot serve."""
     model, path = bundle.description, bundle.folder / DESCRIPTION
     states = {
-        name: tuple(shape) for name, shape in shapes.items() if name not in ("strips", "spectrum", "keys")
+        name.removeprefix(NEXT): tuple(shape) for name, shape in shapes.items() if name.startswith(NEXT)
     }
     if states != {state.name: state.shape for state in model.states}:
         raise file_error(path, f'"states" are not those of {STEP_GRAPH}')
     if shapes["spectrum"][-1] != model.front_end.bands:
         raise file_error(path, f'"front_end" does not fit {STEP_GRAPH}')
-    if shapes["strips"][2] != model.strips.rows * model.strips.cell:
-        raise file_error(path, f'"strips" does not fit {PAGE_GRAPH}')
+    image, height = model.page_input()
+    if image not in shapes or shapes[image][2] != height:
+        raise file_error(path, f"its page format does not fit {PAGE_GRAPH}")

@@ -1,7 +1,7 @@
 """What the follower says about each frame."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 State = Literal["waiting", "tracking", "break", "lost"]
 
@@ -24,6 +24,18 @@ class Position:
 
     frame: int
     time: float
+    page: int
+    system: int
+    bar: int
+    x: float
+    y: float
+    confidence: float
+    state: State
+
+
+class Estimate(NamedTuple):
+    """A `Position` without its place in time: what a tracker returns."""
+
     page: int
     system: int
     bar: int

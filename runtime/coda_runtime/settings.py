@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 from coda_runtime.errors import file_error
 
@@ -31,6 +31,10 @@ def require_positive(settings: object, *names: str) -> None:
 def _convert(kind: Any, value: Any, name: str) -> Any:
     if dataclasses.is_dataclass(kind):
         return _convert_table(kind, value, name)
+    if get_origin(kind) is Literal:
+        if value not in get_args(kind):
+            raise ValueError(f'"{name}" must be one of {", ".join(get_args(kind))}')
+        return value
     if get_origin(kind) is tuple:
         if not isinstance(value, list | tuple):
             raise ValueError(f'"{name}" must be a list')

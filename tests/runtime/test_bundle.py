@@ -46,6 +46,6 @@ def test_a_damaged_graph_is_refused(bundle):
 
 
 def test_the_runtime_takes_its_constants_from_the_bundle(bundle, demo_track):
-    edit(bundle, lambda d: d["decoder"]["break_mode"].update(enter_db=6, leave_db=3))
+    edit(bundle, lambda d: d["decoder"]["break_mode"].update(enter_below=0.87, leave_above=0.93))
     track = Follower(demo.SCORE, model=bundle).follow(demo.AUDIO)
     assert sum(p.state == "break" for p in track) > 100 + sum(p.state == "break" for p in demo_track)

@@ -77,8 +77,8 @@ def test_pages_without_music_have_no_systems(page):
 
 
 @pytest.mark.parametrize("name", ["brahms_op117no2_v2", "chopin_op30no2_v1"])
-def test_a_publishers_scan_has_its_labelled_systems(data_sets, name):
-    folder = data_sets / "scans" / name
+def test_a_publishers_scan_has_its_labelled_systems(scans, name):
+    folder = scans / name
     labelled = json.loads((folder / "truth.json").read_text())["systems"]
     found = [system for page in survey(folder / "score.pdf") for system in page.systems]
     for system, true in zip(found, labelled, strict=True):

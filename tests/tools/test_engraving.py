@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 
-from coda_runtime.score.strips import StripFormat
+from coda_runtime.score.lite.strips import StripFormat
 from coda_training.data.corpus import load_piece
-from coda_training.data.staff_examples import staff_examples
+from coda_training.data.lite.staff_examples import staff_examples
 from support import DEMO_DATA, ROOT, needs_program, run
 
 BAR = """<measure number="1">
@@ -14,10 +14,10 @@ BAR = """<measure number="1">
 <type>quarter</type></note>
 <note><pitch><step>B</step><alter>-1</alter><octave>4</octave></pitch><duration>1</duration>
 <type>quarter</type><accidental>flat</accidental></note>
-<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="start"/><type>quarter</type>
-<notations><tied type="start"/></notations></note>
-<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="stop"/><type>quarter</type>
-<notations><tied type="stop"/></notations></note></measure>"""
+<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="start"/>
+<type>quarter</type><notations><tied type="start"/></notations></note>
+<note><pitch><step>E</step><octave>5</octave></pitch><duration>1</duration><tie type="stop"/>
+<type>quarter</type><notations><tied type="stop"/></notations></note></measure>"""
 PARTS = '<part-list><score-part id="P"><part-name/></score-part></part-list>'
 
 

@@ -3,14 +3,13 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 from coda_runtime import Position
 from coda_tools.evaluation.measures import measure
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.takes import Take
 from coda_training.data.fluidsynth import TEST_PIANO
-from support import needs_program, run
+from support import needs_soundfont, run
 
 # Two systems of two bars, with a note in the middle of each bar, played one second apart.
 BARS = np.array([[0, 0.1, 0.5, 0.3], [0.5, 0.1, 1, 0.3], [0, 0.5, 0.5, 0.7], [0.5, 0.5, 1, 0.7]])
@@ -40,8 +39,7 @@ def test_the_right_spot_on_the_wrong_page_scores_nothing():
     assert set(measure(TAKE, track([(2, x, y) for _, x, y in NOTES])).values()) == {0}
 
 
-@needs_program("fluidsynth")
-@pytest.mark.skipif(not TEST_PIANO.exists(), reason="needs timgm6mb-soundfont")
+@needs_soundfont(TEST_PIANO.name)
 def test_an_engraved_piece_is_played_and_measured(tiny_corpus, tmp_path):
     shutil.copytree(tiny_corpus / "valid" / "waltz", tmp_path / "[bold]waltz")
     assert "[bold]waltz" in run("coda-eval", tmp_path, "-o", tmp_path / "report.json").stdout
@@ -50,6 +48,6 @@ def test_an_engraved_piece_is_played_and_measured(tiny_corpus, tmp_path):
     assert total["systems_with_right_bars"] == 1
 
 
-def test_a_real_recording_is_followed(data_sets, tmp_path):
-    run("coda-eval", data_sets / "real" / "bach_bwv924a", "-o", tmp_path / "report.json")
+def test_a_real_recording_is_followed(real, tmp_path):
+    run("coda-eval", real / "bach_bwv924a", "-o", tmp_path / "report.json")
     assert json.loads((tmp_path / "report.json").read_text())["total"]["bar"] > 0.9

@@ -7,7 +7,7 @@ import torch
 
 from coda_runtime import CodaError
 from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint, save_checkpoint
-from coda_training.models.lite import Lite, LiteConfig
+from coda_training.models.lite.model import Lite, LiteConfig
 
 
 def test_a_checkpoint_keeps_its_weights_and_its_config(tmp_path):

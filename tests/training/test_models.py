@@ -2,8 +2,9 @@ import pytest
 import torch
 
 from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+from coda_training.models import mamba
+from coda_training.models.lite.reader import in_force
 from coda_training.models.mamba import Mamba
-from coda_training.models.reader import in_force
 
 
 @pytest.fixture(autouse=True)
@@ -14,11 +15,11 @@ def _seeded_without_gradients():
 
 
 def test_mamba_step_by_step_equals_the_whole_sequence():
-    mamba, frames = Mamba(32), torch.randn(2, 50, 32)
-    whole, last_ssm = mamba(frames)
-    state = mamba.initial_state()
+    block, frames = Mamba(32), torch.randn(2, 50, 32)
+    whole, last_ssm = block(frames)
+    state = block.initial_state()
     for frame, expected in zip(frames[1], whole[1], strict=True):
-        output, state = mamba.step(frame[None], state)
+        output, state = block.step(frame[None], state)
         torch.testing.assert_close(output[0], expected)
     torch.testing.assert_close(state.ssm, last_ssm[1])
 
@@ -40,3 +41,30 @@ def test_a_sign_is_in_force_until_another_replaces_it_or_something_ends_it():
     first, second = in_force(signs, keep, doublings=4)[0].round().int().tolist()
     assert first == [0, 0, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0]
     assert second == [0, 0, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0]
+
+
+def test_the_fused_scan_is_called_as_mamba_ssm_documents(monkeypatch):
+    """The CUDA kernel cannot run here. Its stand-in takes the documented shapes: B D L, D N and B N L."""
+
+    def selective_scan_fn(u, delta, a, b, c, return_last_state=False):
+        state, outputs = torch.zeros(len(u), *a.shape), []
+        for t in range(u.shape[2]):
+            step = delta[:, :, t, None]
+            state = (step * a).exp() * state + step * u[:, :, t, None] * b[:, None, :, t]
+            outputs.append(torch.einsum("bdn,bn->bd", state, c[:, :, t]))
+        return (torch.stack(outputs, dim=2), state) if return_last_state else torch.stack(outputs, dim=2)
+
+    block, frames = Mamba(32), torch.randn(2, 9, 32)
+    expected = block(frames)
+    monkeypatch.setattr(mamba, "_fused_kernel", lambda: selective_scan_fn)
+    monkeypatch.setattr(mamba, "_plain_scan", mamba.fused_scan)
+    torch.testing.assert_close(block(frames), expected)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+def test_mamba_gives_the_same_on_a_gpu():
+    block, frames = Mamba(64), torch.randn(2, 100, 64)
+    expected = block(frames)
+    torch.testing.assert_close(
+        block.cuda()(frames.cuda()), expected, check_device=False, atol=1e-3, rtol=1e-3
+    )

@@ -8,23 +8,28 @@ from typing import Any
 
 import safetensors
 import safetensors.torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from coda_runtime.errors import file_error
 from coda_runtime.files import check_version, read_head, replacing
 from coda_runtime.settings import read_settings
-from coda_training.models.lite import Lite, LiteConfig
+from coda_training.models.lite.model import Lite, LiteConfig
+from coda_training.models.paper.model import Paper, PaperConfig
 
 VERSION = 1
 METADATA_KEY = "coda"
 SHIPPED_CHECKPOINT = Path(__file__).parent / "weights" / "lite.safetensors"
 
 
-def save_checkpoint(path: Path, model: Lite, training: Mapping[str, Any]) -> None:
-    """`training` records how the weights were made, for people to read."""
+Model = Lite | Paper
+
+
+def save_checkpoint(path: Path, model: Model, training: Mapping[str, Any]) -> None:
+    """`training` records how the weights were made."""
+    kind = "lite" if isinstance(model, Lite) else "paper"
     header = {
         "version": VERSION,
-        "kind": "lite",
+        "kind": kind,
         "config": dataclasses.asdict(model.config),
         "training": training,
     }
@@ -33,26 +38,36 @@ def save_checkpoint(path: Path, model: Lite, training: Mapping[str, Any]) -> Non
         draft.write_bytes(safetensors.torch.save(weights, {METADATA_KEY: json.dumps(header)}))
 
 
-def load_checkpoint(path: Path) -> Lite:
-    """The model, in evaluation mode."""
+def read_header(path: Path) -> dict[str, Any]:
     read_head(path)
     try:
         with safetensors.safe_open(path, "pt") as file:
             header = dict(json.loads((file.metadata() or {})[METADATA_KEY]))
-        weights = safetensors.torch.load_file(path)
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise file_error(path, "is not a CODA checkpoint, or is damaged") from error
     check_version(path, header.get("version"), VERSION)
-    if header.get("kind") != "lite":
-        raise file_error(path, f"holds an unknown kind of model: {header.get('kind')!r}")
-    model = Lite(read_settings(LiteConfig, header.get("config"), path, "config"))
-    load_weights(model, weights, path)
+    return header
+
+
+def load_checkpoint(path: Path) -> Model:
+    """The model, in evaluation mode."""
+    header = read_header(path)
+    model: Model
+    match header.get("kind"):
+        case "lite":
+            model = Lite(read_settings(LiteConfig, header.get("config"), path, "config"))
+        case "paper":
+            model = Paper(read_settings(PaperConfig, header.get("config"), path, "config"))
+        case kind:
+            raise file_error(path, f"holds an unknown kind of model: {kind!r}")
+    weights = safetensors.torch.load_file(path)
+    check_weights(model.state_dict(), weights, path)
+    model.load_state_dict(weights)
     return model.eval()
 
 
-def load_weights(model: nn.Module, weights: Mapping[str, Tensor], path: Path) -> None:
-    """Load exactly the model's weights, or name the first that does not fit."""
-    expected = model.state_dict()
+def check_weights(expected: Mapping[str, Tensor], weights: Mapping[str, Tensor], path: Path) -> None:
+    """Require exactly the expected names and shapes, and name the first weight that does not fit."""
     for name, tensor in expected.items():
         if name not in weights:
             raise file_error(path, f"the weight {name} is missing")
@@ -63,4 +78,3 @@ def load_weights(model: nn.Module, weights: Mapping[str, Tensor], path: Path) ->
     for name in weights:
         if name not in expected:
             raise file_error(path, f"the weight {name} is not part of this model")
-    model.load_state_dict(weights)

@@ -8,11 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from coda_runtime.cli.console import console, needing_extra, new_app, progress_bar, run
-from coda_runtime.errors import CodaError, blaming, file_error
+from coda_runtime.errors import file_error
 from coda_runtime.files import read_text
 from coda_runtime.settings import read_settings
 
-app = new_app()
+PAPER_DEFAULTS = Path(__file__).parent / "recipes" / "paper" / "defaults.toml"
+
+app = new_app("Train a model. Run the same command again to resume.")
 
 
 class Device(StrEnum):
@@ -21,45 +23,85 @@ class Device(StrEnum):
     CUDA = "cuda"
 
 
-@app.callback()
-def _group() -> None:
-    """Train a model. Run the same command again to resume."""
+Output = Annotated[Path, typer.Option("-o", "--output", help="The run's folder.")]
+Config = Annotated[Path | None, typer.Option(help="A TOML file of settings that differ from the defaults.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Overrides the setting.")]
+Workers = Annotated[int, typer.Option(min=0, help="Processes that make batches.")]
+MixedPrecision = Annotated[bool | None, typer.Option(help="Use bfloat16. The default is to do so on a GPU.")]
 
 
 @app.command()
 def lite(
     data: Annotated[Path, typer.Argument(help="A corpus, with the folders train and valid.")],
-    output: Annotated[Path, typer.Option("-o", "--output", help="The run's folder.")],
+    output: Output,
     extra: Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")] = None,
-    config: Annotated[Path | None, typer.Option(help="A TOML file of settings.")] = None,
+    config: Config = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Overrides the setting.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Overrides the setting.")] = None,
+    seed: Seed = None,
     device: Device = Device.AUTO,
-    workers: Annotated[int, typer.Option(min=0, help="Processes that make batches.")] = 0,
-    mixed_precision: Annotated[bool, typer.Option(help="Use bfloat16: faster on recent processors.")] = False,
+    workers: Workers = 0,
+    mixed_precision: MixedPrecision = None,
 ) -> None:
     """Train the default model."""
     with needing_extra("train"):
-        import torch
+        from coda_training.recipes.lite.recipe import LiteSettings, train_lite
+        from coda_training.recipes.machine import open_machine
 
-        from coda_training.recipes.lite import LiteRecipe, LiteSettings, load_data
-        from coda_training.recipes.loop import Machine, Run
+    chosen = _merged(_read_toml(config), {"steps": steps, "seed": seed})
+    settings = read_settings(LiteSettings, chosen, config or output)
+    with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
+        train_lite(data, extra or [], output, settings, machine, progress)
+    _say_done(output, machine.leads)
 
-    chosen = {name: value for name, value in {"steps": steps, "seed": seed}.items() if value is not None}
-    settings = read_settings(LiteSettings, _read_toml(config) | chosen, config or output)
-    if device is Device.CUDA and not torch.cuda.is_available():
-        raise CodaError("--device cuda: PyTorch finds no GPU")
-    on_gpu = device is not Device.CPU and torch.cuda.is_available()
-    torch.set_flush_denormal(True)  # decayed Mamba states would slow a CPU down
 
-    training = Run(output, settings)
-    if training.step < settings.steps:
-        with progress_bar() as progress:
-            recipe = LiteRecipe(settings, *load_data(data, extra or [], settings, progress))
-            with blaming(output, "written"):
-                output.mkdir(parents=True, exist_ok=True)
-            training.train(recipe, Machine("cuda" if on_gpu else "cpu", workers, mixed_precision), progress)
-    console.print(f"Done: the best weights are in {output / 'best.safetensors'}")
+def _show_config(wanted: bool) -> None:
+    if wanted:
+        print(read_text(PAPER_DEFAULTS), end="")
+        raise typer.Exit
+
+
+@app.command()
+def paper(
+    data: Annotated[Path, typer.Argument(help="MSMD, with msmd_train and msmd_valid, or a corpus.")],
+    output: Output,
+    config: Config = None,
+    show_config: Annotated[
+        bool, typer.Option("--show-config", callback=_show_config, is_eager=True, help="Print the defaults.")
+    ] = False,
+    no_cascade: Annotated[bool, typer.Option("--no-cascade", help="An ablation.")] = False,
+    no_cross_attention: Annotated[bool, typer.Option("--no-cross-attention", help="An ablation.")] = False,
+    no_beam: Annotated[bool, typer.Option("--no-beam", help="An ablation.")] = False,
+    no_priors: Annotated[bool, typer.Option("--no-priors", help="An ablation.")] = False,
+    no_scheduled_sampling: Annotated[
+        bool, typer.Option("--no-scheduled-sampling", help="An ablation.")
+    ] = False,
+    seed: Seed = None,
+    device: Device = Device.AUTO,
+    workers: Workers = 0,
+    mixed_precision: MixedPrecision = None,
+) -> None:
+    """Train the paper's network with the paper's recipe."""
+    with needing_extra("train"):
+        from coda_training.recipes.machine import open_machine
+        from coda_training.recipes.paper.recipe import train_paper
+        from coda_training.recipes.paper.settings import PaperSettings
+
+    ablations = {
+        "cascade": no_cascade,
+        "cross_attention": no_cross_attention,
+        "beam": no_beam,
+        "priors": no_priors,
+    }
+    flags = {
+        "seed": seed,
+        "model": {name: False for name, off in ablations.items() if off} or None,
+        "scheduled_sampling": {"chance": 0} if no_scheduled_sampling else None,
+    }
+    chosen = _merged(_merged(_read_toml(PAPER_DEFAULTS), _read_toml(config)), flags)
+    settings = read_settings(PaperSettings, chosen, config or output)
+    with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
+        train_paper(data, output, settings, machine, progress)
+    _say_done(output, machine.leads)
 
 
 def _read_toml(path: Path | None) -> dict[str, Any]:
@@ -67,6 +109,22 @@ def _read_toml(path: Path | None) -> dict[str, Any]:
         return tomllib.loads(read_text(path)) if path else {}
     except tomllib.TOMLDecodeError as error:
         raise file_error(str(path), f"is not valid TOML: {error}") from error
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Table by table. A change of None is no change."""
+    merged = dict(base)
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(name), dict):
+            merged[name] = _merged(base[name], value)
+        elif value is not None:
+            merged[name] = value
+    return merged
+
+
+def _say_done(output: Path, leads: bool) -> None:
+    if leads:
+        console.print(f"Done: the best weights are in {output / 'best.safetensors'}")
 
 
 def main() -> None:

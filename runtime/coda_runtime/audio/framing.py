@@ -1,20 +1,43 @@
 """From blocks of any size, rate and channel count to the model's frames."""
 
+from dataclasses import dataclass, fields
+
 import numpy as np
 import soxr
 
-from coda_runtime.audio.spectrum import FrontEnd
 from coda_runtime.errors import CodaError
+from coda_runtime.settings import require_positive
 
 RATES = (4_000, 768_000)
 MOST_CHANNELS = 64
 LOUDEST = 1e10  # allows floats on a 32-bit integer scale; their squares still fit in float32
 
 
+@dataclass(frozen=True)
+class Framing:
+    """What both front ends share. Frame f is the `window` samples from f * `hop`."""
+
+    rate: int = 22050
+    window: int = 2048
+    hop: int = 1102
+    lowest_pitch: int = 21  # MIDI number of the first band; there is one for each semitone
+    bands: int = 96
+
+    def __post_init__(self) -> None:
+        require_positive(self, *(field.name for field in fields(self)))
+        highest_hertz = 440 * 2 ** (min(self.lowest_pitch + self.bands - 68, 120) / 12)
+        if not self.hop <= self.window <= self.rate or self.window % 4 or 2 * highest_hertz > self.rate:
+            raise ValueError('the front end\'s "hop", "window" or "bands" does not fit its "rate"')
+
+    @property
+    def frames_per_second(self) -> float:
+        return self.rate / self.hop
+
+
 class Framer:
     """The frames of one stream depend on its samples alone, never on how they were cut into blocks."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: Framing) -> None:
         self._front_end = front_end
         self._rate: float | None = None
         self._resampler: soxr.ResampleStream | None = None

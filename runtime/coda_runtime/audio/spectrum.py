@@ -1,38 +1,21 @@
 """The front end of the `lite` model, shared by training and the runtime."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from coda_runtime.settings import require_positive
+from coda_runtime.audio.framing import Framing
 
 SPECTRUM_PLANES = 3  # on each semitone; a quarter tone above it; on each semitone in the frame's second half
 
 
 @dataclass(frozen=True)
-class FrontEnd:
-    """Frame f is the `window` samples from f * `hop`."""
-
-    rate: int = 22050
-    window: int = 2048
-    hop: int = 1102
-    lowest_pitch: int = 21  # MIDI number of the first band
-    bands: int = 96
+class FrontEnd(Framing):
     range_db: float = 54.0  # how far below the running peak a band still registers
     peak_decay_db: float = 0.15  # each frame
     peak_floor: float = 1e-4  # of a full-scale sine; quieter sound is not amplified further
-
-    def __post_init__(self) -> None:
-        require_positive(self, *(field.name for field in fields(self)))
-        highest_hertz = 440 * 2 ** (min(self.lowest_pitch + self.bands - 69, 120) / 12)
-        if not self.hop <= self.window <= self.rate or self.window % 4 or 2 * highest_hertz > self.rate:
-            raise ValueError('the front end\'s "hop", "window" or "bands" does not fit its "rate"')
-
-    @property
-    def frames_per_second(self) -> float:
-        return self.rate / self.hop
 
 
 class Spectrum:

@@ -11,8 +11,11 @@ Tensors = Mapping[str, np.ndarray]
 class Stream(Protocol):
     """The step graph with the recurrent state of one performance."""
 
-    def step(self, inputs: Tensors) -> Tensors:
-        """Run one frame. The state is fed and kept here, and is in neither `inputs` nor the result."""
+    def step(self, inputs: Tensors, advance: bool = True) -> Tensors:
+        """Run one frame. The state is fed and kept here, and is in neither `inputs` nor the result.
+
+        Without `advance` the state stays as it was, so the same frame can be run again on another page.
+        """
         ...
 
 

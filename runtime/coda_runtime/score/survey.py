@@ -19,6 +19,7 @@ OnPage = Callable[[int, int], None]  # called with the pages done and the pages 
 @dataclass(frozen=True)
 class SurveyedPage:
     number: int  # from 1
+    grey: np.ndarray
     ink: np.ndarray
     systems: list[System]
 
@@ -32,13 +33,14 @@ def survey(
         numbers = _page_numbers(score, pages, len(renderers))
         has_music = False
         for done, number in enumerate(numbers, 1):
-            ink = to_ink(renderers[number - 1]())
+            grey = renderers[number - 1]()
+            ink = to_ink(grey)
             if given is None:
                 systems = find_systems(ink, number)
             else:
                 systems = _with_staves(ink, [system for system in given if system.page == number])
             has_music = has_music or bool(systems)
-            yield SurveyedPage(number, ink, systems)
+            yield SurveyedPage(number, grey, ink, systems)
             if on_page:
                 on_page(done, len(numbers))
     if not has_music:

@@ -12,7 +12,7 @@ import soundfile
 from coda_runtime import demo
 from coda_runtime.cli.console import clean_exit
 from coda_tools.engraving.lilypond import engrave_lilypond
-from coda_training.augmentation.recording import random_room
+from coda_training.augmentation.rooms import random_room
 from coda_training.data.corpus import Piece, load_piece
 from coda_training.data.fluidsynth import SOUNDFONTS, synthesise
 

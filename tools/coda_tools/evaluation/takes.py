@@ -15,8 +15,6 @@ from coda_training.data.corpus import Piece, load_piece
 from coda_training.data.fluidsynth import render_midi, synthesise
 
 RATE, FRAMES_PER_SECOND = FrontEnd().rate, FrontEnd().frames_per_second
-VELOCITY = 80
-RELEASE_EARLY = 0.01  # seconds, so that a repeated note is struck again
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,7 @@ def load_take(folder: Path, soundfont: Path, scratch: Path) -> Take:
 
 
 def _engraved_take(piece: Piece, soundfont: Path, audio: Path) -> Take:
-    notes = piece.struck_notes()
-    start = (notes["beat"] - notes["beat"].min()) * 60 / piece.bpm
-    end = start + np.maximum(notes["beats"] * 60 / piece.bpm - RELEASE_EARLY, RELEASE_EARLY)
-    rows = np.column_stack([start, end, notes["pitch"], np.full(len(notes), VELOCITY)])
+    notes, rows = piece.struck_notes(), piece.played_evenly()
     soundfile.write(audio, synthesise(rows, soundfont, RATE), RATE, "FLOAT")
 
     pages = PageTruth(
@@ -54,7 +49,7 @@ def _engraved_take(piece: Piece, soundfont: Path, audio: Path) -> Take:
         np.array([bar for system in piece.systems for bar in system.bars]),
     )
     places = pages.place(piece.bar_system[notes["bar"]], notes["x"])
-    frames, places = _merge_onsets((start * FRAMES_PER_SECOND).astype(int), places)
+    frames, places = _merge_onsets((rows[:, 0] * FRAMES_PER_SECOND).astype(int), places)
     latest = np.searchsorted(frames, np.arange(frames[-1] + 1), side="right") - 1
     return Take(piece.score, audio, pages, pages.bar_at(places)[latest], frames, places)
 

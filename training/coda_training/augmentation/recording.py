@@ -4,6 +4,8 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
+from coda_training.augmentation.rooms import random_room
+
 
 def record(wave: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
     wave = wave / (wave.std() + 1e-6)
@@ -21,19 +23,6 @@ def record(wave: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
         limit = rng.uniform(1.5, 4)
         wave = wave.clip(-limit, limit)
     return (wave * 10 ** rng.uniform(-2.8, -0.8)).astype(np.float32)
-
-
-def random_room(rate: int, rng: np.random.Generator) -> np.ndarray:
-    """An impulse response: the direct sound, then noise whose treble dies sooner than its bass."""
-    reverberation = rng.uniform(0.2, 2.4)  # seconds to fall by 60 dB
-    time = np.arange(int(min(reverberation, 1.5) * rate), dtype=np.float32) / rate
-    noise = rng.standard_normal(len(time), np.float32)
-    bass = scipy.signal.lfilter([0.35], [1, -0.65], noise).astype(np.float32)
-    fall = np.exp(-6.9 * time / reverberation)
-    room = (bass * fall + (noise - bass) * fall**2) * (time > rng.uniform(0.002, 0.025))
-    room *= rng.uniform(0.1, 1.8) / np.linalg.norm(room)
-    room[0] = 1
-    return room
 
 
 def _microphone(size: int, rate: int, rng: np.random.Generator) -> np.ndarray:

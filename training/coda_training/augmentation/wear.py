@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from coda_runtime.score.strips import OVERSAMPLING, StripFormat
+from coda_runtime.score.lite.strips import OVERSAMPLING, StripFormat
 
 CLEAN_SHARE = 0.2
 WORDS = ("cresc.", "dim.", "rit.", "dolce", "legato", "Ped.", "poco a poco", "sf", "pp", "a tempo", "*")

@@ -11,6 +11,8 @@ from coda_runtime.errors import file_error
 from coda_runtime.files import read_json
 from coda_runtime.score.layout import Box, Staff, System
 
+VELOCITY = 80
+RELEASE_EARLY = 0.01  # seconds, so that a repeated note is struck again
 HEAD = np.dtype(
     [
         ("bar", int),
@@ -46,6 +48,13 @@ class Piece:
             else:
                 latest[pitch] = index
         return notes[struck]
+
+    def played_evenly(self) -> np.ndarray:
+        """A row of (start, end, pitch, velocity) for each struck note, at the written tempo, from time 0."""
+        notes = self.struck_notes()
+        start = (notes["beat"] - notes["beat"].min()) * 60 / self.bpm
+        end = start + np.maximum(notes["beats"] * 60 / self.bpm - RELEASE_EARLY, RELEASE_EARLY)
+        return np.column_stack([start, end, notes["pitch"], np.full(len(notes), VELOCITY)])
 
 
 def piece_folders(split: Path) -> list[Path]:

@@ -17,6 +17,14 @@ TICKS_PER_BEAT = 4800
 TICKS_PER_SECOND = 2 * TICKS_PER_BEAT  # at MIDI's default tempo
 
 
+def training_soundfont(name: str) -> Path:
+    """A path, or the name of one of Debian's soundfonts."""
+    path = Path(name) if Path(name).exists() else SOUNDFONTS / name
+    if path.resolve().stem.casefold() == TEST_PIANO.stem.casefold():
+        raise file_error(path, "is the test piano, and is never trained with")
+    return path
+
+
 def synthesise(notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True) -> np.ndarray:
     """Rows of (start, end, pitch, velocity), in seconds -> mono samples."""
     events = [(start, int(velocity), int(pitch)) for start, _, pitch, velocity in notes.tolist()]

@@ -1,4 +1,4 @@
-"""The training loop: seeded, resumable, and the same for every recipe."""
+"""The training loop: seeded, resumable, and the same for every recipe and any number of processes."""
 
 import json
 import pickle
@@ -12,25 +12,21 @@ from typing import Any
 import numpy as np
 import torch
 from rich.progress import Progress
+from torch.nn.parallel import DistributedDataParallel
 from torch.utils.data import DataLoader, Dataset
+from torch.utils.tensorboard import SummaryWriter
 
 from coda_runtime.cli.console import console
-from coda_runtime.errors import file_error
+from coda_runtime.errors import blaming, file_error
 from coda_runtime.files import check_version, replacing
 from coda_training.checkpoint import save_checkpoint
-from coda_training.recipes.lite import LiteRecipe
+from coda_training.recipes.machine import Machine
+from coda_training.recipes.recipe import Recipe
 
+BEST, LAST, LOG, RESUME = "best.safetensors", "last.safetensors", "log.jsonl", "resume.pt"
 RESUME_VERSION = 1
-MOST_SKIPPED_STEPS = 8  # in a row
-
-
-@dataclass(frozen=True)
-class Machine:
-    """How to compute, as opposed to what: a run may resume with other values."""
-
-    device: str = "cpu"
-    workers: int = 0
-    mixed_precision: bool = False
+SAVE_EVERY = 250  # steps, and after each validation
+MOST_SKIPPED_STEPS = 8  # between two validations
 
 
 @dataclass
@@ -38,116 +34,149 @@ class _Record:
     """How far a run has come."""
 
     step: int = 0
+    skipped: int = 0
     best_score: float = -np.inf
     log: list[dict[str, float]] = field(default_factory=list)  # an entry for each validation
 
 
 class _Batches(Dataset):
-    """A batch depends on the seed and the step alone, so neither workers nor a resume change it."""
-
-    def __init__(self, draw: Callable[[np.random.Generator], Any], seed: int) -> None:
-        self._draw, self._seed = draw, seed
+    def __init__(self, make: Callable[[int], Any]) -> None:
+        self._make = make
 
     def __getitem__(self, step: int) -> Any:
-        return self._draw(np.random.default_rng([self._seed, step]))
+        return self._make(step)
 
 
 class Run:
-    """A folder with `best.safetensors`, `last.safetensors`, `log.jsonl` and `resume.pt`."""
+    """A folder of checkpoints and logs. It is opened before the data is loaded, to refuse a mismatch early."""
 
-    def __init__(self, folder: Path, settings: Any) -> None:
-        self._folder, self._settings = folder, asdict(settings)
-        self._resume_file = folder / "resume.pt"
-        self._saved = self._read_resume_file() if self._resume_file.exists() else None
+    def __init__(self, folder: Path, settings: Any, machine: Machine) -> None:
+        self._folder, self._machine = folder, machine
+        self._settings = asdict(settings) | {"processes": machine.processes}
+        resumes = machine.leads and (folder / RESUME).exists()
+        self._saved = machine.gather(self._read_resume_file() if resumes else None)[0]
         self._record = _Record(**self._saved["record"]) if self._saved else _Record()
 
-    @property
-    def step(self) -> int:
-        return self._record.step
-
-    def train(self, recipe: LiteRecipe, machine: Machine, progress: Progress) -> None:
-        optimisers = recipe.to(machine.device).optimisers()
+    def train(self, recipe: Recipe, progress: Progress, title: str = "Training") -> None:
+        machine = self._machine
+        recipe.to(machine.device)
+        shared = DistributedDataParallel(recipe, broadcast_buffers=False) if machine.processes > 1 else recipe
+        optimisers = recipe.optimisers()
         if self._saved:
-            recipe.load_state_dict(self._saved["recipe"])
+            recipe.load_state_dict(self._saved["recipes"][machine.rank])
             for optimiser, state in zip(optimisers, self._saved["optimisers"], strict=True):
                 optimiser.load_state_dict(state)
-            console.print(f"Resuming at step {self.step}")
+            if machine.leads:
+                console.print(f"{title}: resuming at step {self._record.step}")
 
-        task = progress.add_task("Training", total=recipe.steps, completed=self.step)
-        history: dict[str, list[float]] = defaultdict(list)
-        since = time.perf_counter()
-        for losses in self._steps(recipe, optimisers, machine):
+        task = progress.add_task(title, total=recipe.steps, completed=self._record.step)
+        monitor = _Monitor(self._folder, self._record.step) if machine.leads else None
+        for losses in self._steps(recipe, shared, optimisers):
             progress.advance(task)
-            for name, loss in losses.items():
-                history[name].append(loss)
-            if self.step % recipe.validate_every == 0 or self.step == recipe.steps:
-                means = {f"loss_{name}": float(np.mean(values)) for name, values in history.items()}
-                self._validate(recipe, means | {"seconds": time.perf_counter() - since})
+            step = self._record.step
+            validates = step % recipe.validate_every == 0 or step == recipe.steps
+            if monitor:
+                monitor.add(step, losses, recipe.learning_rate(step - 1))
+                if validates:
+                    self._validate(recipe, monitor, title)
+            if validates:
+                self._record.skipped = 0
+            if validates or step % SAVE_EVERY == 0:
                 self._save(recipe, optimisers)
-                history.clear()
-                since = time.perf_counter()
+        if monitor:
+            monitor.board.close()
 
     def _steps(
-        self, recipe: LiteRecipe, optimisers: list[torch.optim.Optimizer], machine: Machine
+        self, recipe: Recipe, shared: torch.nn.Module, optimisers: list[torch.optim.Optimizer]
     ) -> Iterator[dict[str, float]]:
         """Take the remaining steps, and yield each one's losses."""
-        batches = _Batches(recipe.data.draw, self._settings["seed"])
-        remaining = range(self.step, recipe.steps)
-        device, skipped = torch.device(machine.device), 0
-        for batch in DataLoader(batches, batch_size=None, sampler=remaining, num_workers=machine.workers):
+        machine, record, device = self._machine, self._record, torch.device(self._machine.device)
+        remaining = range(record.step, recipe.steps)
+        for batch in DataLoader(
+            _Batches(recipe.batches), None, sampler=remaining, num_workers=machine.workers
+        ):
+            seed = np.random.SeedSequence([self._settings["seed"], record.step, machine.rank])
+            torch.manual_seed(int(seed.generate_state(1)[0]))  # for dropout
             with torch.autocast(device.type, torch.bfloat16, enabled=machine.mixed_precision):
-                total, losses = recipe.train()(_moved(batch, device), self.step)
+                total, losses = shared.train()(_moved(batch, device), record.step)
             recipe.zero_grad()
             total.backward()
-            skipped = 0 if recipe.clip_gradients().isfinite() else skipped + 1
-            if skipped > MOST_SKIPPED_STEPS:
-                raise file_error(self._folder, f"gradients stopped being finite at step {self.step}")
-            if not skipped:
+            if finite := bool(recipe.clip_gradients().isfinite()):
                 for optimiser in optimisers:
                     for group in optimiser.param_groups:
-                        group["lr"] = recipe.learning_rate(self.step)
+                        group["lr"] = recipe.learning_rate(record.step)
                     optimiser.step()
-            self._record.step += 1
-            yield {} if skipped else {name: loss.item() for name, loss in losses.items()}
+            record.step, record.skipped = record.step + 1, record.skipped + (not finite)
+            if record.skipped > MOST_SKIPPED_STEPS:
+                raise file_error(
+                    self._folder, f"stopped at step {record.step}: too many gradients were not finite"
+                )
+            yield {name: loss.item() for name, loss in losses.items()} if finite else {}
 
-    def _validate(self, recipe: LiteRecipe, training: Mapping[str, float]) -> None:
+    def _validate(self, recipe: Recipe, monitor: "_Monitor", title: str) -> None:
+        record = self._record
         with torch.no_grad():
             measures = recipe.eval().validate()
-        self._record.log.append({"step": self.step, **measures, **training})
-        provenance = {"step": self.step, "validation": measures, "settings": self._settings}
-        save_checkpoint(self._folder / "last.safetensors", recipe.model, provenance)
-        improved = measures["score"] > self._record.best_score
-        if improved:
-            self._record.best_score = measures["score"]
-            save_checkpoint(self._folder / "best.safetensors", recipe.model, provenance)
+        record.log.append(monitor.close_period(record.step, measures))
+        provenance = {"step": record.step, "validation": measures, "settings": self._settings}
+        save_checkpoint(self._folder / LAST, recipe.model, provenance)
+        if improved := measures["score"] > record.best_score:
+            record.best_score = measures["score"]
+            save_checkpoint(self._folder / BEST, recipe.model, provenance)
+        with replacing(self._folder / LOG) as draft:
+            draft.write_text("".join(json.dumps(entry) + "\n" for entry in record.log))
         summary = "  ".join(f"{name} {value:.4f}" for name, value in measures.items())
-        console.print(f"step {self.step}/{recipe.steps}  {summary}{'  (best)' if improved else ''}")
+        console.print(
+            f"{title}: step {record.step}/{recipe.steps}  {summary}{'  (best)' if improved else ''}"
+        )
 
-    def _save(self, recipe: LiteRecipe, optimisers: list[torch.optim.Optimizer]) -> None:
-        state = {
-            "version": RESUME_VERSION,
-            "settings": self._settings,
-            "record": asdict(self._record),
-            "recipe": recipe.state_dict(),
-            "optimisers": [optimiser.state_dict() for optimiser in optimisers],
-        }
-        with replacing(self._folder / "log.jsonl") as draft:
-            draft.write_text("".join(json.dumps(entry) + "\n" for entry in self._record.log))
-        with replacing(self._resume_file) as draft, draft.open("wb") as file:
-            torch.save(state, file)
+    def _save(self, recipe: Recipe, optimisers: list[torch.optim.Optimizer]) -> None:
+        # Weights are alike in all processes, but running statistics and carried states are not.
+        recipes = self._machine.gather({name: tensor.cpu() for name, tensor in recipe.state_dict().items()})
+        if self._machine.leads:
+            state = {"version": RESUME_VERSION, "settings": self._settings, "record": asdict(self._record)}
+            state |= {"recipes": recipes, "optimisers": [optimiser.state_dict() for optimiser in optimisers]}
+            with replacing(self._folder / RESUME) as draft, draft.open("wb") as file:
+                torch.save(state, file)
 
     def _read_resume_file(self) -> dict[str, Any]:
+        path = self._folder / RESUME
         try:
-            saved = torch.load(self._resume_file, map_location="cpu", weights_only=True)
+            saved = torch.load(path, map_location="cpu", weights_only=True)
             version, settings = saved["version"], dict(saved["settings"])
         except (OSError, RuntimeError, EOFError, pickle.UnpicklingError, LookupError, TypeError) as error:
-            raise file_error(self._resume_file, "is damaged: delete it to start the run again") from error
-        check_version(self._resume_file, version, RESUME_VERSION)
+            raise file_error(path, "is damaged: delete it to start the run again") from error
+        check_version(path, version, RESUME_VERSION)
         for name, value in settings.items():
             if self._settings.get(name) != value:
                 cause = f'the run began with "{name}" = {value!r}: give the same settings, or another folder'
                 raise file_error(self._folder, cause)
         return saved
+
+
+class _Monitor:
+    """Sends every step to TensorBoard, and averages the losses between validations."""
+
+    def __init__(self, folder: Path, step: int) -> None:
+        with blaming(folder, "written"):
+            self.board = SummaryWriter(str(folder / "tensorboard"), purge_step=step + 1)
+        self._losses: dict[str, list[float]] = defaultdict(list)
+        self._since = time.perf_counter()
+
+    def add(self, step: int, losses: Mapping[str, float], learning_rate: float) -> None:
+        self.board.add_scalar("learning_rate", learning_rate, step)
+        for name, loss in losses.items():
+            self.board.add_scalar(f"loss/{name}", loss, step)
+            self._losses[name].append(loss)
+
+    def close_period(self, step: int, measures: Mapping[str, float]) -> dict[str, float]:
+        """The log's entry for a validation."""
+        for name, value in measures.items():
+            self.board.add_scalar(f"validation/{name}", value, step)
+        means = {f"loss_{name}": float(np.mean(values)) for name, values in self._losses.items()}
+        began, self._since = self._since, time.perf_counter()
+        self._losses.clear()
+        return {"step": step, **measures, **means, "seconds": self._since - began}
 
 
 def _moved(batch: Any, device: torch.device) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coda_runtime.score.layout import Staff
-from coda_runtime.score.strips import straighten
+from coda_runtime.score.lite.strips import straighten
 
 SPACE = 10  # pixels for each staff space in a view
 MARGIN = 2 * SPACE  # before and after the staves

@@ -1,0 +1,53 @@
+"""Comparing an exported `paper`, run as the runtime runs it, with PyTorch. The input is the demo."""
+
+import torch
+
+from coda_export.comparing import demo_frames, largest_difference
+from coda_runtime import demo
+from coda_runtime.audio.filterbank import compress
+from coda_runtime.backends.interface import Backend, Tensors
+from coda_runtime.score.square import square_page
+from coda_runtime.score.survey import survey
+from coda_training.models.paper.backbone import PAGE_SIZE
+from coda_training.models.paper.model import FRONT_END, Paper
+
+FRAMES = 80  # more than the audio window holds
+COMPARE_EVERY = 5
+
+
+def page_difference(model: Paper, backend: Backend) -> float:
+    page = _demo_pages()[0]
+    return largest_difference(
+        [(backend.read_page(page), model.backbone.stem(torch.tensor(page["page"]))._asdict())]
+    )
+
+
+def step_difference(model: Paper, backend: Backend) -> float:
+    """The graph goes frame by frame. PyTorch takes the audio at once, and uses torchvision's ROIAlign."""
+    spectra = compress(FRONT_END.magnitudes(demo_frames(FRONT_END)[:FRAMES]))
+    encoder, pages = model.conditioning_network, _demo_pages()
+    hidden, features = encoder(torch.tensor(spectra)[None]), [backend.read_page(page) for page in pages]
+    stream, pairs = backend.new_stream(), []
+    for time, spectrum in enumerate(spectra):
+        exported = stream.step({"spectrum": spectrum[None], **features[time % len(pages)]})
+        if time % COMPARE_EVERY == 0:
+            image, systems, bars = map(torch.tensor, pages[time % len(pages)].values())
+            audio = encoder.at(hidden, torch.tensor([0]), torch.tensor([time]))
+            scores = model(model.backbone.stem(image), systems, bars, audio)
+            pairs.append((exported, {name: value[0] for name, value in scores._asdict().items()}))
+    return largest_difference(pairs)
+
+
+def _demo_pages() -> list[Tensors]:
+    """The first page whole, and the second with a single system of a single bar."""
+    pages: list[Tensors] = []
+    for page, count in zip(survey(demo.SCORE), (None, 1), strict=True):
+        square = square_page(page.grey, page.systems, PAGE_SIZE)
+        pages.append(
+            {
+                "page": square.image[None, None],
+                "systems": square.system_boxes[:count],
+                "bars": square.bar_boxes[:count],
+            }
+        )
+    return pages

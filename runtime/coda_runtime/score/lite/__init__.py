@@ -1,0 +1,1 @@
+"""What `lite` makes of a page: strips, notes and keys."""

@@ -1,0 +1,1 @@
+"""Tracking with `lite`: a beam over the notes of the whole score."""

@@ -1,0 +1,76 @@
+"""One frame in, one estimate out."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from coda_runtime.audio.spectrum import Spectrum
+from coda_runtime.backends.interface import Backend, Stream
+from coda_runtime.bundle import LiteDescription
+from coda_runtime.position import Estimate, State
+from coda_runtime.score.lite.notes import Notes, read_notes
+from coda_runtime.score.survey import SurveyedPage
+from coda_runtime.tracking.break_mode import BreakMode, PeakEnergy
+from coda_runtime.tracking.lite.beam import STRUCK, Beam, Evidence
+
+WAITING_ABOVE = LOST_ABOVE = 0.5  # beliefs
+
+
+class LiteScore:
+    def __init__(self, pages: Iterable[SurveyedPage], backend: Backend, model: LiteDescription) -> None:
+        self._backend, self._model = backend, model
+        self._notes = read_notes(pages, backend, model.strips)
+        self.bars = int(self._notes.bar.max(initial=-1)) + 1
+
+    def tracker(self, start_bar: int, break_mode: bool) -> "LiteTracker":
+        start = self._notes.first_from(start_bar)
+        return LiteTracker(self._notes, self._backend.new_stream(), self._model, start, break_mode)
+
+
+class LiteTracker:
+    def __init__(
+        self, notes: Notes, stream: Stream, model: LiteDescription, start: int, break_mode: bool
+    ) -> None:
+        self._notes, self._stream, self._start = notes, stream, start
+        self._spectrum = Spectrum(model.front_end)
+        self._beam = Beam(notes, start, model.decoder)
+        breaks = model.decoder.break_mode
+        self._break_mode = BreakMode(breaks, PeakEnergy(breaks)) if break_mode else None
+        self._note_system = notes.bar_system[notes.bar]
+        self._note, self._confidence = start, 1.0
+
+    def step(self, frame: np.ndarray) -> Estimate:
+        beam, gate = self._beam, self._break_mode
+        # The graph runs in silence too: its state is kept, never reset.
+        keys = self._notes.keys.take(beam.candidates, axis=0)
+        heard = self._stream.step({"spectrum": self._spectrum(frame[None])[0], "keys": keys})
+        if gate:
+            gate.update(frame)
+        silent = gate is not None and gate.silent
+        if not silent:
+            strike_query = heard["query"][STRUCK], float(heard["offset"][STRUCK])
+            evidence = Evidence(heard["scores"], float(heard["strike"][0]), *strike_query)
+            beam.advance(evidence, gate.relaxation if gate else 0.0)
+
+        if beam.waiting > WAITING_ABOVE:
+            self._note, self._confidence = self._start, beam.waiting
+            return self._estimate("waiting")
+        if silent:
+            return self._estimate("break")
+        self._note, self._confidence = self._cascade()
+        return self._estimate("lost" if beam.lost > LOST_ABOVE else "tracking")
+
+    def _cascade(self) -> tuple[int, float]:
+        """The likeliest system, its likeliest bar, and that bar's likeliest note; and the bar's belief."""
+        notes, belief = self._beam.notes, self._beam.belief
+        for owner in (self._note_system[notes], self._notes.bar[notes]):
+            belief = belief * (owner == np.bincount(owner, belief).argmax())
+        return int(notes[belief.argmax()]), float(belief.sum())
+
+    def _estimate(self, state: State) -> Estimate:
+        notes, note = self._notes, self._note
+        system, bar = int(self._note_system[note]), int(notes.bar[note])
+        x, y = float(notes.x[note]), float(notes.y[note])
+        return Estimate(
+            notes.systems[system].page, system + 1, bar + 1, x, y, round(self._confidence, 4), state
+        )

@@ -1,0 +1,49 @@
+"""The decoder's constants. A bundle's `model.json` holds the values that the runtime uses."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from coda_runtime.settings import require_positive
+from coda_runtime.tracking.break_mode import BreakSettings
+
+# Where the paper's text and its authors' code differ, which of them to follow.
+Rules = Literal["paper", "code"]
+
+# The steps that have a prior of their own. Staying has 0, and the last prior is for every other step.
+SYSTEM_STEPS = (1, -1)
+BAR_STEPS = (1, 2, -1)
+
+
+@dataclass(frozen=True)
+class TurningSettings:
+    """Pages are compared by their best sum of a system's and a bar's logit."""
+
+    turn_after: float = 6.0  # summed lead that the next page needs, from the last bar of this one
+    jump_after: float = 20.0  # summed lead that any other page needs
+    most_lead: float = 4.0  # that one frame can add or take away
+    search_frames: int = 40  # for which other pages are tried after a break
+
+    def __post_init__(self) -> None:
+        require_positive(self, "turn_after", "jump_after", "most_lead", "search_frames")
+
+
+@dataclass(frozen=True)
+class PaperDecoderSettings:
+    rules: Rules
+    system_priors: tuple[float, ...]  # for SYSTEM_STEPS and any other; empty for no priors
+    bar_priors: tuple[float, ...]
+    break_mode: BreakSettings
+    cascade: bool = True
+    systems_kept: int = 3
+    bars_kept: int = 3  # in each of those systems
+    turning: TurningSettings = TurningSettings()
+
+    def __post_init__(self) -> None:
+        require_positive(self, "systems_kept", "bars_kept")
+        for name, steps in (("system_priors", SYSTEM_STEPS), ("bar_priors", BAR_STEPS)):
+            if len(getattr(self, name)) not in (0, len(steps) + 1):
+                raise ValueError(f'"{name}" must have {len(steps) + 1} entries, or none')
+
+
+def break_settings(rules: Rules) -> BreakSettings:
+    return BreakSettings(quiet_frames=3 if rules == "paper" else 2)

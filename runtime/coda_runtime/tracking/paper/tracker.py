@@ -1,0 +1,125 @@
+"""One frame in, one estimate out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coda_runtime.audio.filterbank import compress
+from coda_runtime.backends.interface import Backend, Stream, Tensors
+from coda_runtime.bundle import PaperDescription
+from coda_runtime.position import Estimate, State
+from coda_runtime.score.layout import Box
+from coda_runtime.score.square import square_page
+from coda_runtime.score.survey import SurveyedPage
+from coda_runtime.tracking.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
+from coda_runtime.tracking.paper.decoder import PageDecoder
+from coda_runtime.tracking.paper.turning import PageTurner
+
+FIRST_SOUND = 1e-3  # RMS; the network knows no noise, so only near silence counts as waiting
+LONGEST_STEP = 2  # bars; a longer one is a leap
+
+
+@dataclass(frozen=True)
+class _Page:
+    number: int
+    first_system: int  # through the whole score, from 0
+    first_bar: int
+    bars: list[Box]
+    bar_system: np.ndarray
+    features: Tensors  # the page graph's outputs, which the step graph takes under the same names
+
+    def fit(self, outputs: Tensors) -> float:
+        return float((outputs["system_logits"][self.bar_system] + outputs["bar_logits"]).max())
+
+    def estimate(self, bar: int, within: Iterable[float], confidence: float, state: State) -> Estimate:
+        left, top, right, bottom = self.bars[bar]
+        x, y = (
+            min(max(round(low + float(share) * (high - low), 5), low), high)
+            for share, low, high in zip(within, (left, top), (right, bottom), strict=True)
+        )
+        system = self.first_system + int(self.bar_system[bar])
+        return Estimate(self.number, system + 1, self.first_bar + bar + 1, x, y, round(confidence, 4), state)
+
+
+class PaperScore:
+    def __init__(self, pages: Iterable[SurveyedPage], backend: Backend, model: PaperDescription) -> None:
+        self._backend, self._model = backend, model
+        self._pages: list[_Page] = []
+        self.bars = systems = 0
+        for page in pages:
+            if not page.systems:
+                continue
+            square = square_page(page.grey, page.systems, model.page_size)
+            inputs = {
+                "page": square.image[None, None],
+                "systems": square.system_boxes,
+                "bars": square.bar_boxes,
+            }
+            bars = [bar for system in page.systems for bar in system.bars]
+            self._pages.append(
+                _Page(page.number, systems, self.bars, bars, square.bar_system, backend.read_page(inputs))
+            )
+            systems, self.bars = systems + len(page.systems), self.bars + len(bars)
+
+    def tracker(self, start_bar: int, break_mode: bool) -> "PaperTracker":
+        return PaperTracker(self._pages, self._backend.new_stream(), self._model, start_bar, break_mode)
+
+
+class PaperTracker:
+    def __init__(
+        self, pages: list[_Page], stream: Stream, model: PaperDescription, start_bar: int, break_mode: bool
+    ) -> None:
+        self._pages, self._stream, self._front_end, self._settings = (
+            pages,
+            stream,
+            model.front_end,
+            model.decoder,
+        )
+        self._as_in_the_paper = model.decoder.rules == "paper"
+        breaks = model.decoder.break_mode
+        energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
+        self._break_mode = BreakMode(breaks, energy) if break_mode else None
+
+        first = max(index for index, page in enumerate(pages) if page.first_bar <= start_bar)
+        self._turner = PageTurner(len(pages), first, model.decoder.turning)
+        self._bar = start_bar - pages[first].first_bar
+        # The authors' code begins with no memory, so it is given one only if the user names a later bar.
+        remembered = self._bar if self._as_in_the_paper or start_bar else None
+        self._decoder = PageDecoder(pages[first].bar_system, model.decoder, remembered)
+        self._latest = pages[first].estimate(self._bar, (0, 0.5), 1.0, "waiting")
+
+    def step(self, frame: np.ndarray) -> Estimate:
+        gate = self._break_mode
+        if gate:
+            gate.update(frame)
+        silent, relaxation = (gate.silent, gate.relaxation) if gate else (False, 0.0)
+        waiting = self._as_in_the_paper and self._latest.state == "waiting" and frame.std() < FIRST_SOUND
+        page, outputs = self._listen(frame, may_turn=not (silent or waiting))
+        if waiting:
+            return self._latest
+        if silent and self._as_in_the_paper:
+            return self._latest._replace(state="break")
+
+        choice = self._decoder.decode(outputs["system_logits"], outputs["bar_logits"], relaxation, silent)
+        leapt = not 0 <= choice.bar - self._bar <= LONGEST_STEP
+        self._turner.plan(at_end=choice.bar == len(page.bars) - 1, leapt=leapt, after_break=relaxation > 0)
+        self._bar = choice.bar
+        state: State = "break" if silent else "tracking"
+        self._latest = page.estimate(choice.bar, outputs["note_places"][choice.bar], choice.confidence, state)
+        return self._latest
+
+    def _listen(self, frame: np.ndarray, may_turn: bool) -> tuple[_Page, Tensors]:
+        """Run the network on the page, and on its rival if there is one. Returns the page that won."""
+        audio = {"spectrum": compress(self._front_end.magnitudes(frame[None]))}
+        page = self._pages[self._turner.page]
+        if self._turner.rival is None or not may_turn:
+            return page, self._stream.step({**audio, **page.features})
+        rival = self._pages[self._turner.rival]
+        rival_outputs = self._stream.step({**audio, **rival.features}, advance=False)
+        outputs = self._stream.step({**audio, **page.features})
+        self._turner.compare(page.fit(outputs), rival.fit(rival_outputs))
+        if self._pages[self._turner.page] is page:
+            return page, outputs
+        self._decoder, self._bar = PageDecoder(rival.bar_system, self._settings), 0
+        return rival, rival_outputs

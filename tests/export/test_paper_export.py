@@ -1,0 +1,96 @@
+"""Both forms of the exported `paper`, against the numbers of its authors' code."""
+
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import onnx
+import pytest
+import soundfile
+import torch
+from numpy.testing import assert_allclose
+from PIL import Image
+
+from coda_export.bundling import export_bundle
+from coda_export.paper.roi import Portable
+from coda_runtime import Follower, demo
+from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.bundle import load_bundle
+from coda_training.data.paper.msmd import load_msmd_piece
+from coda_training.models.paper.model import Paper, PaperConfig, patches
+from support import RATE, excerpt, run
+
+
+@pytest.fixture(scope="module", params=["portable", "plugin"])
+def bundle(request, reference, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    run("coda-export", "onnx", reference / "best_model.pt", "-o", folder, "--roi", request.param)
+    return load_bundle(folder)
+
+
+def test_only_the_plugin_form_holds_roi_align(bundle):
+    operators = [node.op_type for node in onnx.load(bundle.folder / "step.onnx").graph.node]
+    assert operators.count("RoiAlign") == {"portable": 0, "plugin": 3}[bundle.description.roi]
+    assert {state.name for state in bundle.description.states} >= {"conv0", "ssm0", "conv1", "ssm1", "window"}
+
+
+def test_the_graphs_give_the_reference_numbers(bundle, golden, golden_piece):
+    (page,), backend = load_msmd_piece(golden_piece).pages, CpuBackend(bundle)
+    features = backend.read_page(
+        {"page": page.image[None, None], "systems": page.system_boxes, "bars": page.bar_boxes}
+    )
+    stream = backend.new_stream()
+    for frame, spectrum in enumerate(golden["spec"]):
+        if frame == 40:  # trying a rival page must leave no trace
+            stream.step({"spectrum": spectrum[None] + 1, **features}, advance=False)
+        outputs = stream.step({"spectrum": spectrum[None], **features})
+        assert_allclose(outputs["system_logits"], golden["system_logits"][frame], atol=3e-3, rtol=0)
+        assert_allclose(outputs["bar_logits"], golden["bar_logits"][frame], atol=3e-3, rtol=0)
+        assert_allclose(outputs["note_places"], golden["note_uv_all"][frame], atol=2e-4, rtol=0)
+
+
+@pytest.mark.parametrize(("prefix", "flags"), [("", []), ("nobreak_", ["--no-break-mode"])])
+def test_coda_run_gives_the_reference_positions(bundle, golden, golden_piece, tmp_path, prefix, flags):
+    size = np.array(golden["page"].shape[::-1])
+    systems, bars = (
+        np.c_[b[:, :2] - b[:, 2:] / 2, b[:, :2] + b[:, 2:] / 2] / np.tile(size, 2)
+        for b in (golden["systems"], golden["bars"])
+    )
+    entries = [
+        {"page": 1, "box": box.tolist(), "bars": bars[golden["bar_system"] == n].tolist()}
+        for n, box in enumerate(systems)
+    ]
+    (tmp_path / "layout.json").write_text(json.dumps({"version": 1, "systems": entries}))
+    Image.fromarray(golden["page"]).save(tmp_path / "page.png")
+    options = ("--model", bundle.folder, "--layout", "layout.json", *flags)
+    result = run("coda-run", "page.png", golden_piece.with_suffix(".wav"), *options, cwd=tmp_path)
+    rows = list(csv.DictReader(result.stdout.splitlines()))
+    for name in ("system", "bar"):
+        assert [int(row[name]) - 1 for row in rows] == golden[prefix + name].tolist()
+    assert_allclose(
+        [(float(r["x"]), float(r["y"])) for r in rows] * size, golden[prefix + "xy_page"], atol=0.1, rtol=0
+    )
+    assert [row["state"] == "break" for row in rows] == (golden["in_silence"] & (not flags)).tolist()
+
+
+@pytest.mark.parametrize("size", [(4, 24), (4, 8), (6, 12)])
+def test_two_matrix_products_equal_roi_align_for_any_box_on_the_page(size):
+    generator = torch.Generator().manual_seed(0)
+    corners = (416 * torch.rand(40, 2, 2, generator=generator)).sort(dim=1).values.flatten(1)
+    boxes = torch.cat([corners, torch.tensor([[0, 0, 416, 416], [414, 414, 416, 416], [8, 8, 8.5, 72]])])
+    features = torch.randn(1, 3, 52, 52, generator=generator)
+    portable = Portable.cut("bar", features, Portable.prepare("bar", boxes, size), size)
+    torch.testing.assert_close(portable, patches(features, [boxes], size), atol=1e-4, rtol=0)
+
+
+def test_a_model_of_our_own_waits_and_freezes_in_a_break_as_the_paper_says(demo_wave, demo_layout, tmp_path):
+    torch.manual_seed(0)
+    export_bundle(Paper(replace(PaperConfig(), cross_attention=False)), tmp_path)
+    silence = np.zeros(RATE // 2)
+    soundfile.write(tmp_path / "take.wav", np.r_[silence, excerpt(demo_wave, 0, 1), silence], RATE)
+    track = list(Follower(demo.SCORE, model=tmp_path, start_bar=14).follow(tmp_path / "take.wav"))
+    assert {(p.state, p.page, p.system, p.bar) for p in track[:8]} == {("waiting", 2, 4, 14)}
+    assert {(p.state, p.bar, p.x) for p in track[-5:]} == {("break", track[-1].bar, track[-1].x)}
+    bars = [bar for system in demo_layout["systems"] for bar in system["bars"]]
+    assert all(bars[p.bar - 1][0] <= p.x <= bars[p.bar - 1][2] for p in track)

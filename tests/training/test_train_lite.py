@@ -1,0 +1,71 @@
+import json
+import subprocess
+
+import pytest
+import safetensors
+import torch
+
+from support import assert_refused, command, run, run_in_two_processes
+
+SETTINGS = """
+steps = 60
+validate_every = 15
+validation_batches = 1
+staves = 1
+clips = 2
+learning_rate = 0.01
+soundfonts = []
+modelled_pianos = 1
+model = { reader_width = 16, key_width = 16, mamba_width = 16 }
+"""
+
+
+@pytest.fixture(scope="module")
+def arguments(tiny_corpus, tmp_path_factory):
+    config = tmp_path_factory.mktemp("config") / "tiny.toml"
+    config.write_text(SETTINGS)
+    return ["lite", str(tiny_corpus), "--config", str(config), "--device", "cpu", "-o"]
+
+
+@pytest.fixture(scope="module")
+def finished(arguments, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "whole"
+    run("coda-train", *arguments, folder)
+    return folder
+
+
+def test_it_learns_and_keeps_the_best_weights(finished):
+    log = [json.loads(line) for line in (finished / "log.jsonl").read_text().splitlines()]
+    assert [entry["step"] for entry in log] == [15, 30, 45, 60]
+    for loss in ("loss_head", "loss_note"):
+        assert log[-1][loss] < 0.9 * log[0][loss]
+    with safetensors.safe_open(finished / "best.safetensors", "pt") as file:
+        kept = json.loads(file.metadata()["coda"])["training"]
+    assert kept["step"] == max(log, key=lambda entry: entry["score"])["step"]
+
+
+def test_a_killed_run_resumes_to_the_very_same_weights(arguments, finished, tmp_path):
+    with subprocess.Popen([command("coda-train"), *arguments, tmp_path], stderr=subprocess.PIPE) as training:
+        next(line for line in training.stderr if line.startswith(b"step 30"))
+        training.kill()
+    assert "resuming at step" in run("coda-train", *arguments, tmp_path, "--workers", "1").stderr
+    assert (tmp_path / "last.safetensors").read_bytes() == (finished / "last.safetensors").read_bytes()
+
+
+def test_a_run_is_not_resumed_with_other_settings(arguments, finished):
+    assert_refused("coda-train", *arguments, finished, "--seed", "1", naming=finished, cause='"seed" = 0')
+
+
+def test_a_folder_without_pieces_is_refused(tmp_path):
+    assert_refused("coda-train", "lite", tmp_path, "-o", tmp_path / "run", naming=tmp_path, cause="no pieces")
+    assert not (tmp_path / "run").exists()
+
+
+def test_two_processes_train_one_model_on_different_batches(arguments, tmp_path):
+    config = tmp_path / "two.toml"
+    config.write_text(SETTINGS.replace("staves = 1", "staves = 2"))
+    run_in_two_processes(*arguments, tmp_path, "--config", config, "--steps", "4")
+    first, second = torch.load(tmp_path / "resume.pt")["recipes"]
+    for name in ("model.reader.stem.0.weight", "model.listener.embed.weight"):
+        assert torch.equal(first[name], second[name])
+    assert not torch.equal(first["carried"], second["carried"])

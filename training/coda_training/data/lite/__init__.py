@@ -1,0 +1,1 @@
+"""Staves for the reader and clips for the listener."""

@@ -1,0 +1,69 @@
+"""Batches of worn staves with their targets, for the reader."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+from torch import Tensor
+
+from coda_runtime.score.lite.strips import OVERSAMPLING, StripFormat, shrink
+from coda_training.augmentation.wear import wear
+from coda_training.data.lite.staff_examples import StaffExample
+from coda_training.models.lite.notation import written_pitches
+
+COLUMNS = 208  # a usual staff; longer ones are cut at the right, since the clef is at the left
+STRETCH = (0.8, 1.2)
+PEAK_REACH = 1.4  # columns over which a target falls to zero
+
+
+class StaffBatch(NamedTuple):
+    strips: Tensor  # [staff, 1, y, x]
+    head_map: Tensor  # [staff, row, column]
+    bar_line_map: Tensor  # [staff, column]
+    place: Tensor  # [3, head]: staff, row and column of each head; the rest are [head]
+    clef: Tensor
+    alteration: Tensor
+    tied: Tensor
+    length: Tensor
+    pitch: Tensor
+
+
+def staff_batch(examples: Sequence[StaffExample], form: StripFormat, rng: np.random.Generator) -> StaffBatch:
+    strips, labels, bar_lines = zip(*(_place(example, form, rng) for example in examples), strict=True)
+    heads = np.concatenate(labels)
+    staff = np.repeat(np.arange(len(examples)), [len(own) for own in labels])
+    head_map = np.zeros((len(examples), form.rows, COLUMNS), np.float32)
+    np.maximum.at(head_map, (staff, heads["row"]), _peaks(heads["column"]))
+    arrays = (
+        np.stack(strips)[:, None],
+        head_map,
+        np.stack([_peaks(lines).max(axis=0) for lines in bar_lines]),
+        np.stack([staff, heads["row"], heads["column"].round().astype(int)]),
+        heads["clef"],
+        heads["alteration"],
+        heads["tied"].astype(np.float32),
+        heads["length"].astype(np.float32),
+        written_pitches(form.rows)[heads["clef"], heads["alteration"], heads["row"]],
+    )
+    return StaffBatch(*(torch.from_numpy(array.copy()) for array in arrays))
+
+
+def _place(
+    example: StaffExample, form: StripFormat, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Stretch, shift and wear one staff: its strip, and its heads and bar lines where they now are."""
+    cell = form.cell * OVERSAMPLING
+    stretch, shift = rng.uniform(*STRETCH), rng.uniform(-2, 6)
+    move = np.array([[stretch, 0, shift * cell + (stretch - 1) / 2], [0, 1, 0]])
+    strip = cv2.warpAffine(example.strip(), move, (COLUMNS * cell, form.rows * cell))
+    heads, bar_lines = example.heads.copy(), example.bar_lines.copy()
+    for columns in (heads["column"], bar_lines):
+        columns[:] = (columns + 0.5) * stretch + shift - 0.5
+    return shrink(wear(strip, form, rng)), heads[heads["column"] < COLUMNS - 0.5], bar_lines
+
+
+def _peaks(columns: np.ndarray) -> np.ndarray:
+    """[peak, column]"""
+    return (PEAK_REACH - abs(np.arange(COLUMNS) - columns[:, None])).clip(0, 1).astype(np.float32)

@@ -1,0 +1,97 @@
+"""Labelled staff strips, for the reader."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from coda_runtime.score.ink import to_ink
+from coda_runtime.score.layout import Staff
+from coda_runtime.score.lite.strips import StripFormat, cut_strips
+from coda_runtime.score.pages import open_pages
+from coda_training.data.corpus import Piece
+from coda_training.models.lite.notation import written_pitches
+
+LABEL = np.dtype(
+    [("row", int), ("column", float), ("clef", int), ("alteration", int), ("tied", bool), ("length", float)]
+)
+# The truth gives pitches but no staves or clefs, so each head takes the cheapest spelling that fits it.
+CLEF_COST = np.array([0, 0, 8, 12, 12, 8])  # in steps away from the staff's middle line
+ALTERATION_COST = np.array([0, 0.5, 0.5, 8, 8])
+OFF_ROW = 0.2  # steps; a head further than this from a staff's grid is not on that staff
+CHORD_WIDTH = 3.5  # columns by which a head may stand aside from the rest of its chord
+LEAST_SPELLED = 0.95  # below this share of its heads, a system is in a clef that the reader does not know
+
+
+@dataclass(frozen=True)
+class StaffExample:
+    packed: bytes  # the oversampled strip, compressed
+    shape: tuple[int, int]
+    heads: np.ndarray  # of LABEL
+    bar_lines: np.ndarray  # columns
+
+    def strip(self) -> np.ndarray:
+        return np.frombuffer(zlib.decompress(self.packed), np.uint8).reshape(self.shape)
+
+
+def staff_examples(piece: Piece, form: StripFormat) -> Iterator[StaffExample]:
+    with open_pages(piece.score) as pages:
+        for page, systems in groupby(enumerate(piece.systems), key=lambda item: item[1].page):
+            ink = to_ink(pages[page - 1]())
+            for index, system in systems:
+                if system.staves:
+                    yield from _system_examples(piece, index, ink, form)
+
+
+def _system_examples(piece: Piece, index: int, ink: np.ndarray, form: StripFormat) -> Iterator[StaffExample]:
+    system = piece.systems[index]
+    heads = piece.heads[piece.bar_system[piece.heads["bar"]] == index]
+    staff_of, labels = _spell(heads, system.staves, form.rows)
+    if not len(heads) or np.mean(staff_of >= 0) < LEAST_SPELLED:
+        return
+    strips, column_x = cut_strips(ink, system.staves, form)
+    columns = np.arange(len(column_x))
+    labels["column"] = _align_chords(np.interp(heads["x"], column_x, columns), heads["beat"])
+
+    bar_lines = np.interp([bar.left for bar in system.bars] + [system.box.right], column_x, columns)
+    for staff, strip in enumerate(strips):
+        own = labels[staff_of == staff]
+        own["length"] = _log_lengths(heads[staff_of == staff])
+        yield StaffExample(zlib.compress(strip.tobytes(), 1), strip.shape, own, bar_lines)
+
+
+def _spell(heads: np.ndarray, staves: tuple[Staff, ...], rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each head's staff (-1 if none fits), and its labels but for column and length."""
+    steps = np.array([(heads["y"] - s.middle_at(heads["x"])) / (s.height / 8) for s in staves]).T
+    row = steps.round().astype(int) + rows // 2  # [head, staff]
+    on_grid = (abs(steps - steps.round()) < OFF_ROW) & (row >= 0) & (row < rows)
+    pitches = written_pitches(rows).transpose(2, 0, 1)[
+        row.clip(0, rows - 1)
+    ]  # [head, staff, clef, alteration]
+    fits = on_grid[..., None, None] & (pitches == heads["pitch"][:, None, None, None])
+    cost = np.where(fits, abs(steps)[..., None, None] + CLEF_COST[:, None] + ALTERATION_COST, np.inf)
+    cheapest = cost.reshape(len(heads), np.prod(cost.shape[1:])).argmin(axis=1)
+
+    labels = np.zeros(len(heads), LABEL)
+    staff, labels["clef"], labels["alteration"] = np.unravel_index(cheapest, cost.shape[1:])
+    labels["row"], labels["tied"] = row[np.arange(len(heads)), staff], heads["tied"]
+    return np.where(fits.any(axis=(1, 2, 3)), staff, -1), labels
+
+
+def _align_chords(columns: np.ndarray, beats: np.ndarray) -> np.ndarray:
+    """Move heads that are printed aside, as in a second, to where most heads of their beat stand."""
+    aligned = columns.copy()
+    for beat in np.unique(beats):
+        chord = np.sort(columns[beats == beat])
+        usual = chord[(abs(chord - chord[:, None]) < 0.7).sum(axis=1).argmax()]
+        aligned[(beats == beat) & (abs(columns - usual) < CHORD_WIDTH)] = usual
+    return aligned
+
+
+def _log_lengths(heads: np.ndarray) -> np.ndarray:
+    """log2 of the beats from each of a staff's heads to its next; the last keep their written length."""
+    onsets, onset_of = np.unique(heads["beat"], return_inverse=True)
+    beats = np.where(onset_of < len(onsets) - 1, np.diff(onsets, append=0)[onset_of], heads["beats"])
+    return np.log2(beats.clip(1 / 16, 8))

@@ -1,0 +1,1 @@
+"""Pages, audio and frame-by-frame truth for `paper`."""

@@ -1,0 +1,88 @@
+"""MSMD pieces as Henkel and Widmer packaged them: `NAME.npz` beside `NAME.wav`."""
+
+import pickle
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coda_runtime.errors import file_error
+from coda_runtime.score.layout import Box, System
+from coda_training.data.paper.pieces import NOTE, PaperPiece, build_piece
+from coda_training.data.paper.plain_pickle import read_object_array
+
+DAMAGE = (
+    OSError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+    pickle.UnpicklingError,
+    MemoryError,
+    RuntimeError,
+)
+WRONG_CONTENT = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+
+
+def load_msmd_piece(path: Path) -> PaperPiece:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            _, height, width = archive["sheets"].shape
+            name = Path(str(archive["audio_source"])).name if "audio_source" in archive else path.stem
+            systems, bars, coords = (
+                read_object_array(archive.zip.open(f"{key}.npy")) for key in ("systems", "bars", "coords")
+            )
+        layout, system_index, bar_index = _layout(systems, bars, width, height)
+        notes = [
+            (
+                note["onset"],
+                system_index[note["system_idx"]],
+                bar_index[note["bar_idx"]],
+                note["note_x"] / width,
+            )
+            for note in coords
+            if note["system_idx"] in system_index and note["bar_idx"] in bar_index
+        ]
+        return build_piece(path, layout, np.array(notes, NOTE), path.with_name(f"{name}.wav"))
+    except DAMAGE + WRONG_CONTENT as error:
+        raise file_error(path, f"is not an MSMD piece: {error}") from error
+
+
+def _layout(
+    systems: list[Any], bars: list[Any], width: int, height: int
+) -> tuple[list[System], dict[int, int], dict[int, int]]:
+    """A bar belongs to the nearest system that holds its centre. Bars with none, and empty systems, go.
+
+    Also returns the new index of each system and bar that is kept.
+    """
+
+    def box(entry: Any) -> Box:
+        x, y, half_width, half_height = entry["x"], entry["y"], entry["w"] / 2, entry["h"] / 2
+        return Box(
+            (x - half_width) / width,
+            (y - half_height) / height,
+            (x + half_width) / width,
+            (y + half_height) / height,
+        )
+
+    members: dict[int, list[int]] = {}
+    for index, bar in enumerate(bars):
+        holders = [
+            (abs(system["y"] - bar["y"]), owner)
+            for owner, system in enumerate(systems)
+            if system["page_nr"] == bar["page_nr"] and box(system).contains(*box(bar).centre)
+        ]
+        if holders:
+            members.setdefault(min(holders)[1], []).append(index)
+    kept = sorted(members, key=lambda owner: (systems[owner]["page_nr"], owner))
+    layout = [
+        System(
+            int(systems[owner]["page_nr"]) + 1,
+            box(systems[owner]),
+            tuple(box(bars[i]) for i in members[owner]),
+        )
+        for owner in kept
+    ]
+    kept_bars = [index for owner in kept for index in members[owner]]
+    return layout, {old: new for new, old in enumerate(kept)}, {old: new for new, old in enumerate(kept_bars)}

@@ -1,0 +1,1 @@
+"""The paper's network. Modules are named as in its authors' checkpoints."""

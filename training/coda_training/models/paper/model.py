@@ -1,0 +1,96 @@
+"""The paper's network, whole."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torchvision.ops import roi_align
+
+from coda_runtime.audio.filterbank import PaperFrontEnd
+from coda_runtime.tracking.paper.settings import (
+    BAR_STEPS,
+    SYSTEM_STEPS,
+    PaperDecoderSettings,
+    Rules,
+    break_settings,
+)
+from coda_training.models.paper.backbone import STRIDE, Backbone, Stem
+from coda_training.models.paper.encoder import Audio, AudioEncoder
+from coda_training.models.paper.heads import BAR_PATCH, NOTE_PATCH, SYSTEM_PATCH, NoteHead, SelectionHead
+from coda_training.models.paper.priors import TransitionPrior
+
+FRONT_END = PaperFrontEnd()
+
+
+@dataclass(frozen=True)
+class PaperConfig:
+    rules: Rules = "paper"
+    dropout: float = 0.1
+    # Turning one of these off is an ablation.
+    cascade: bool = True
+    cross_attention: bool = True
+    beam: bool = True
+    priors: bool = True
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.dropout < 1:
+            raise ValueError('"dropout" must be from 0 to below 1')
+
+
+class PageScores(NamedTuple):
+    """For every candidate on a page, before priors."""
+
+    system_logits: Tensor  # [frame, system]
+    bar_logits: Tensor  # [frame, bar]
+    note_places: Tensor  # [frame, bar, 2]
+
+
+def patches(features: Tensor, boxes: list[Tensor], size: tuple[int, int]) -> Tensor:
+    """ROIAlign as published: adaptive sampling, no half-pixel shift. There is a set of boxes for each map."""
+    return roi_align(
+        features.float(), boxes, size, spatial_scale=1 / STRIDE, sampling_ratio=-1, aligned=False
+    )
+
+
+class Paper(nn.Module):
+    def __init__(self, config: PaperConfig) -> None:
+        super().__init__()
+        self.config = config
+        self.conditioning_network = AudioEncoder(FRONT_END.bands, config.dropout)
+        self.backbone = Backbone()
+        self.system_head = SelectionHead(config.dropout, config.cross_attention)
+        self.bar_head = SelectionHead(config.dropout, config.cross_attention)
+        self.note_head = NoteHead()
+        if config.priors:
+            self.system_transition_prior = TransitionPrior(SYSTEM_STEPS, (-1.0, -2.0, -5.0), config.rules)
+            self.bar_transition_prior = TransitionPrior(BAR_STEPS, (-0.3, -1.5, -2.0, -5.0), config.rules)
+        for module in self.modules():
+            if isinstance(module, nn.Linear | nn.Conv2d):
+                nn.init.orthogonal_(module.weight)
+                if module.bias is not None:
+                    nn.init.zeros_(module.bias)
+
+    def forward(self, stem: Stem, systems: Tensor, bars: Tensor, audio: Audio) -> PageScores:
+        """Score one page, with these boxes, against some frames of audio."""
+        features, frames = self.backbone(stem, audio.z), len(audio.z)
+
+        def run(head: nn.Module, boxes: Tensor, size: tuple[int, int]) -> Tensor:
+            owner = torch.arange(frames, device=boxes.device).repeat_interleave(len(boxes))
+            heard = audio.select(owner) if frames > 1 else audio
+            return head(patches(features, [boxes] * frames, size), heard).unflatten(0, (frames, -1))
+
+        return PageScores(
+            run(self.system_head, systems, SYSTEM_PATCH),
+            run(self.bar_head, bars, BAR_PATCH),
+            run(self.note_head, bars, NOTE_PATCH),
+        )
+
+    def decoder_settings(self) -> PaperDecoderSettings:
+        config = self.config
+        priors = (self.system_transition_prior, self.bar_transition_prior) if config.priors else ()
+        system, bar = [tuple(prior.relative_logits.tolist()) for prior in priors] or [(), ()]
+        settings = PaperDecoderSettings(
+            config.rules, system, bar, break_settings(config.rules), config.cascade
+        )
+        return settings if config.beam else replace(settings, systems_kept=1, bars_kept=1)

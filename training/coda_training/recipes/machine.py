@@ -1,0 +1,66 @@
+"""Where training runs: the device, and this process's place among those that `torchrun` started."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import TypeVar
+
+import torch
+import torch.distributed as distributed
+
+from coda_runtime.errors import CodaError
+
+Value = TypeVar("Value")
+PATIENCE = timedelta(hours=2)  # the others wait this long while the leader validates
+
+
+@dataclass(frozen=True)
+class Machine:
+    device: str = "cpu"
+    workers: int = 0
+    mixed_precision: bool = False
+    rank: int = 0
+    processes: int = 1
+
+    @property
+    def leads(self) -> bool:
+        """Only the leader validates, and reads and writes checkpoints."""
+        return self.rank == 0
+
+    def require_even_shares(self, **batch_sizes: int) -> None:
+        for name, count in batch_sizes.items():
+            if count % self.processes:
+                raise CodaError(
+                    f'"{name}" = {count} cannot be shared evenly among {self.processes} processes'
+                )
+
+    def gather(self, value: Value) -> list[Value]:
+        """Every process's value, by rank."""
+        values = [value] * self.processes
+        if self.processes > 1:
+            distributed.all_gather_object(values, value)
+        return values
+
+
+@contextmanager
+def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Iterator[Machine]:
+    """`device` is auto, cpu or cuda. Mixed precision is on for a GPU unless it is turned off."""
+    if device == "cuda" and not torch.cuda.is_available():
+        raise CodaError("--device cuda: PyTorch finds no GPU")
+    on_gpu = device != "cpu" and torch.cuda.is_available()
+    rank, processes = int(os.environ.get("RANK", "0")), int(os.environ.get("WORLD_SIZE", "1"))
+    device = f"cuda:{os.environ.get('LOCAL_RANK', '0')}" if on_gpu else "cpu"
+    if on_gpu:
+        torch.cuda.set_device(device)
+    torch.set_flush_denormal(True)  # decayed Mamba states would slow a CPU down
+    if processes > 1:
+        distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=PATIENCE)
+    try:
+        yield Machine(
+            device, workers, on_gpu if mixed_precision is None else mixed_precision, rank, processes
+        )
+    finally:
+        if processes > 1:
+            distributed.destroy_process_group()

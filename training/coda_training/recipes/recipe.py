@@ -1,0 +1,40 @@
+"""What the training loop needs to know about a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from coda_training.checkpoint import Model
+
+
+class Recipe(nn.Module, ABC):
+    """A model with its losses. Its `state_dict` holds all that a resumed run needs but for the optimisers.
+
+    `batches` makes this process's batch from a step's number alone, so that neither worker processes nor a
+    resume change it.
+    """
+
+    def __init__(self, model: Model, batches: Callable[[int], Any], steps: int, validate_every: int) -> None:
+        super().__init__()
+        self.model, self.batches, self.steps, self.validate_every = model, batches, steps, validate_every
+
+    @abstractmethod
+    def forward(self, batch: Any, step: int) -> tuple[Tensor, dict[str, Tensor]]:
+        """The loss to minimise, and its parts for the log."""
+
+    @abstractmethod
+    def optimisers(self) -> list[torch.optim.Optimizer]: ...
+
+    @abstractmethod
+    def learning_rate(self, step: int) -> float: ...
+
+    @abstractmethod
+    def clip_gradients(self) -> Tensor:
+        """Returns their norm before clipping."""
+
+    @abstractmethod
+    def validate(self) -> dict[str, float]:
+        """Measures, of which the highest "score" decides the best weights."""
