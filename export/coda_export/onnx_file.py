@@ -69,6 +69,6 @@ def _softplus(x: Any, beta: float = 1.0, threshold: float = 20.0) -> Any:
 def _drop_stack_traces(model: onnx.ModelProto) -> None:
     """They hold the paths of the machine that exported."""
     graph = model.graph
-    values: list[Any] = [*graph.input, *graph.output, *graph.value_info, *graph.initializer]
-    for part in (model, graph, *graph.node, *values):
+    parts: list[Any] = [model, graph, *graph.node, *graph.input, *graph.output, *graph.value_info]
+    for part in [*parts, *graph.initializer]:
         part.ClearField("metadata_props")

@@ -1,6 +1,7 @@
 """ROIAlign in a graph, in two forms. Each has a part for the page graph and a part for the step graph."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -42,7 +43,7 @@ class Plugin:
         boxes = page[f"{name}_boxes"]
         if not torch.onnx.is_in_onnx_export():
             return patches(features, [boxes * STRIDE], size)
-        attributes: dict[str, int | float | str] = {
+        attributes: dict[str, Any] = {
             "coordinate_transformation_mode": "output_half_pixel",  # ONNX's name for no half-pixel shift
             "mode": "avg",
             "output_height": size[0],

@@ -29,7 +29,7 @@ def periodic_hann(size: int) -> np.ndarray:
 
 @cache
 def filterbank(front_end: PaperFrontEnd) -> np.ndarray:
-    """[bin, band]: a triangle for each semitone, summing to 1. In the bass several are one and the same bin."""
+    """[bin, band]: a triangle for each semitone, summing to 1. In the bass, several share one bin."""
     bins = front_end.window // 2 + 1
     pitches = front_end.lowest_pitch + np.arange(-1, front_end.bands + 1)
     # The published filters take bins to be rate / (2 * bins) apart, a little less than they are.

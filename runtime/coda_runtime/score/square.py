@@ -1,4 +1,4 @@
-"""The page as the `paper` model sees it: padded to a square and shrunk. Training and the runtime share this."""
+"""The page as `paper` sees it: padded to a square and shrunk. Training and the runtime share this."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -48,7 +48,7 @@ class _Batches(Dataset):
 
 
 class Run:
-    """A folder of checkpoints and logs. It is opened before the data is loaded, to refuse a mismatch early."""
+    """A folder of checkpoints and logs. Open it before loading data, to refuse a mismatch early."""
 
     def __init__(self, folder: Path, settings: Any, machine: Machine) -> None:
         self._folder, self._machine = folder, machine

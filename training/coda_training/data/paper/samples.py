@@ -72,7 +72,7 @@ class Sampler:
     def __call__(self, piece: PaperPiece, frame: int, rng: np.random.Generator) -> Sample:
         chance = self.augmentation
         wave, frame, before = self._audio(piece, frame, rng)
-        wave = np.pad(wave, (rng.integers(chance.lead_in_frames + 1) * FRONT_END.hop, 0))
+        wave = np.pad(wave, (int(rng.integers(chance.lead_in_frames + 1)) * FRONT_END.hop, 0))
         wave = wave[-(self.clip_frames - 1) * FRONT_END.hop - FRONT_END.window :]
         if rng.random() < chance.room:
             room = (

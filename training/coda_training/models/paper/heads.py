@@ -39,7 +39,7 @@ class SelectionHead(FiLM):
             return self.fc(self.dropout(pooled))[:, 0]
 
     def _attend(self, tokens: Tensor, audio: Audio) -> Tensor:
-        """The mean over tokens of what they gather from the window. Being linear, the rest follows the mean."""
+        """What the tokens gather from the window. All after the softmax is linear, so it is pooled first."""
         frames, depth = audio.window.shape[0], CHANNELS // ATTENTION_HEADS
         memory = self.audio_proj(audio.window)
         projections = zip(
