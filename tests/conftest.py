@@ -6,11 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import torch
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
 from coda_runtime.score.pages import open_pages
+from coda_training.checkpoint import save_checkpoint
 from coda_training.data.corpus import load_piece
+from coda_training.models.paper.model import Paper, PaperConfig
 from support import BAR_TIMES, DEMO_DATA, RATE, run, write_msmd
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -141,3 +144,13 @@ def tiny_msmd(tiny_corpus, demo_pages, demo_wave, tmp_path_factory):
             wave,
         )
     return folder
+
+
+@pytest.fixture(scope="session")
+def paper_bundle(tmp_path_factory):
+    """Of a checkpoint of ours with seeded random weights."""
+    folder = tmp_path_factory.mktemp("paper")
+    torch.manual_seed(0)
+    save_checkpoint(folder / "model.safetensors", Paper(PaperConfig()), {})
+    run("coda-export", "onnx", folder / "model.safetensors", "-o", folder / "bundle")
+    return folder / "bundle"

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from coda_runtime import CodaError
+from coda_runtime.backends.trt.gpu import Gpu
 from coda_training.data.fluidsynth import SOUNDFONTS
 
 ROOT = Path(__file__).parents[1]
@@ -100,3 +102,32 @@ def run_in_two_processes(*arguments):
 def needs_soundfont(name):
     absent = shutil.which("fluidsynth") is None or not (SOUNDFONTS / name).exists()
     return pytest.mark.skipif(absent, reason=f"needs fluidsynth and {name}")
+
+
+def has_gpu():
+    try:
+        Gpu()
+    except CodaError:
+        return False
+    return True
+
+
+def assert_same_streams(backend, stream, reference, tolerance=1e-4):
+    """Run `paper` on two pages with different numbers of boxes, through a trial of a rival and a turn."""
+    rng, box = np.random.default_rng(0), np.float32([60, 40, 300, 90])
+    inputs = [
+        {
+            "page": rng.random((1, 1, 416, 416), np.float32),
+            "systems": box + 9 * rng.random((n, 4), np.float32),
+            "bars": box + 30 * rng.random((2 * n, 4), np.float32),
+        }
+        for n in (2, 1)
+    ]
+    pages, expected_pages = ([each.read_page(page) for page in inputs] for each in (backend, reference))
+    expected_stream = reference.new_stream()
+    for page in (0, 0, 0, 0, 1, 0, 1, 1, 1, 1):
+        audio = {"spectrum": rng.random((1, 78), np.float32)}
+        outputs = stream.step(audio, pages[page])
+        for name, expected in expected_stream.step(audio, expected_pages[page]).items():
+            np.testing.assert_allclose(outputs[name], expected, atol=tolerance, rtol=0)
+    return pages

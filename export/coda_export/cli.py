@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from coda_runtime.bundle import shipped_bundle
 from coda_runtime.cli.console import console, needing_extra, new_app, progress_bar, run
 
 app = new_app()
@@ -41,6 +42,29 @@ def onnx(
     for graph, difference in differences.items():
         print(f"{graph}: largest difference from PyTorch {difference:.2e}")
     console.print(f"Wrote {output}")
+
+
+@app.command()
+def trt(
+    bundle: Annotated[Path | None, typer.Argument(help="The default is the shipped one.")] = None,
+    fp16: Annotated[
+        bool, typer.Option("--fp16", help="Half precision, but for the recurrent state.")
+    ] = False,
+) -> None:
+    """Build TensorRT engines in a bundle's folder, for this machine."""
+    with needing_extra("trt"):
+        from coda_export.trt.building import build_engines
+
+    folder = bundle or shipped_bundle()
+    with progress_bar() as progress:
+        progress.add_task("Building engines", total=None)
+        record = build_engines(folder, fp16)
+    console.print(
+        f"Wrote engines for {record.gpu} with {record.library} {record.library_version} to {folder}"
+    )
+    console.print(
+        "Check them on the GPU with: coda-bench --backend trt --verify, and --model for this bundle"
+    )
 
 
 def main() -> None:

@@ -23,7 +23,8 @@ class Follower:
     Args:
         score: A PDF, an image, a folder of images or an MSMD `.npz`. It is read here, once.
         model: A bundle's folder. The default is the shipped `lite` model.
-        backend: Where the graphs run.
+        backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for a GPU if one is set up and works.
+            The attribute `backend` says which it is.
         layout: A layout file, to use in place of the layout that would be found.
         pages: The pages to follow, from 1. Systems and bars are counted over these pages alone.
         start_bar: The bar, from 1, at which playing is expected to begin.
@@ -48,7 +49,9 @@ class Follower:
     ) -> None:
         bundle = load_bundle(shipped_bundle() if model is None else Path(model))
         surveyed = survey(Path(score), None if layout is None else Path(layout), pages, on_page)
-        self._score = read_score(surveyed, open_backend(backend, bundle), bundle.description)
+        opened, self._passed_over = open_backend(backend, bundle)
+        self.backend, self._device = opened.name, opened.device
+        self._score = read_score(surveyed, opened, bundle.description)
         if not self._score.bars:
             raise file_error(
                 score, f"no notes found in {f'the boxes of {layout}' if layout else 'its staves'}"

@@ -38,7 +38,8 @@ class Performance:
 
     def _step(self, samples: np.ndarray) -> Position:
         began, frame = time.perf_counter(), self._frame
-        position = Position(frame, round(frame / self._frames_per_second, 4), *self._tracker.step(samples))
+        estimate = self._tracker.step(samples, self._tracker.front_end(samples))
+        position = Position(frame, round(frame / self._frames_per_second, 4), *estimate)
         self._frame += 1
         self.frame_times.add(1000 * (time.perf_counter() - began))
         return position

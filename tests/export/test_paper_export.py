@@ -2,7 +2,6 @@
 
 import csv
 import json
-from dataclasses import replace
 
 import numpy as np
 import onnx
@@ -12,13 +11,12 @@ import torch
 from numpy.testing import assert_allclose
 from PIL import Image
 
-from coda_export.bundling import export_bundle
 from coda_export.paper.roi import Portable
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.bundle import load_bundle
 from coda_training.data.paper.msmd import load_msmd_piece
-from coda_training.models.paper.model import Paper, PaperConfig, patches
+from coda_training.models.paper.model import patches
 from support import RATE, excerpt, run
 
 
@@ -42,9 +40,7 @@ def test_the_graphs_give_the_reference_numbers(bundle, golden, golden_piece):
     )
     stream = backend.new_stream()
     for frame, spectrum in enumerate(golden["spec"]):
-        if frame == 40:  # trying a rival page must leave no trace
-            stream.step({"spectrum": spectrum[None] + 1, **features}, advance=False)
-        outputs = stream.step({"spectrum": spectrum[None], **features})
+        outputs = stream.step({"spectrum": spectrum[None]}, features)
         assert_allclose(outputs["system_logits"], golden["system_logits"][frame], atol=3e-3, rtol=0)
         assert_allclose(outputs["bar_logits"], golden["bar_logits"][frame], atol=3e-3, rtol=0)
         assert_allclose(outputs["note_places"], golden["note_uv_all"][frame], atol=2e-4, rtol=0)
@@ -84,12 +80,10 @@ def test_two_matrix_products_equal_roi_align_for_any_box_on_the_page(size):
     torch.testing.assert_close(portable, patches(features, [boxes], size), atol=1e-4, rtol=0)
 
 
-def test_a_model_of_our_own_waits_and_freezes_in_a_break_as_the_paper_says(demo_wave, demo_layout, tmp_path):
-    torch.manual_seed(0)
-    export_bundle(Paper(replace(PaperConfig(), cross_attention=False)), tmp_path)
+def test_a_model_of_ours_waits_and_freezes_as_the_paper_says(paper_bundle, demo_wave, demo_layout, tmp_path):
     silence = np.zeros(RATE // 2)
     soundfile.write(tmp_path / "take.wav", np.r_[silence, excerpt(demo_wave, 0, 1), silence], RATE)
-    track = list(Follower(demo.SCORE, model=tmp_path, start_bar=14).follow(tmp_path / "take.wav"))
+    track = list(Follower(demo.SCORE, model=paper_bundle, start_bar=14).follow(tmp_path / "take.wav"))
     assert {(p.state, p.page, p.system, p.bar) for p in track[:8]} == {("waiting", 2, 4, 14)}
     assert {(p.state, p.bar, p.x) for p in track[-5:]} == {("break", track[-1].bar, track[-1].x)}
     bars = [bar for system in demo_layout["systems"] for bar in system["bars"]]

@@ -25,7 +25,8 @@ def test_a_pipe_gets_the_track_as_csv_and_stderr_the_frame_time(demo_track):
     assert header == COLUMNS
     assert rows == [[str(value) for value in dataclasses.astuple(p)] for p in demo_track]
     assert re.fullmatch(
-        r"Time per frame: median [\d.]+ ms, p99 [\d.]+ ms, \w+ the 50 ms budget\n", result.stderr
+        r"Back end: cpu .*\nTime per frame: median [\d.]+ ms, p99 [\d.]+ ms, \w+ the 50 ms budget\n",
+        result.stderr,
     )
 
 
@@ -114,7 +115,6 @@ def test_a_bad_file_gets_one_line_and_an_earlier_output_is_kept(tmp_path, role, 
         (["--start-bar", "25"], demo.SCORE, "bars 1 to 24"),
         (["--model", "nowhere"], "nowhere", "not a bundle"),
         (["--layout", "nowhere.json"], "nowhere.json", "no such file"),
-        (["--backend", "trt"], "trt", "not available"),
         (["-o", "track.xlsx"], "track.xlsx", ".csv or .jsonl"),
         (["-o", "nowhere/track.csv"], "track.csv", "cannot be written"),
     ],

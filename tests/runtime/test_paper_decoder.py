@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from coda_runtime.tracking.break_mode import BreakMode, StandardScoreEnergy
 from coda_runtime.tracking.paper.decoder import PageDecoder
 from coda_runtime.tracking.paper.settings import PaperDecoderSettings, TurningSettings, break_settings
-from coda_runtime.tracking.paper.turning import PageTurner
+from coda_runtime.tracking.paper.turning import PageTurner, PageView
 
 SETTINGS = PaperDecoderSettings("paper", (-1, -2, -5), (-0.3, -1.5, -2, -5), break_settings("paper"))
 BAR_SYSTEM = np.arange(15) // 3
@@ -85,24 +85,38 @@ def test_the_bar_is_always_in_the_system(bars, rules, cascade, seed):
         assert 0 < choice.confidence <= 1
 
 
-def turned_to(fits, at_end=False, after_break=False, leapt=False):
-    """Start on the second page. `fits` is how well each page fits every frame."""
-    turner = PageTurner(len(fits), 1, TurningSettings())
-    for frame in range(30):
-        turner.plan(at_end and turner.page == 1, leapt, after_break and frame == 0)
-        if turner.rival is not None:
-            turner.compare(fits[turner.page], fits[turner.rival])
-    return turner.page
+def pages_followed(played, breaks=()):
+    """Six pages. The right one names the bar that is played, and the others name any bar for a while."""
+    rng, turner, pages, last = np.random.default_rng(0), PageTurner(6, played[0][0], TurningSettings()), [], 0
+    wandering = rng.integers(15, size=(len(played), 6)).repeat(6, axis=0)
+    for frame, (true_page, true_bar) in enumerate(played):
+        page = turner.page if turner.rival is None else turner.rival
+        bar = true_bar if page == true_page else wandering[frame, page]
+        view = PageView.of(*favouring(bar, 9.0), BAR_SYSTEM)
+        if turner.rival is None or turner.saw_rival(view):
+            turner.saw_page(view, bar == 14, not 0 <= bar - last <= 2, frame in breaks)
+            last = bar
+        pages.append(turner.page)
+    return pages
 
 
-def test_the_page_turns_from_its_last_bar_once_the_next_fits_better():
-    assert turned_to([0, 5, 9, 0], at_end=True) == 2
-    assert turned_to([0, 9, 5, 0], at_end=True) == 1
-    assert turned_to([0, 5, 9, 0]) == 1
+def playing(page, bars):
+    return [(page, bar) for bar in bars for _ in range(30)]
 
 
-@pytest.mark.parametrize("cue", ["after_break", "leapt"])
-def test_a_search_finds_the_best_page_anywhere(cue):
-    assert turned_to([9, 2, 0, 1, 0, 0], **{cue: True}) == 0
-    assert turned_to([0, 2, 0, 1, 9, 0], **{cue: True}) == 4
-    assert turned_to([0, 9, 0, 1, 5, 0], **{cue: True}) == 1
+def test_the_page_turns_from_its_last_bar_and_not_before():
+    pages = pages_followed(playing(1, range(10, 15)) + playing(2, range(3)))
+    assert set(pages[:150]) == {1}
+    assert set(pages[156:]) == {2}
+
+
+def test_a_break_alone_turns_no_page():
+    assert set(pages_followed(playing(1, range(10)), breaks=[50, 120])) == {1}
+
+
+@pytest.mark.parametrize("breaks", [[60], []])
+@pytest.mark.parametrize("page", [0, 5])
+def test_a_jump_to_another_page_is_found_with_or_without_a_break(page, breaks):
+    pages = pages_followed(playing(2, range(2)) + playing(page, range(2, 14)), breaks)
+    assert set(pages[:60]) == {2}
+    assert set(pages[-60:]) == {page}

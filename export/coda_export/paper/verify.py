@@ -29,7 +29,7 @@ def step_difference(model: Paper, backend: Backend) -> float:
     hidden, features = encoder(torch.tensor(spectra)[None]), [backend.read_page(page) for page in pages]
     stream, pairs = backend.new_stream(), []
     for time, spectrum in enumerate(spectra):
-        exported = stream.step({"spectrum": spectrum[None], **features[time % len(pages)]})
+        exported = stream.step({"spectrum": spectrum[None]}, features[time % len(pages)])
         if time % COMPARE_EVERY == 0:
             image, systems, bars = map(torch.tensor, pages[time % len(pages)].values())
             audio = encoder.at(hidden, torch.tensor([0]), torch.tensor([time]))

@@ -5,22 +5,24 @@ from typing import Protocol
 
 import numpy as np
 
-Tensors = Mapping[str, np.ndarray]
+Tensors = Mapping[str, np.ndarray]  # float32, on the host
 
 
 class Stream(Protocol):
     """The step graph with the recurrent state of one performance."""
 
-    def step(self, inputs: Tensors, advance: bool = True) -> Tensors:
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
         """Run one frame. The state is fed and kept here, and is in neither `inputs` nor the result.
 
-        Without `advance` the state stays as it was, so the same frame can be run again on another page.
+        `page` is a result of `read_page`, fed as further inputs; a GPU keeps it from its first use on.
         """
         ...
 
 
 class Backend(Protocol):
     name: str
+    device: str  # for people to read
+    row_multiple: int  # padding a varying number of rows up to this keeps shapes still, for graph replay
 
     def read_page(self, inputs: Tensors) -> Tensors: ...
 

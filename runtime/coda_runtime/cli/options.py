@@ -1,7 +1,8 @@
-"""Arguments that `coda-run` and `coda-layout` share."""
+"""Arguments that commands share."""
 
 import re
 from collections.abc import Iterator
+from enum import StrEnum
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,18 @@ import typer
 from coda_runtime.errors import CodaError
 from coda_runtime.score.pages import image_files
 
+
+class BackendName(StrEnum):
+    AUTO = "auto"
+    CPU = "cpu"
+    CUDA = "cuda"
+    TRT = "trt"
+
+
+Backend = Annotated[
+    BackendName, typer.Option(help="Where the model runs. auto takes a GPU if one is set up.")
+]
+Model = Annotated[Path | None, typer.Option(metavar="BUNDLE", help="Use this model.")]
 SCORE_HELP = "A PDF, an image, a folder of images or an MSMD .npz."
 Pages = Annotated[str | None, typer.Option(metavar="2-4", help="Only these pages, such as 3, 2-4 or 1,3-5.")]
 Layout = Annotated[

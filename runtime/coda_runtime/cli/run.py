@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,16 @@ from rich.progress import Progress
 from coda_runtime import demo as demo_piece
 from coda_runtime.audio.files import open_recording
 from coda_runtime.cli.console import console, new_app, progress_bar, run
-from coda_runtime.cli.options import SCORE_HELP, Layout, Pages, input_files, parse_pages
+from coda_runtime.cli.options import (
+    SCORE_HELP,
+    Backend,
+    BackendName,
+    Layout,
+    Model,
+    Pages,
+    input_files,
+    parse_pages,
+)
 from coda_runtime.files import check_outputs
 from coda_runtime.follower import Follower
 from coda_runtime.outputs.summary import Summary
@@ -23,13 +31,6 @@ from coda_runtime.tracking.frame_times import BUDGET_MS, FrameTimes
 POORLY_FOLLOWED = 0.6  # share of the playing
 
 app = new_app()
-
-
-class Backend(StrEnum):
-    AUTO = "auto"
-    CPU = "cpu"
-    CUDA = "cuda"
-    TRT = "trt"
 
 
 @app.command(no_args_is_help=True)
@@ -48,10 +49,8 @@ def follow(
     ] = False,
     pages: Pages = None,
     start_bar: Annotated[int, typer.Option(metavar="N", help="The bar at which playing begins.")] = 1,
-    model: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="Use this model.")] = None,
-    backend: Annotated[
-        Backend, typer.Option(help="Where the model runs. This release has only cpu.")
-    ] = Backend.AUTO,
+    model: Model = None,
+    backend: Backend = BackendName.AUTO,
     layout: Layout = None,
     no_break_mode: Annotated[
         bool, typer.Option("--no-break-mode", help="Treat silence like any sound.")
@@ -96,6 +95,9 @@ def follow(
     if sys.stdout.isatty():
         print(*summary.lines(), sep="\n")
     sys.stdout.flush()
+    for reason in follower._passed_over:
+        console.print(f"warning: passed over: {reason}")
+    console.print(f"Back end: {follower.backend} ({follower._device})")
     _report(summary, performance.frame_times, score, audio)
 
 

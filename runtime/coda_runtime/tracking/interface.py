@@ -16,7 +16,9 @@ from coda_runtime.tracking.paper.tracker import PaperScore
 class Tracker(Protocol):
     """Holds everything that one performance changes."""
 
-    def step(self, frame: np.ndarray) -> Estimate: ...
+    def front_end(self, frame: np.ndarray) -> np.ndarray: ...
+
+    def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate: ...
 
 
 class ReadScore(Protocol):

@@ -1,1 +1,1 @@
-"""Speed and memory, measured. Run each module with `python -m`."""
+"""Speed and memory: `coda-bench`, and comparisons that are run with `python -m`."""

@@ -28,18 +28,20 @@ ACCIDENTALS = {"s": 1, "f": -1, "x": 2, "ss": 2, "ff": -2, "ns": 1, "nf": -1}
 HEAD_WIDTH, WHOLE_NOTE_WIDTH = 295, 420  # in font units, of which a staff space has 250
 
 
-def engrave_musicxml(source: Path, pdf: Path, rng: np.random.Generator) -> Truth:
+def engrave_musicxml(source: Path, pdf: Path, rng: np.random.Generator, edit: bool = True) -> Truth:
+    """Without `edit` the music stays as it is written, so that a recording of it still fits."""
     verovio.enableLog(verovio.LOG_OFF)
     toolkit = verovio.toolkit()
     toolkit.setOptions(_house_style(rng))
     score = _read_musicxml(source)
-    if rng.random() < PIANO_ONLY_SHARE:
+    if edit and rng.random() < PIANO_ONLY_SHARE:
         keep_piano_only(score)
     if not toolkit.loadData(ET.tostring(score, "unicode")):
         raise file_error(source, "Verovio cannot read it")
     music = ET.fromstring(toolkit.getMEI())
-    add_octave_signs(music, rng)
-    add_fingerings(music, rng)
+    if edit:
+        add_octave_signs(music, rng)
+        add_fingerings(music, rng)
     ET.register_namespace("", MEI.strip("{}"))
     toolkit.loadData(ET.tostring(music, "unicode"))
 

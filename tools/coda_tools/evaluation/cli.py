@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from coda_runtime.cli.console import needing_extra, new_app, progress_bar, run
+from coda_runtime.cli.options import Model
 from coda_runtime.files import check_outputs, replacing
 
 HEADINGS = {
@@ -34,7 +35,7 @@ def evaluate(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="Write every measure as JSON.")
     ] = None,
-    model: Annotated[Path | None, typer.Option(metavar="BUNDLE", help="Use this model.")] = None,
+    model: Model = None,
     soundfont: Annotated[
         Path | None, typer.Option(help="Play with this, and not with the test piano.")
     ] = None,

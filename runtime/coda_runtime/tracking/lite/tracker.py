@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from coda_runtime.audio.spectrum import Spectrum
-from coda_runtime.backends.interface import Backend, Stream
+from coda_runtime.backends.interface import Backend
 from coda_runtime.bundle import LiteDescription
 from coda_runtime.position import Estimate, State
 from coda_runtime.score.lite.notes import Notes, read_notes
@@ -24,14 +24,15 @@ class LiteScore:
 
     def tracker(self, start_bar: int, break_mode: bool) -> "LiteTracker":
         start = self._notes.first_from(start_bar)
-        return LiteTracker(self._notes, self._backend.new_stream(), self._model, start, break_mode)
+        return LiteTracker(self._notes, self._backend, self._model, start, break_mode)
 
 
 class LiteTracker:
     def __init__(
-        self, notes: Notes, stream: Stream, model: LiteDescription, start: int, break_mode: bool
+        self, notes: Notes, backend: Backend, model: LiteDescription, start: int, break_mode: bool
     ) -> None:
-        self._notes, self._stream, self._start = notes, stream, start
+        self._notes, self._start = notes, start
+        self._stream, self._row_multiple = backend.new_stream(), backend.row_multiple
         self._spectrum = Spectrum(model.front_end)
         self._beam = Beam(notes, start, model.decoder)
         breaks = model.decoder.break_mode
@@ -39,17 +40,22 @@ class LiteTracker:
         self._note_system = notes.bar_system[notes.bar]
         self._note, self._confidence = start, 1.0
 
-    def step(self, frame: np.ndarray) -> Estimate:
+    def front_end(self, frame: np.ndarray) -> np.ndarray:
+        return self._spectrum(frame[None])[0]
+
+    def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate:
         beam, gate = self._beam, self._break_mode
+        rows, count = beam.candidates, len(beam.candidates)
+        if padding := -count % self._row_multiple:
+            rows = np.concatenate([rows, np.zeros(padding, int)])
         # The graph runs in silence too: its state is kept, never reset.
-        keys = self._notes.keys.take(beam.candidates, axis=0)
-        heard = self._stream.step({"spectrum": self._spectrum(frame[None])[0], "keys": keys})
+        heard = self._stream.step({"spectrum": spectrum, "keys": self._notes.keys.take(rows, axis=0)})
         if gate:
             gate.update(frame)
         silent = gate is not None and gate.silent
         if not silent:
             strike_query = heard["query"][STRUCK], float(heard["offset"][STRUCK])
-            evidence = Evidence(heard["scores"], float(heard["strike"][0]), *strike_query)
+            evidence = Evidence(heard["scores"][:, :count], float(heard["strike"][0]), *strike_query)
             beam.advance(evidence, gate.relaxation if gate else 0.0)
 
         if beam.waiting > WAITING_ABOVE:

@@ -16,15 +16,16 @@ BAR_STEPS = (1, 2, -1)
 
 @dataclass(frozen=True)
 class TurningSettings:
-    """Pages are compared by their best sum of a system's and a bar's logit."""
+    """Leads are sums of log-likelihood ratios, over the frames in which a rival page was run."""
 
-    turn_after: float = 6.0  # summed lead that the next page needs, from the last bar of this one
-    jump_after: float = 20.0  # summed lead that any other page needs
-    most_lead: float = 4.0  # that one frame can add or take away
-    search_frames: int = 40  # for which other pages are tried after a break
+    turn_after: float = 7.0  # the lead that the next page needs, from the last bar of this one
+    jump_after: float = 14.0  # the lead that any other page needs
+    toll: float = 0.25  # taken from the lead each time, so that a mere tie runs out
+    trial_frames: int = 10  # that a rival gets even without a lead
+    least_trials: int = 3  # in a search, which otherwise tries each page once
 
     def __post_init__(self) -> None:
-        require_positive(self, "turn_after", "jump_after", "most_lead", "search_frames")
+        require_positive(self, "turn_after", "jump_after", "toll", "trial_frames", "least_trials")
 
 
 @dataclass(frozen=True)

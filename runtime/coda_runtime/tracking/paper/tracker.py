@@ -14,7 +14,7 @@ from coda_runtime.score.square import square_page
 from coda_runtime.score.survey import SurveyedPage
 from coda_runtime.tracking.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
 from coda_runtime.tracking.paper.decoder import PageDecoder
-from coda_runtime.tracking.paper.turning import PageTurner
+from coda_runtime.tracking.paper.turning import PageTurner, PageView
 
 FIRST_SOUND = 1e-3  # RMS; the network knows no noise, so only near silence counts as waiting
 LONGEST_STEP = 2  # bars; a longer one is a leap
@@ -29,8 +29,8 @@ class _Page:
     bar_system: np.ndarray
     features: Tensors  # the page graph's outputs, which the step graph takes under the same names
 
-    def fit(self, outputs: Tensors) -> float:
-        return float((outputs["system_logits"][self.bar_system] + outputs["bar_logits"]).max())
+    def view(self, outputs: Tensors) -> PageView:
+        return PageView.of(outputs["system_logits"], outputs["bar_logits"], self.bar_system)
 
     def estimate(self, bar: int, within: Iterable[float], confidence: float, state: State) -> Estimate:
         left, top, right, bottom = self.bars[bar]
@@ -89,37 +89,33 @@ class PaperTracker:
         self._decoder = PageDecoder(pages[first].bar_system, model.decoder, remembered)
         self._latest = pages[first].estimate(self._bar, (0, 0.5), 1.0, "waiting")
 
-    def step(self, frame: np.ndarray) -> Estimate:
+    def front_end(self, frame: np.ndarray) -> np.ndarray:
+        return compress(self._front_end.magnitudes(frame[None]))
+
+    def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate:
         gate = self._break_mode
         if gate:
             gate.update(frame)
         silent, relaxation = (gate.silent, gate.relaxation) if gate else (False, 0.0)
         waiting = self._as_in_the_paper and self._latest.state == "waiting" and frame.std() < FIRST_SOUND
-        page, outputs = self._listen(frame, may_turn=not (silent or waiting))
+        rival = None if silent or waiting else self._turner.rival
+        page = self._pages[self._turner.page if rival is None else rival]
+        outputs = self._stream.step(
+            {"spectrum": spectrum}, page.features
+        )  # in silence too: the state is kept
         if waiting:
             return self._latest
         if silent and self._as_in_the_paper:
             return self._latest._replace(state="break")
+        if rival is not None:
+            if not self._turner.saw_rival(page.view(outputs)):
+                return self._latest._replace(state="tracking")
+            self._decoder, self._bar = PageDecoder(page.bar_system, self._settings), 0
 
         choice = self._decoder.decode(outputs["system_logits"], outputs["bar_logits"], relaxation, silent)
-        leapt = not 0 <= choice.bar - self._bar <= LONGEST_STEP
-        self._turner.plan(at_end=choice.bar == len(page.bars) - 1, leapt=leapt, after_break=relaxation > 0)
+        leapt, at_end = not 0 <= choice.bar - self._bar <= LONGEST_STEP, choice.bar == len(page.bars) - 1
+        self._turner.saw_page(page.view(outputs), at_end, leapt, after_break=relaxation > 0)
         self._bar = choice.bar
         state: State = "break" if silent else "tracking"
         self._latest = page.estimate(choice.bar, outputs["note_places"][choice.bar], choice.confidence, state)
         return self._latest
-
-    def _listen(self, frame: np.ndarray, may_turn: bool) -> tuple[_Page, Tensors]:
-        """Run the network on the page, and on its rival if there is one. Returns the page that won."""
-        audio = {"spectrum": compress(self._front_end.magnitudes(frame[None]))}
-        page = self._pages[self._turner.page]
-        if self._turner.rival is None or not may_turn:
-            return page, self._stream.step({**audio, **page.features})
-        rival = self._pages[self._turner.rival]
-        rival_outputs = self._stream.step({**audio, **rival.features}, advance=False)
-        outputs = self._stream.step({**audio, **page.features})
-        self._turner.compare(page.fit(outputs), rival.fit(rival_outputs))
-        if self._pages[self._turner.page] is page:
-            return page, outputs
-        self._decoder, self._bar = PageDecoder(rival.bar_system, self._settings), 0
-        return rival, rival_outputs

@@ -15,10 +15,26 @@ def double(x: Tensor) -> Tensor:
     return F.interpolate(x, scale_factor=2.0)
 
 
+class Norm(nn.GroupNorm):
+    def __init__(self, channels: int) -> None:
+        super().__init__(1, channels)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not torch.compiler.is_exporting():
+            return super().forward(x)
+        # ONNX Runtime's own norm adds up a whole map in one float, which costs the logits two digits.
+        # Summing channel by channel is exact enough, and leaves a single scale and shift to apply.
+        values = x.flatten(2)
+        mean = values.mean(dim=2).mean(dim=1, keepdim=True)
+        square = torch.linalg.vector_norm(values, dim=2).square().mean(dim=1, keepdim=True) / values.shape[2]
+        scale = self.weight / ((square - mean * mean).relu() + self.eps).sqrt()
+        return x * scale[:, :, None, None] + (self.bias - mean * scale)[:, :, None, None]
+
+
 class Conv(nn.Module):
     def __init__(self, inputs: int, outputs: int, stride: int = 1) -> None:
         super().__init__()
-        self.conv, self.norm = _conv(inputs, outputs, 3, stride), nn.GroupNorm(1, outputs)
+        self.conv, self.norm = _conv(inputs, outputs, 3, stride), Norm(outputs)
 
     def forward(self, x: Tensor) -> Tensor:
         return F.elu(self.norm(self.conv(x)))
@@ -51,7 +67,7 @@ class FiLM(nn.Module):
 class FiLMConv(FiLM):
     def __init__(self, inputs: int, stride: int = 1) -> None:
         super().__init__()
-        self.conv, self.norm = _conv(inputs, CHANNELS, 3, stride), nn.GroupNorm(1, CHANNELS)
+        self.conv, self.norm = _conv(inputs, CHANNELS, 3, stride), Norm(CHANNELS)
 
     def forward(self, x: Tensor, z: Tensor) -> Tensor:
         return self.finish(self.prepare(x), z)
@@ -68,9 +84,9 @@ class Bottleneck(nn.Module):
     def __init__(self, outputs: int, inputs: int | None = None) -> None:
         super().__init__()
         inner = outputs // 2
-        self.conv1, self.norm1 = _conv(inputs or outputs, inner, 1), nn.GroupNorm(1, inner)
-        self.conv2, self.norm2 = _conv(inner, inner, 3), nn.GroupNorm(1, inner)
-        self.conv3, self.norm3 = _conv(inner, outputs, 1), nn.GroupNorm(1, outputs)
+        self.conv1, self.norm1 = _conv(inputs or outputs, inner, 1), Norm(inner)
+        self.conv2, self.norm2 = _conv(inner, inner, 3), Norm(inner)
+        self.conv3, self.norm3 = _conv(inner, outputs, 1), Norm(outputs)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.finish(self.conv1(x), x)
@@ -89,7 +105,7 @@ class PyramidMerge(Bottleneck):
 
     def __init__(self, fine: int) -> None:
         super().__init__(CHANNELS, CHANNELS + fine)
-        self.downsample = nn.Sequential(_conv(CHANNELS + fine, CHANNELS, 1), nn.GroupNorm(1, CHANNELS))
+        self.downsample = nn.Sequential(_conv(CHANNELS + fine, CHANNELS, 1), Norm(CHANNELS))
 
     def fine_parts(self, fine: Tensor) -> tuple[Tensor, Tensor]:
         entry, shortcut = (F.conv2d(fine, weight[:, CHANNELS:]) for weight in self._entries())

@@ -1,0 +1,111 @@
+"""Building a bundle's two engines."""
+
+import dataclasses
+import hashlib
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import onnx
+
+from coda_export.trt.half import to_half
+from coda_runtime.backends.trt.engine_files import (
+    ENGINES,
+    RECORD,
+    TURING,
+    VERSION,
+    EngineRecord,
+    target_gpu,
+    this_platform,
+)
+from coda_runtime.backends.trt.gpu import Gpu
+from coda_runtime.backends.trt.library import RTX, STANDARD, Library, load_library
+from coda_runtime.bundle import PaperDescription, load_bundle
+from coda_runtime.errors import CodaError, file_error
+from coda_runtime.files import check_outputs, replacing
+
+# The smallest, usual and largest size of each free axis. A strip's `width` is in steps of four columns.
+PROFILE = {
+    "notes": (1, 512, 4096),
+    "staves": (1, 2, 12),
+    "width": (2, 55, 250),
+    "systems": (1, 6, 32),
+    "bars": (1, 24, 320),
+}
+
+
+def build_engines(folder: Path, fp16: bool) -> EngineRecord:
+    """Earlier engines are replaced only once both new ones are built."""
+    model = load_bundle(folder).description
+    check_outputs([folder / name for name in (*ENGINES.values(), RECORD)], [])
+    library = load_library(STANDARD, RTX)
+    try:
+        gpu = Gpu()
+    except CodaError as error:
+        if library.name == STANDARD:
+            raise CodaError(f"{error}. Only tensorrt-rtx builds without one") from error
+        if isinstance(model, PaperDescription) and model.roi == "plugin":
+            cure = "build on the GPU's machine, or export with --roi portable"
+            raise file_error(
+                folder, f"TensorRT's ROIAlign plugin needs a GPU even to be built: {cure}"
+            ) from error
+        gpu = None
+
+    page, step = (_build(folder / graph, library, gpu, fp16) for graph in ENGINES)
+    record = EngineRecord(
+        version=VERSION,
+        graph_sha256=(model.page_sha256, model.step_sha256),
+        engine_sha256=(hashlib.sha256(page).hexdigest(), hashlib.sha256(step).hexdigest()),
+        library="tensorrt_rtx" if library.name == RTX else "tensorrt",
+        library_version=library.version,
+        platform=this_platform(),
+        gpu=target_gpu(library, gpu),
+        fp16=fp16,
+    )
+    contents = (json.dumps(dataclasses.asdict(record), indent=2).encode() + b"\n", page, step)
+    with ExitStack() as stack:
+        for name, content in zip((RECORD, *ENGINES.values()), contents, strict=True):
+            stack.enter_context(replacing(folder / name)).write_bytes(content)
+    return record
+
+
+def profile_shapes(model: onnx.ModelProto) -> dict[str, list[tuple[int, ...]]]:
+    """The smallest, usual and largest shape of each input that has a free axis."""
+
+    def sizes(axis: Any) -> list[int]:
+        factor, _, name = axis.dim_param.rpartition("*")
+        return [int(factor or 1) * size for size in PROFILE[name]] if name else [axis.dim_value] * 3
+
+    axes = {tensor.name: tensor.type.tensor_type.shape.dim for tensor in model.graph.input}
+    return {
+        name: list(zip(*map(sizes, dims), strict=True))
+        for name, dims in axes.items()
+        if any(d.dim_param for d in dims)
+    }
+
+
+def _build(graph: Path, library: Library, gpu: Gpu | None, fp16: bool) -> bytes:
+    trt, model = library.module, onnx.load_model_from_string(graph.read_bytes())
+    library.errors.clear()
+    builder = trt.Builder(library.logger)
+    # TensorRT 10 needs this flag. Later versions are always strongly typed, and may drop it.
+    flag = getattr(trt.NetworkDefinitionCreationFlag, "STRONGLY_TYPED", None)
+    network = builder.create_network(0 if flag is None else 1 << int(flag))
+    parser = trt.OnnxParser(network, library.logger)
+    if not parser.parse((to_half(model) if fp16 else model).SerializeToString()):
+        raise file_error(graph, f"TensorRT cannot parse it: {parser.get_error(0).desc()}")
+
+    config, profile = builder.create_builder_config(), builder.create_optimization_profile()
+    for name, shapes in profile_shapes(model).items():
+        profile.set_shape(name, *shapes)
+    config.add_optimization_profile(profile)
+    if library.name == STANDARD:  # TF32 would round the recurrent state's products as coarsely as FP16
+        config.clear_flag(trt.BuilderFlag.TF32)
+    elif gpu and gpu.capability == TURING:
+        config.num_compute_capabilities = 1
+        config.set_compute_capability(trt.ComputeCapability.SM75, 0)
+    plan = builder.build_serialized_network(network, config)
+    if plan is None:
+        raise file_error(graph, f"TensorRT cannot build it: {library.last_error()}")
+    return bytes(plan)

@@ -1,0 +1,90 @@
+"""ONNX Runtime on a GPU. IO binding keeps the pages and the recurrent state there."""
+
+import numpy as np
+import onnxruntime
+from onnxruntime import OrtValue
+
+from coda_runtime.backends.interface import Tensors
+from coda_runtime.backends.sessions import CPU, Sessions
+from coda_runtime.bundle import NEXT, Bundle, StateTensor
+from coda_runtime.errors import CodaError
+
+CUDA = "CUDAExecutionProvider"
+# A search for the best convolution would be repeated for each width of system.
+CUDA_OPTIONS = {"cudnn_conv_algo_search": "HEURISTIC", "use_tf32": "0"}
+SWAP = "pip uninstall onnxruntime, then pip install 'onnxruntime-gpu[cuda,cudnn]'"
+
+
+def has_cuda_provider() -> bool:
+    return CUDA in onnxruntime.get_available_providers()
+
+
+class CudaBackend(Sessions):
+    name, device = "cuda", "the first GPU"
+
+    def __init__(self, bundle: Bundle) -> None:
+        if not has_cuda_provider():
+            raise CodaError(f"back end cuda: this ONNX Runtime is for CPUs only; {SWAP}")
+        onnxruntime.set_default_logger_severity(4)
+        onnxruntime.preload_dlls()
+        cure = (
+            "check that nvidia-smi lists a GPU, and that CUDA and cuDNN are those that onnxruntime-gpu needs"
+        )
+        try:
+            super().__init__(bundle, [(CUDA, CUDA_OPTIONS), CPU], threads=1)  # the CPU computes shapes
+        except CodaError as error:
+            raise CodaError(f"back end cuda: {str(error)[:300]}; {cure}") from error
+        # A provider whose libraries fail to load is dropped without an exception.
+        if any(CUDA not in session.get_providers() for session in (self._page, self._step)):
+            raise CodaError(f"back end cuda: ONNX Runtime cannot start CUDA; {cure}")
+        self._pages: Resident = {}
+
+    def new_stream(self) -> "BoundStream":
+        return BoundStream(self._step, self._states, self._pages, "cuda")
+
+
+Resident = dict[int, tuple[Tensors, dict[str, OrtValue]]]  # by id; holding the page keeps its id its own
+
+
+class BoundStream:
+    """Two sets of state tensors on the device take turns as input and as output."""
+
+    def __init__(
+        self,
+        session: onnxruntime.InferenceSession,
+        states: tuple[StateTensor, ...],
+        pages: Resident,
+        device: str,
+    ) -> None:
+        self._session, self._binding = session, session.io_binding()
+        self._pages, self._device = pages, device
+        self._results = [output.name for output in session.get_outputs() if not output.name.startswith(NEXT)]
+        self._state, self._next = (
+            self._upload({s.name: np.zeros(s.shape, np.float32) for s in states}) for _ in range(2)
+        )
+
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        if page and id(page) not in self._pages:
+            self._pages[id(page)] = (page, self._upload(page))
+        binding = self._binding
+        for name, array in inputs.items():
+            binding.bind_cpu_input(name, array)
+        for name, value in (self._state | (self._pages[id(page)][1] if page else {})).items():
+            binding.bind_ortvalue_input(name, value)
+        binding.clear_binding_outputs()  # the results' shapes may have changed
+        for name in self._results:
+            binding.bind_output(name, "cpu")
+        for name, value in self._next.items():
+            binding.bind_ortvalue_output(NEXT + name, value)
+
+        binding.synchronize_inputs()
+        self._session.run_with_iobinding(binding)
+        binding.synchronize_outputs()
+        self._state, self._next = self._next, self._state
+        return {
+            name: value.numpy().copy()
+            for name, value in zip(self._results, binding.get_outputs(), strict=False)
+        }
+
+    def _upload(self, tensors: Tensors) -> dict[str, OrtValue]:
+        return {name: OrtValue.ortvalue_from_numpy(array, self._device, 0) for name, array in tensors.items()}

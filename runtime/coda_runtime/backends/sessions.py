@@ -1,0 +1,43 @@
+"""What the two ONNX Runtime back ends share."""
+
+from pathlib import Path
+
+import onnxruntime
+
+from coda_runtime.backends.interface import Tensors
+from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, Bundle, check_shapes
+from coda_runtime.errors import file_error
+
+CPU = "CPUExecutionProvider"
+
+
+class Sessions:
+    row_multiple = 1
+
+    def __init__(
+        self, bundle: Bundle, providers: list[str | tuple[str, dict[str, str]]], threads: int
+    ) -> None:
+        self._page, self._step = (
+            _load(bundle.folder / graph, providers, threads) for graph in (PAGE_GRAPH, STEP_GRAPH)
+        )
+        self._states = bundle.description.states
+        tensors = [*self._page.get_inputs(), *self._step.get_inputs(), *self._step.get_outputs()]
+        check_shapes(bundle, {tensor.name: tensor.shape for tensor in tensors})
+
+    def read_page(self, inputs: Tensors) -> Tensors:
+        names = [output.name for output in self._page.get_outputs()]
+        return dict(zip(names, self._page.run(names, inputs), strict=True))
+
+
+def _load(
+    graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int
+) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.enable_mem_pattern = False  # shapes change with every system and every frame
+    options.log_severity_level = 4
+    try:
+        # With its fallback on, ONNX Runtime would go on with the CPU after a GPU's error.
+        return onnxruntime.InferenceSession(graph.read_bytes(), options, providers, enable_fallback=0)
+    except Exception as error:  # ONNX Runtime's errors have no narrower base class
+        raise file_error(graph, f"ONNX Runtime cannot load it: {error}") from error

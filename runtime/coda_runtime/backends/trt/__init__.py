@@ -1,0 +1,1 @@
+"""TensorRT engines, executed directly through cuda-bindings."""

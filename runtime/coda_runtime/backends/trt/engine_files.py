@@ -1,0 +1,83 @@
+"""Engines are a cache in a bundle's folder: `page.engine`, `step.engine`, and `engines.json` to say what for."""
+
+import platform
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from coda_runtime.backends.trt.gpu import Gpu
+from coda_runtime.backends.trt.library import RTX, Library
+from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, Bundle, sha256
+from coda_runtime.errors import CodaError, file_error
+from coda_runtime.files import check_version, read_json
+from coda_runtime.settings import read_settings
+
+VERSION = 1
+RECORD = "engines.json"
+ENGINES = {PAGE_GRAPH: "page.engine", STEP_GRAPH: "step.engine"}
+RTX_CAPABILITY, TURING = 80, 75  # an RTX engine is for Ampere and later, unless it was built on Turing
+
+
+@dataclass(frozen=True)
+class EngineRecord:
+    version: int
+    graph_sha256: tuple[str, str]  # page, step
+    engine_sha256: tuple[str, str]
+    library: Literal["tensorrt", "tensorrt_rtx"]
+    library_version: str
+    platform: str
+    gpu: str
+    fp16: bool
+
+
+def has_engines(bundle: Bundle) -> bool:
+    return (bundle.folder / RECORD).exists()
+
+
+def this_platform() -> str:
+    return f"{platform.system()} {platform.machine()}"
+
+
+def target_gpu(library: Library, gpu: Gpu | None) -> str:
+    """What an engine that is built here is for. Only TensorRT for RTX builds without a GPU."""
+    if library.name == RTX and (gpu is None or gpu.capability >= RTX_CAPABILITY):
+        return f"any RTX from SM{RTX_CAPABILITY} on"
+    assert gpu is not None
+    return f"SM{gpu.capability}" if library.name == RTX else f"{gpu.name}, SM{gpu.capability}"
+
+
+def read_record(bundle: Bundle) -> EngineRecord:
+    """Of engines that are whole, and were built from this bundle's graphs."""
+    path, model = bundle.folder / RECORD, bundle.description
+    if not has_engines(bundle):
+        raise refusal(bundle, "has no TensorRT engines")
+    try:
+        data = read_json(path)
+        check_version(path, data.get("version") if isinstance(data, dict) else None, VERSION)
+        record = read_settings(EngineRecord, data, path)
+        engines = tuple(sha256(bundle.folder / name) for name in ENGINES.values())
+    except CodaError as error:
+        raise refusal(bundle, f"its engines cannot be used ({error})") from error
+    if record.graph_sha256 != (model.page_sha256, model.step_sha256):
+        raise refusal(bundle, "its engines were built from other graphs", record.fp16)
+    if record.engine_sha256 != engines:
+        raise refusal(bundle, "its engines are damaged", record.fp16)
+    return record
+
+
+def check_built_for(bundle: Bundle, record: EngineRecord, **here: str) -> None:
+    """Compare fields of the record with what this machine has."""
+    for name, value in here.items():
+        if (built := getattr(record, name)) != value:
+            raise refusal(
+                bundle, f"its engines are for {name.replace('_', ' ')} {built}, not {value}", record.fp16
+            )
+
+
+def refusal(bundle: Bundle, cause: str, fp16: bool = False) -> CodaError:
+    return file_error(bundle.folder, f"{cause}; run: {_build_command(bundle.folder, fp16)}")
+
+
+def _build_command(folder: Path, fp16: bool) -> str:
+    return shlex.join(["coda-export", "trt", str(folder), *(["--fp16"] if fp16 else [])])

@@ -1,0 +1,124 @@
+"""Streaming a recording through a score as a live caller would, with a clock on each stage."""
+
+import time
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from coda_runtime.audio.files import open_recording
+from coda_runtime.audio.framing import Framer, Framing
+from coda_runtime.backends import open_backend
+from coda_runtime.backends.interface import Backend, Stream, Tensors
+from coda_runtime.bundle import load_bundle
+from coda_runtime.errors import CodaError, file_error
+from coda_runtime.position import Estimate
+from coda_runtime.score.survey import survey
+from coda_runtime.tracking.interface import read_score
+
+STAGES = ("front_end", "step_graph", "decoder")
+
+
+@dataclass(frozen=True)
+class Job:
+    score: Path
+    audio: Path
+    bundle: Path
+    minutes: float | None = None  # the recording is repeated, or cut, to last so long
+    realtime: bool = False
+
+
+class _TimedBackend:
+    """Stands between a tracker and its back end, as that back end and as its one stream."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.name, self.device, self.row_multiple = backend.name, backend.device, backend.row_multiple
+        self.seconds, self.outputs = 0.0, dict[str, np.ndarray]()
+
+    def read_page(self, inputs: Tensors) -> Tensors:
+        return self._backend.read_page(inputs)
+
+    def new_stream(self) -> Stream:
+        self._stream = self._backend.new_stream()
+        return self
+
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        began = time.perf_counter()
+        outputs = self._stream.step(inputs, page)
+        self.seconds += time.perf_counter() - began
+        self.outputs = dict(outputs)
+        return outputs
+
+
+class TimedRun:
+    """Times are in seconds. Making one loads the model and reads the score."""
+
+    def __init__(self, job: Job, backend: str) -> None:
+        self._job, self._began = job, time.perf_counter()
+        bundle = load_bundle(job.bundle)
+        self.kind, self.framing = bundle.description.kind, bundle.description.front_end
+        opened, self.passed_over = open_backend(backend, bundle)
+        self.backend = _TimedBackend(opened)
+        clock = [time.perf_counter()]
+        pages = survey(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
+        self._score = read_score(pages, self.backend, bundle.description)
+        if not self._score.bars:
+            raise file_error(job.score, "no notes found in its staves")
+        self.model_load, self.pages = clock[0] - self._began, np.diff(clock)
+        self.first_position = 0.0
+        self.all_finite = True
+        self._stages = array("f")
+
+    @property
+    def frames(self) -> np.ndarray:
+        """[frame, stage]"""
+        return np.array(self._stages, float).reshape(-1, len(STAGES))
+
+    def follow(self) -> Iterator[Estimate]:
+        framer, tracker, timed = Framer(self.framing), self._score.tracker(0, break_mode=True), self.backend
+        for block, rate in _paced(self._job, self.framing):
+            began = time.perf_counter()
+            try:
+                frames = framer.push(block, rate)
+            except CodaError as error:
+                raise file_error(self._job.audio, str(error)) from error
+            framing = (time.perf_counter() - began) / max(len(frames), 1)
+            for frame in frames:
+                began, timed.seconds = time.perf_counter(), 0.0
+                spectrum = tracker.front_end(frame)
+                heard = time.perf_counter()
+                estimate = tracker.step(frame, spectrum)
+                done = time.perf_counter()
+                self._stages.extend((framing + heard - began, timed.seconds, done - heard - timed.seconds))
+                self.first_position = self.first_position or done - self._began
+                self.all_finite &= all(np.isfinite(output).all() for output in timed.outputs.values())
+                yield estimate
+
+
+def _paced(job: Job, framing: Framing) -> Iterator[tuple[np.ndarray, int]]:
+    """Blocks of one hop, with their rate. In real time each comes when its last sample would."""
+    began, played = time.perf_counter(), 0.0
+    for _ in count() if job.minutes else [0]:
+        with open_recording(job.audio) as recording:
+            hop = round(recording.rate / framing.frames_per_second)
+            for block in _in_hops(recording.blocks, hop):
+                played += len(block) / recording.rate
+                if job.minutes and played > 60 * job.minutes:
+                    return
+                if job.realtime:
+                    time.sleep(max(began + played - time.perf_counter(), 0))
+                yield block, recording.rate
+
+
+def _in_hops(blocks: Iterator[np.ndarray], hop: int) -> Iterator[np.ndarray]:
+    pending = next(blocks)
+    for block in blocks:
+        pending = np.concatenate([pending, block])
+        while len(pending) > hop:
+            yield pending[:hop]
+            pending = pending[hop:]
+    yield from np.split(pending, range(hop, len(pending), hop))
