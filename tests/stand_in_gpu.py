@@ -165,6 +165,7 @@ class Engine:
 class Context:
     def __init__(self, engine):
         self.engine, self.shapes, self.addresses, self.has_run = engine, {}, {}, None
+        self.probed = None, {}
 
     def set_input_shape(self, name, shape):
         least, _, most = self.engine.profile.get(name, [self.engine.inputs[name]] * 3)
@@ -175,13 +176,15 @@ class Context:
     def get_tensor_shape(self, name):
         if name in self.engine.inputs:
             return self.shapes[name]
-        free = {}
-        for known, shape in self.shapes.items():
-            for axis, size in zip(self.engine.inputs[known], shape, strict=True):
-                factor, _, axis = str(axis).rpartition("*")
-                free[axis] = size // int(factor or 1)
-        axes = (str(axis).rpartition("*") for axis in self.engine.outputs[name])
-        return tuple(int(factor or 1) * int(free.get(axis, axis)) for factor, _, axis in axes)
+        if all(isinstance(size, int) for size in self.engine.outputs[name]):
+            return tuple(self.engine.outputs[name])
+        if self.probed[0] != self.shapes:  # TensorRT works shapes out, and this tries them
+            zeros = {known: np.zeros(shape, np.float32) for known, shape in self.shapes.items()}
+            self.probed = (
+                dict(self.shapes),
+                dict(zip(self.engine.outputs, self.engine.session.run(None, zeros), strict=True)),
+            )
+        return self.probed[1][name].shape
 
     def set_tensor_address(self, name, memory):
         self.addresses[name] = memory

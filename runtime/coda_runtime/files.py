@@ -44,7 +44,7 @@ def read_json(path: Path) -> Any:
 
 def check_version(path: Path, version: object, newest: int) -> None:
     """Refuse a file of one of our formats that this release cannot read."""
-    if type(version) is not int or version < 1:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise file_error(path, 'has no valid "version"')
     if version > newest:
         raise file_error(path, f"has format version {version}, and this release reads {newest}: upgrade CODA")

@@ -43,7 +43,9 @@ def _convert(kind: Any, value: Any, name: str) -> Any:
             kinds = kinds[:1] * len(value)
         if len(kinds) != len(value):
             raise ValueError(f'"{name}" must have {len(kinds)} entries')
-        return tuple(_convert(each, item, name) for each, item in zip(kinds, value, strict=True))
+        return tuple(_convert(kinds[index], item, f"{name}[{index}]") for index, item in enumerate(value))
+    if kind is int and type(value) is float and value.is_integer():
+        return int(value)
     if kind is float and type(value) is int and abs(value) < 2**53:
         return float(value)
     if type(value) is not kind or (kind is float and not math.isfinite(value)):

@@ -23,3 +23,9 @@ def test_there_is_hysteresis_and_a_grace_window_at_any_level(peak):
 def test_room_noise_never_ends_a_break():
     silent, _ = heard([0] + [-50] * 2000, BreakSettings())
     assert all(silent[3:])
+
+
+def test_soft_playing_after_a_bang_ends_the_break():
+    silent, _ = heard([0] + [-65] * 40 + [-45] * 10, BreakSettings())
+    assert silent[40]
+    assert not any(silent[41:])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
+import cv2
 import numpy as np
 
 from coda_runtime.audio.framing import Framing
@@ -46,17 +47,19 @@ class _Bands:
         self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 / n for n in (size, half))
 
         pitches = front_end.lowest_pitch + np.arange(front_end.bands)
-        filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, half + 1), np.float32)
-        filters[0, :, 0] = _triangles(pitches, size, front_end.rate)
-        filters[1, :, 0] = _triangles(pitches + 0.5, size, front_end.rate)
-        filters[2, :, 1, ::2] = _triangles(pitches, half, front_end.rate)  # half the window, half the bins
+        filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, size), np.float32)
+        filters[0, :, 0, : half + 1] = _triangles(pitches, size, front_end.rate)
+        filters[1, :, 0, : half + 1] = _triangles(pitches + 0.5, size, front_end.rate)
+        filters[2, :, 1, : half + 1 : 2] = _triangles(pitches, half, front_end.rate)  # half as many bins
         # Kept sparse: as a dense matrix the filters would crowd the model out of the processor's cache.
         matrix = filters.reshape(SPECTRUM_PLANES * front_end.bands, -1)
         band, self._bins = np.nonzero(matrix)
         self._weights, self._band_starts = matrix[band, self._bins], np.searchsorted(band, range(len(matrix)))
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
-        spectra = np.fft.rfft(frames[:, None] * self._windows).reshape(len(frames), -1)
+        rows = np.multiply(frames[:, None], self._windows, dtype=np.float32).reshape(-1, frames.shape[1])
+        transformed = cv2.dft(rows, flags=cv2.DFT_ROWS | cv2.DFT_COMPLEX_OUTPUT)  # twice as fast as NumPy's
+        spectra = transformed.view(np.complex64).reshape(len(frames), -1)
         return np.add.reduceat(
             abs(spectra.take(self._bins, axis=1)) * self._weights, self._band_starts, axis=1
         )

@@ -22,7 +22,7 @@ def open_backend(name: str, bundle: Bundle) -> tuple[Backend, list[str]]:
         return BACKENDS[name](bundle), []
     if name != "auto":
         raise CodaError(f'"{name}" is not a back end; choose from auto, {", ".join(BACKENDS)}')
-    passed_over = []
+    passed_over: list[str] = []
     for candidate, is_set_up in (("trt", has_engines(bundle)), ("cuda", has_cuda_provider())):
         try:
             if is_set_up:

@@ -1,6 +1,7 @@
 """How every command talks to the user. Messages and progress go to stderr, so stdout stays data."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ def new_app(description: str | None = None) -> typer.Typer:
 
 
 def run(app: typer.Typer) -> None:
+    # Being terminated unwinds like an interrupt, so that no draft of an output is left behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with clean_exit():
         app()
 

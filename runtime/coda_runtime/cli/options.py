@@ -23,11 +23,12 @@ class BackendName(StrEnum):
 Backend = Annotated[
     BackendName, typer.Option(help="Where the model runs. auto takes a GPU if one is set up.")
 ]
-Model = Annotated[Path | None, typer.Option(metavar="BUNDLE", help="Use this model.")]
+Model = Annotated[Path | None, typer.Option(metavar="BUNDLE", readable=False, help="Use this model.")]
 SCORE_HELP = "A PDF, an image, a folder of images or an MSMD .npz."
 Pages = Annotated[str | None, typer.Option(metavar="2-4", help="Only these pages, such as 3, 2-4 or 1,3-5.")]
 Layout = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Use this layout, and do not look for one.")
+    Path | None,
+    typer.Option(metavar="FILE", readable=False, help="Use this layout, and do not look for one."),
 ]
 
 

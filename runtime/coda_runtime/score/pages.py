@@ -17,6 +17,7 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files import read_head
 
 PAGE_PIXELS = 3_000_000  # an A4 page at about 175 dpi, where a staff space is 10 to 13 pixels
+LONGEST_SIDE = 8000  # pixels; what is cut from a page must stay within OpenCV's limit of 32767
 IMAGE_SUFFIXES = {".bmp", ".gif", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp"}
 NOT_A_SCORE = "cannot be read as a score: give a PDF, an image, a folder of images or an MSMD .npz"
 
@@ -65,7 +66,7 @@ def _render_pdf_page(path: Path, document: pypdfium2.PdfDocument, index: int) ->
     try:
         page = document[index]
         width, height = page.get_size()
-        bitmap = page.render(scale=(PAGE_PIXELS / (width * height)) ** 0.5, grayscale=True)
+        bitmap = page.render(scale=_fitting_scale(width, height), grayscale=True)
     except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
         raise file_error(path, f"page {index + 1} of the PDF is damaged") from error
     grey = bitmap.to_numpy().reshape(bitmap.height, bitmap.width).copy()
@@ -114,6 +115,12 @@ def _msmd_pages(path: Path) -> list[Page]:
     return [partial(_limit_size, sheet) for sheet in sheets]
 
 
+def _fitting_scale(width: float, height: float) -> float:
+    return min((PAGE_PIXELS / (width * height)) ** 0.5, LONGEST_SIDE / max(width, height))
+
+
 def _limit_size(grey: np.ndarray) -> np.ndarray:
-    scale = (PAGE_PIXELS / grey.size) ** 0.5
-    return cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA) if scale < 0.9 else grey
+    height, width = grey.shape
+    scale = _fitting_scale(width, height)
+    size = (max(round(width * scale), 1), max(round(height * scale), 1))
+    return cv2.resize(grey, size, interpolation=cv2.INTER_AREA) if scale < 0.9 else grey

@@ -13,6 +13,8 @@ from coda_runtime.score.layout import System
 from coda_runtime.score.layout_file import read_layout
 from coda_runtime.score.pages import open_pages
 
+LEAST_STAFF_PIXELS = 15
+
 OnPage = Callable[[int, int], None]  # called with the pages done and the pages to do
 
 
@@ -39,6 +41,8 @@ def survey(
                 systems = find_systems(ink, number)
             else:
                 systems = _with_staves(ink, [system for system in given if system.page == number])
+                if any(staff.height * len(ink) < LEAST_STAFF_PIXELS for s in systems for staff in s.staves):
+                    raise file_error(str(layout), f"a staff on page {number} is too small to read")
             has_music = has_music or bool(systems)
             yield SurveyedPage(number, grey, ink, systems)
             if on_page:

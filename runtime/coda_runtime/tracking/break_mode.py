@@ -10,6 +10,7 @@ import numpy as np
 from coda_runtime.settings import require_positive
 
 SILENCE_DB = -100.0  # of full scale; this quiet is silence whatever came before
+BREAK_DECAY_DB = 0.4  # each frame
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class BreakSettings:
 
 class Energy(Protocol):
     def __call__(self, frame: np.ndarray, silent: bool) -> float:
-        """The frame's normalised energy. A meter does not adapt during a break, or noise would end it."""
+        """The frame's normalised energy. `silent` says whether a break is on."""
         ...
 
 
@@ -60,13 +61,19 @@ class PeakEnergy:
 
     def __init__(self, settings: BreakSettings) -> None:
         self._range_db, self._decay_db = settings.range_db, settings.peak_decay_db
+        self._enter_db = (1 - settings.enter_below) * settings.range_db
         self._lowest_peak_db = self._peak_db = SILENCE_DB + settings.range_db
 
     def __call__(self, frame: np.ndarray, silent: bool) -> float:
         recent = frame[len(frame) // 4 :]  # short enough to fit into any gap of two hops or more
         recent = recent - recent.sum() / len(recent)
         level_db = 10 * math.log10(float(recent @ recent) / len(recent) + 1e-20)
-        if not silent:
+        if silent:
+            # The peak sinks until the room's noise is at the threshold and no further, so that noise never
+            # ends a break, and soft playing after one loud bang does.
+            sunk = max(self._peak_db - BREAK_DECAY_DB, level_db + self._enter_db, self._lowest_peak_db)
+            self._peak_db = min(self._peak_db, sunk)
+        else:
             self._peak_db = max(level_db, self._peak_db - self._decay_db, self._lowest_peak_db)
         return 1 + (level_db - self._peak_db) / self._range_db
 

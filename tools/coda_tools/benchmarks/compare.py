@@ -46,7 +46,10 @@ def compare(
     """For `paper` only the network is timed, in float32. For `lite` the whole frame is."""
     torch.set_num_threads(usable_cores())
     print(f"usable cores: {usable_cores()}")
-    steps, spectra = _paper_steps(checkpoint, bundle, score), compress(FRONT_END.magnitudes(demo_frames(FRONT_END)))
+    steps, spectra = (
+        _paper_steps(checkpoint, bundle, score),
+        compress(FRONT_END.magnitudes(demo_frames(FRONT_END))),
+    )
     lite = TimedRun(Job(score, audio, shipped_bundle(), minutes=10), "cpu")
     following = lite.follow()
     times: dict[str, list[float]] = {name: [] for name in (*steps, "lite, whole frame")}
@@ -63,7 +66,7 @@ def compare(
     eager = np.median(times["paper, eager PyTorch"])
     for name, seconds in times.items():
         median, p99 = 1000 * np.percentile(seconds, [50, 99])
-        print(f"{name}: median {median:.3f} ms, p99 {p99:.3f} ms, {eager / np.median(seconds):.2f} times as fast")
+        print(f"{name}: median {median:.3f} ms, p99 {p99:.3f} ms, speed-up {eager / np.median(seconds):.2f}")
     for musicxml in sorted(recordings.glob("*.musicxml")) if matchmaker else ():
         _beside_matchmaker(str(matchmaker), musicxml, musicxml.with_suffix(".mp3"))
 
@@ -87,7 +90,10 @@ def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Calla
         state.update(after)
         return model(model.backbone.stem(image), systems, bars, audio)
 
-    return {"paper, eager PyTorch": eager, "paper, exported step": lambda s: stream.step({"spectrum": s}, features)}
+    return {
+        "paper, eager PyTorch": eager,
+        "paper, exported step": lambda s: stream.step({"spectrum": s}, features),
+    }
 
 
 def _beside_matchmaker(python: str, musicxml: Path, audio: Path) -> None:
@@ -99,12 +105,16 @@ def _beside_matchmaker(python: str, musicxml: Path, audio: Path) -> None:
     frames = sum(1 for _ in follower.follow(audio))
     ours = time.process_time() - began
     script = Path(__file__).with_name("matchmaker_timing.py")
-    done = subprocess.run([python, "-P", script, musicxml, audio], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [python, "-P", script, musicxml, audio], capture_output=True, text=True, check=False
+    )
     if done.returncode:
         raise file_error(python, f"Matchmaker failed: {done.stderr.strip().splitlines()[-1:]}")
     theirs, positions = done.stdout.split()[-2:]
     per_second = 1000 / soundfile.info(audio).duration
-    print(f"{audio.name}, CPU ms for each second: lite {ours * per_second:.1f} ({frames} positions), ", end="")
+    print(
+        f"{audio.name}, CPU ms for each second: lite {ours * per_second:.1f} ({frames} positions), ", end=""
+    )
     print(f"Matchmaker {float(theirs) * per_second:.1f} ({positions} positions)")
 
 

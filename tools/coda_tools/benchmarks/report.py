@@ -73,9 +73,10 @@ def summary_lines(report: dict[str, Any]) -> list[str]:
         "{model} on {backend} ({device})",
         "{processor}, usable cores: {usable_cores}, {system}, Python {python}, ONNX Runtime {onnxruntime}",
         "Frames over {budget_ms:g} ms: {frames_over_budget} of {frames}",
-        "Median of the first tenth and of the last: {first_tenth_median_ms:.3f} ms, {last_tenth_median_ms:.3f} ms",
+        "Median ms, first tenth and last: {first_tenth_median_ms:.3f}, {last_tenth_median_ms:.3f}",
         f"Warm-up: {{warm_up_ms:.1f}} ms for {WARM_UP_FRAMES} frames, left out of the table",
-        "Model loaded in {model_load_s:.2f} s; pages: {pages}, mean {page_mean_s:.2f} s, slowest {page_max_s:.2f} s",
+        "Model loaded in {model_load_s:.2f} s",
+        "Pages: {pages}, mean {page_mean_s:.2f} s, slowest {page_max_s:.2f} s",
         "First position after {first_position_s:.2f} s, not counting Python's start",
     ]
     if report["peak_memory_mb"]:

@@ -57,8 +57,12 @@ def evaluate(
     follow = partial(
         evaluate_piece, model=model, soundfont=soundfont or TEST_PIANO, break_mode=not no_break_mode
     )
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool, progress_bar() as progress:
-        results = list(progress.track(pool.map(follow, folders), len(folders), description="Following"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        with progress_bar() as progress:
+            results = list(progress.track(pool.map(follow, folders), len(folders), description="Following"))
+    finally:
+        pool.shutdown(cancel_futures=True)  # a failure does not wait for the other pieces
     report = build_report(
         {folder.resolve().name: result for folder, result in zip(folders, results, strict=True)}
     )

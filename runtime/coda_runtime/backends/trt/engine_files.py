@@ -1,4 +1,4 @@
-"""Engines are a cache in a bundle's folder: `page.engine`, `step.engine`, and `engines.json` to say what for."""
+"""Engines are a cache in a bundle's folder, with a record of what they were built from and for."""
 
 import platform
 import shlex

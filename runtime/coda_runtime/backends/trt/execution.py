@@ -130,7 +130,7 @@ class Execution:
             if not self._context.set_input_shape(name, shape):
                 limit = self._engine.largest_shape(name)
                 raise CodaError(
-                    f"back end trt: {name} has shape {shape}, beyond the engine's {limit}; use another back end"
+                    f"back end trt: {name} has shape {shape}, beyond the engine's {limit}; use cpu or cuda"
                 )
 
     def _set_addresses(self, buffers: dict[str, Buffer]) -> None:

@@ -1,4 +1,4 @@
-"""The few calls of the CUDA runtime that are needed. They return error codes, which become exceptions here."""
+"""The few calls of the CUDA runtime that are needed, with their error codes turned into exceptions."""
 
 import ctypes
 import weakref
@@ -82,7 +82,7 @@ class Queue:
         self._gpu.call("cudaStreamSynchronize", self._stream)
 
     def record(self, work: Callable[[], None]) -> Callable[[], None] | None:
-        """Capture what `work` queues, without doing it. Returns its replay, or None if CUDA cannot capture it."""
+        """Capture what `work` queues, without doing it. Returns its replay, or None if that fails."""
         gpu, stream = self._gpu, self._stream
         gpu.call(
             "cudaStreamBeginCapture", stream, gpu.cuda.cudaStreamCaptureMode.cudaStreamCaptureModeThreadLocal

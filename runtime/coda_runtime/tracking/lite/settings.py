@@ -11,12 +11,12 @@ class DecoderSettings:
     """Tuned on real recordings, scans and the corpus's valid split."""
 
     beam: int = 48  # notes kept from frame to frame
-    negligible: float = 1e-11  # share of the leader's belief below which a note is dropped
+    negligible: float = 1e-9  # share of the leader's belief below which a note is dropped
     newcomers: int = 24  # notes elsewhere in the score that may join the beam at a strike
     sweep: int = 4096  # notes searched for them at one strike
 
     # Neighbouring frames repeat their evidence and pages are misread, so scores are tempered and bounded.
-    strike_trust: float = 0.6
+    strike_trust: float = 0.7
     hold_trust: float = 0.45  # in the frame after a strike
     hold_fade: float = 0.6  # factor on that trust for each further frame
     worst_fit: float = 0.03
@@ -24,7 +24,7 @@ class DecoderSettings:
     handicap: float = 0.75  # share of their belief that notes far from the leader lose at a strike
     nearby: int = 8  # notes to either side of the leader that are not far
     strike_rate: float = 0.2  # share of frames with a strike
-    stray_strike: float = 0.01  # weight of a strike that is no note: a trill, a slip
+    stray_strike: float = 0.02  # weight of a strike that is no note: a trill, a slip
 
     # Weights of moves, where going on to the next note has 1.
     skips: tuple[float, ...] = (0.02, 0.003, 0.0005)  # over one, two and three notes

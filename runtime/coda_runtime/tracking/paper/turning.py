@@ -51,8 +51,8 @@ class _Path:
 class PageTurner:
     """Puts a rival page on trial in every other frame, so that no frame runs the network twice.
 
-    In a page's last bar the rival is the next page, which wins by fitting its own start. After a break, and while
-    the position keeps leaping about, the other pages take turns, and one wins by being steadier.
+    In a page's last bar the rival is the next page, which wins by fitting its own start. After a break, and
+    while the position keeps leaping about, the other pages take turns, and one wins by being steadier.
     """
 
     def __init__(self, pages: int, page: int, settings: TurningSettings) -> None:
@@ -61,6 +61,11 @@ class PageTurner:
         self.rival: int | None = None  # the page to run in the next frame, if not `page`
         self._leaps, self._search_frames = 0.0, 0
         self._begin_trial(None, turning=False)
+
+    def _begin_trial(self, page: int | None, turning: bool) -> None:
+        self._on_trial, self._turning = page, turning
+        self._lead, self._trial_frames = 0.0, self._settings.trial_frames
+        self._own_path, self._rival_path = _Path(), _Path()
 
     def saw_page(self, view: PageView, at_end: bool, leapt: bool, after_break: bool) -> None:
         self._own_view = view
@@ -98,11 +103,6 @@ class PageTurner:
         self.page, self._leaps, self._search_frames = rival, 0.0, 0
         self._begin_trial(None, turning=False)
         return True
-
-    def _begin_trial(self, page: int | None, turning: bool) -> None:
-        self._on_trial, self._turning = page, turning
-        self._lead, self._trial_frames = 0.0, self._settings.trial_frames
-        self._own_path, self._rival_path = _Path(), _Path()
 
     def _next_to_try(self) -> int:
         self._tried = (self._tried + 1) % self._pages
