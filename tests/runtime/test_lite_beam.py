@@ -36,7 +36,10 @@ def play(beam, notes, order, relaxation=0.0):
         query[:PIANO_KEYS] = 9 * notes.keys[note, :PIANO_KEYS] - 5
         for strike in (5, -6, -6, -6, -6):
             scores = notes.keys[beam.candidates] @ query - 5
-            beam.advance(Evidence(np.stack([scores, scores]), strike, query, -5), relaxation)
+            beam.advance(
+                Evidence(np.stack([scores, scores]), strike, np.stack([query, query]), np.full(2, -5)),
+                relaxation,
+            )
             if strike > 0:
                 path.append(beam.notes[beam.belief.argmax()])
     return path
@@ -82,8 +85,8 @@ def test_beliefs_stay_a_distribution_whatever_is_heard(seed, count, scale):
     rng, notes = np.random.default_rng(seed), score(random_chords(count))
     beam = Beam(notes, rng.integers(count), SETTINGS)
     for _ in range(40):
-        scores, query = rng.normal(0, scale, (2, len(beam.candidates))), rng.normal(0, scale, KEY_SIZE)
-        beam.advance(Evidence(scores, rng.normal(0, scale), query, 0), rng.choice([0, 0.5, 1]))
+        scores, query = rng.normal(0, scale, (2, len(beam.candidates))), rng.normal(0, scale, (2, KEY_SIZE))
+        beam.advance(Evidence(scores, rng.normal(0, scale), query, np.zeros(2)), rng.choice([0, 0.5, 1]))
         assert beam.belief.min() >= 0
         assert beam.belief.sum() + beam.waiting + beam.lost == pytest.approx(1)
         assert len(set(beam.notes)) == len(beam.notes)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coda_runtime.score.lite.keys import PIANO_KEYS
 from coda_runtime.score.lite.notes import Notes
 from coda_runtime.tracking.lite.routes import plan_routes
 from coda_runtime.tracking.lite.settings import DecoderSettings
 from coda_runtime.tracking.lite.timing import Timing
 
-HELD, STRUCK = 0, 1
+HELD, STRUCK, BOTH = 0, 1, slice(None)
 SWEEP_FROM = 0.3  # the chance of a strike from which the score is searched for newcomers
 RATE_MEMORY = 60  # frames
 LARGEST_LOGIT = 12.0
@@ -24,8 +25,8 @@ class Evidence:
 
     scores: np.ndarray  # [(held, struck), candidate]
     strike: float  # logit that a note begins
-    query: np.ndarray  # keys @ query + offset scores a strike at any note
-    offset: float
+    query: np.ndarray  # [(held, struck), KEY_SIZE]; query @ key + offset scores any note
+    offset: np.ndarray  # [(held, struck)]
 
 
 class Beam:
@@ -41,7 +42,7 @@ class Beam:
         self._timing = Timing(notes.beats, start, settings)
         self._trust = np.array([[0.0], [settings.strike_trust]])
         self._slot = np.zeros(len(notes), int)  # scratch: a note's place among the candidates
-        self._swept_to = 0
+        self._swept_to = self._since_break = 0
         self._recent_strike_rate = settings.strike_rate
         self._neutral_fit = float(self._fit(np.zeros(1))[0])
 
@@ -57,22 +58,25 @@ class Beam:
         settings, count = self._settings, len(self.candidates)
         strike = 1 / (1 + math.exp(-max(min(evidence.strike, LARGEST_LOGIT), -LARGEST_LOGIT)))
         if_struck, if_held = strike / settings.strike_rate, (1 - strike) / (1 - settings.strike_rate)
-        fit = self._fit(evidence.scores * self._trust)
+        self._since_break = 0 if relaxation == 1 or self.waiting > 0.5 else self._since_break + 1
+        fit = self._fit(self._or_from_cold(evidence.scores, evidence, self.candidates) * self._trust)
         self._trust[HELD] = (
             strike * settings.hold_trust + (1 - strike) * settings.hold_fade * self._trust[HELD]
         )
 
         # Each note is held on, or ends and moves along its routes, or ends and leaps.
         hazard, overdue, next_tempo = self._timing(self.notes, self._age, self._tempo)
-        if relaxation:  # a break suspends the beat
-            hazard += relaxation * np.maximum(settings.strike_rate - hazard, 0)
+        leap = settings.leap + settings.leap_when_overdue * overdue
+        if relaxation:  # a break suspends the beat, and frees the notes that were struck before it
+            freed = relaxation * (self._age >= self._since_break - 0.5)
+            hazard += freed * np.maximum(settings.strike_rate - hazard, 0)
+            leap += freed * settings.leap_after_break
         ending = self.belief * hazard
         held = (self.belief - ending) * (
             if_held * fit[HELD][self._own_slot] + if_struck * settings.stray_strike
         )
         moving = ending[:, None] * self._routes.chance.take(self.notes, axis=0)
-        leaping = (settings.leap + relaxation * settings.leap_after_break) * ending.sum()
-        leaping += settings.leap_when_overdue * (ending @ overdue) + settings.found * self.lost
+        leaping = ending @ leap + settings.found * self.lost
         entering = self._entering(self.candidates, leaping)
         usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._timing.first_tempo
 
@@ -98,6 +102,15 @@ class Beam:
         self._keep_best(notes, sums)
         self._look_ahead()
 
+    def _or_from_cold(
+        self, scores: np.ndarray, evidence: Evidence, notes: np.ndarray | slice, rows: int | slice = BOTH
+    ) -> np.ndarray:
+        """Just after a start or a break, a note may also fit without the notes before it ringing."""
+        if self._since_break >= self._settings.cold_frames:
+            return scores
+        alone = evidence.query[rows, :PIANO_KEYS] @ self._keys[notes, :PIANO_KEYS].T
+        return np.maximum(scores, alone + evidence.offset[rows, None] - self._settings.cold_penalty)
+
     def _fit(self, tempered: np.ndarray) -> np.ndarray:
         """Likelihood ratios, softly held between `worst_fit` and `best_fit`."""
         inverse = np.exp(np.minimum(-tempered, LARGEST_EXPONENT))
@@ -117,7 +130,8 @@ class Beam:
         if not everywhere and total > settings.sweep:
             first, last = self._swept_to, min(self._swept_to + settings.sweep, total)
             self._swept_to = last % total
-        scores = self._keys[first:last] @ evidence.query + evidence.offset
+        scores = self._keys[first:last] @ evidence.query[STRUCK] + evidence.offset[STRUCK]
+        scores = self._or_from_cold(scores, evidence, slice(first, last), STRUCK)
         share = self._entering(slice(first, last), leaping) * self._fit(scores * settings.strike_trust)
         share[self.candidates[(self.candidates >= first) & (self.candidates < last)] - first] = 0
         best = _largest(share, settings.newcomers)

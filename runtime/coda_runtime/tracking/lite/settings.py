@@ -5,6 +5,11 @@ from dataclasses import dataclass, fields
 from coda_runtime.settings import require_positive
 from coda_runtime.tracking.break_mode import BreakSettings
 
+SHARES = (
+    *("negligible", "hold_fade", "handicap", "strike_rate", "get_lost", "false_start"),
+    *("start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
+)
+
 
 @dataclass(frozen=True)
 class DecoderSettings:
@@ -23,6 +28,8 @@ class DecoderSettings:
     best_fit: float = 8.0
     handicap: float = 0.75  # share of their belief that notes far from the leader lose at a strike
     nearby: int = 8  # notes to either side of the leader that are not far
+    cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
+    cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     strike_rate: float = 0.2  # share of frames with a strike
     stray_strike: float = 0.02  # weight of a strike that is no note: a trill, a slip
 
@@ -49,11 +56,8 @@ class DecoderSettings:
     def __post_init__(self) -> None:
         numbers = [field.name for field in fields(self) if field.name not in ("skips", "break_mode")]
         require_positive(self, *numbers)
-        for name in numbers:
-            if (
-                name not in ("beam", "newcomers", "sweep", "nearby", "best_fit", "repeat")
-                and getattr(self, name) >= 1
-            ):
+        for name in SHARES:
+            if getattr(self, name) >= 1:
                 raise ValueError(f'"{name}" must be below 1')
         if min(self.skips, default=0) < 0:
             raise ValueError('"skips" cannot be negative')

@@ -11,7 +11,7 @@ from coda_runtime.position import Estimate, State
 from coda_runtime.score.lite.notes import Notes, read_notes
 from coda_runtime.score.survey import SurveyedPage
 from coda_runtime.tracking.break_mode import BreakMode, PeakEnergy
-from coda_runtime.tracking.lite.beam import STRUCK, Beam, Evidence
+from coda_runtime.tracking.lite.beam import Beam, Evidence
 
 WAITING_ABOVE = LOST_ABOVE = 0.5  # beliefs
 
@@ -54,8 +54,9 @@ class LiteTracker:
             gate.update(frame)
         silent = gate is not None and gate.silent
         if not silent:
-            strike_query = heard["query"][STRUCK], float(heard["offset"][STRUCK])
-            evidence = Evidence(heard["scores"][:, :count], float(heard["strike"][0]), *strike_query)
+            evidence = Evidence(
+                heard["scores"][:, :count], float(heard["strike"][0]), heard["query"], heard["offset"]
+            )
             beam.advance(evidence, gate.relaxation if gate else 0.0)
 
         if beam.waiting > WAITING_ABOVE:
