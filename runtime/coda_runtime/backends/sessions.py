@@ -34,7 +34,7 @@ def _load(
 ) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
-    options.enable_mem_pattern = False  # shapes change with every system and every frame
+    options.enable_mem_pattern = graph.name == STEP_GRAPH  # the page graph seldom sees a shape twice
     options.log_severity_level = 4
     try:
         # With its fallback on, ONNX Runtime would go on with the CPU after a GPU's error.

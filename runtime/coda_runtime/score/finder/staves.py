@@ -78,6 +78,8 @@ def _staff_spaces(ink: np.ndarray) -> list[float]:
 
 def _sample(profiles: np.ndarray, down: np.ndarray | float) -> np.ndarray:
     """profiles[y + down], for any real `down`, which may differ by slice."""
+    if np.ndim(down) == 0:
+        return cv2.warpAffine(profiles, np.array([[1, 0, 0], [0, 1, -down]], float), profiles.shape[::-1])
     map_x, map_y = np.meshgrid(*(np.arange(size, dtype=np.float32) for size in profiles.shape[::-1]))
     return cv2.remap(profiles, map_x, (map_y + down).astype(np.float32), cv2.INTER_LINEAR)
 
@@ -136,13 +138,14 @@ def _best_path(fit: np.ndarray) -> np.ndarray | None:
 def _refine(profiles: np.ndarray, path: np.ndarray, fit: np.ndarray, space: float) -> np.ndarray:
     """A smooth middle line, to a fraction of a pixel, led by the slices in which the staff is clear."""
     nudges = np.linspace(-0.35, 0.35, 15) * space
-    rows = np.arange(len(profiles))
-    ys = np.empty(len(path))
-    for column, row in enumerate(path):
-        lines = np.interp(row + nudges[:, None] + LINES * space, rows, profiles[:, column])
-        darkness = np.median(lines, axis=1)
-        weight = np.maximum(darkness - (darkness.min() + darkness.max()) / 2, 0) + 1e-6
-        ys[column] = row + weight @ nudges / weight.sum()
+    rows = (path + (LINES[:, None] * space + nudges)[..., None]).clip(0, len(profiles) - 1.001)
+    above, columns = rows.astype(int), np.arange(len(path))  # [line, nudge, slice]
+    lines = profiles[above, columns] + (rows - above) * (
+        profiles[above + 1, columns] - profiles[above, columns]
+    )
+    darkness = np.median(lines, axis=0)
+    weight = np.maximum(darkness - (darkness.min(axis=0) + darkness.max(axis=0)) / 2, 0) + 1e-6
+    ys = path + nudges @ weight / weight.sum(axis=0)
     # A smoothing spline: weighted least squares with a penalty on bending.
     bending = np.diff(np.eye(len(ys)), 2, axis=0)
     trust = np.diag(fit**2 + 1e-4)

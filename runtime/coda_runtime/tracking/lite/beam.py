@@ -55,52 +55,68 @@ class Beam:
 
     def advance(self, evidence: Evidence, relaxation: float) -> None:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
-        settings, count = self._settings, len(self.candidates)
+        settings = self._settings
         strike = 1 / (1 + math.exp(-max(min(evidence.strike, LARGEST_LOGIT), -LARGEST_LOGIT)))
         if_struck, if_held = strike / settings.strike_rate, (1 - strike) / (1 - settings.strike_rate)
         self._since_break = 0 if relaxation == 1 or self.waiting > 0.5 else self._since_break + 1
         fit = self._fit(self._or_from_cold(evidence.scores, evidence, self.candidates) * self._trust)
-        self._trust[HELD] = (
-            strike * settings.hold_trust + (1 - strike) * settings.hold_fade * self._trust[HELD]
-        )
+        fading = settings.hold_fade * self._trust[HELD, 0]
+        self._trust[HELD, 0] = strike * settings.hold_trust + (1 - strike) * fading
 
         # Each note is held on, or ends and moves along its routes, or ends and leaps.
-        hazard, overdue, next_tempo = self._timing(self.notes, self._age, self._tempo)
-        leap = settings.leap + settings.leap_when_overdue * overdue
+        hazard, overdue, tempo_nudge = self._timing(self.notes, self._age, self._tempo)
+        freed: np.ndarray | float = 0.0
         if relaxation:  # a break suspends the beat, and frees the notes that were struck before it
             freed = relaxation * (self._age >= self._since_break - 0.5)
             hazard += freed * np.maximum(settings.strike_rate - hazard, 0)
-            leap += freed * settings.leap_after_break
         ending = self.belief * hazard
         held = (self.belief - ending) * (
             if_held * fit[HELD][self._own_slot] + if_struck * settings.stray_strike
         )
-        moving = ending[:, None] * self._routes.chance.take(self.notes, axis=0)
-        leaping = ending @ leap + settings.found * self.lost
-        entering = self._entering(self.candidates, leaping)
-        usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._timing.first_tempo
+        if (
+            strike < settings.least_strike
+        ):  # as in most frames, where nothing moves and half the work is saved
+            self.belief, self._age = held, self._age + 1
+        else:
+            leap = settings.leap + settings.leap_when_overdue * overdue + settings.leap_after_break * freed
+            leaping = ending @ leap + settings.found * self.lost
+            usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._timing.first_tempo
+            notes, sums = (
+                self.candidates,
+                self._arrivals(ending, self._tempo + tempo_nudge, leaping, usual_tempo),
+            )
+            sums *= if_struck * fit[STRUCK]
+            sums[:, self._own_slot] += (held, held * self._tempo, held * (self._age + 1))
+            if strike > SWEEP_FROM:
+                newcomers, share = self._sweep(evidence, leaping, everywhere=relaxation > 0)
+                notes = np.concatenate([notes, newcomers])
+                sums = np.concatenate([sums, np.outer((1, usual_tempo, 0), if_struck * share)], axis=1)
+                sums *= self._handicap(notes, strike, fit[STRUCK])
+            self._keep_best(notes, sums)
+            self._look_ahead()
+        self._weigh_against_no_note(strike, if_struck, if_held)
 
-        # Paths that meet in a note are summed: rows of belief, belief * tempo and belief * age.
-        notes, sums = self.candidates, np.zeros((3, count))
+    def _arrivals(
+        self, ending: np.ndarray, next_tempo: np.ndarray, leaping: float, usual_tempo: float
+    ) -> np.ndarray:
+        """Paths that meet in a candidate are summed: rows of belief, belief * tempo and belief * age."""
+        count, entering = len(self.candidates), self._entering(self.candidates, leaping)
+        moving = ending[:, None] * self._routes.chance.take(self.notes, axis=0)
+        sums = np.zeros((3, count))
         sums[0] = np.bincount(self._next_slot, moving.ravel(), count) + entering
         sums[1] = np.bincount(self._next_slot, (moving * next_tempo[:, None]).ravel(), count)
         sums[1] += entering * usual_tempo
-        sums *= if_struck * fit[STRUCK]
-        sums[:, self._own_slot] += (held, held * self._tempo, held * (self._age + 1))
-        if strike > SWEEP_FROM:
-            newcomers, share = self._sweep(evidence, leaping, everywhere=relaxation > 0)
-            notes = np.concatenate([notes, newcomers])
-            sums = np.concatenate([sums, np.outer((1, usual_tempo, 0), if_struck * share)], axis=1)
-            sums *= self._handicap(notes, strike, fit[STRUCK])
+        return sums
 
-        # Off the score no note is expected: `lost` expects strikes at their recent rate, and `waiting` few.
-        rate = self._recent_strike_rate
+    def _weigh_against_no_note(self, strike: float, if_struck: float, if_held: float) -> None:
+        """`lost` expects strikes at their recent rate and `waiting` few, but neither expects any one note."""
+        settings, rate = self._settings, self._recent_strike_rate
         self._recent_strike_rate += (strike - rate) / RATE_MEMORY
-        self.lost += settings.get_lost * max(1 - self.lost - self.waiting, 0)
-        self.lost *= self._neutral_fit * ((1 - rate) * if_held + rate * if_struck)
-        self.waiting *= self._neutral_fit * (if_held + settings.false_start * strike)
-        self._keep_best(notes, sums)
-        self._look_ahead()
+        lost = self.lost + settings.get_lost * max(1 - self.lost - self.waiting, 0)
+        lost *= self._neutral_fit * ((1 - rate) * if_held + rate * if_struck)
+        waiting = self.waiting * self._neutral_fit * (if_held + settings.false_start * strike)
+        total = float(self.belief.sum()) + waiting + lost
+        self.belief, self.waiting, self.lost = self.belief / total, waiting / total, lost / total
 
     def _or_from_cold(
         self, scores: np.ndarray, evidence: Evidence, notes: np.ndarray | slice, rows: int | slice = BOTH
@@ -153,11 +169,8 @@ class Beam:
         if len(best) > self._settings.beam:
             best = best[_largest(sums[0][best], self._settings.beam)]
         kept = sums.take(best, axis=1)
-        belief = kept[0] + TINY
-        total = float(belief.sum()) + self.waiting + self.lost
-        self.notes, self.belief = notes[best], belief / total
-        self._tempo, self._age = kept[1:] / belief
-        self.waiting, self.lost = self.waiting / total, self.lost / total
+        self.notes, self.belief = notes[best], kept[0] + TINY
+        self._tempo, self._age = kept[1:] / self.belief
 
     def _look_ahead(self) -> None:
         following = self._routes.following.take(self.notes, axis=0).ravel()

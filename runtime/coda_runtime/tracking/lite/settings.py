@@ -6,7 +6,7 @@ from coda_runtime.settings import require_positive
 from coda_runtime.tracking.break_mode import BreakSettings
 
 SHARES = (
-    *("negligible", "hold_fade", "handicap", "strike_rate", "get_lost", "false_start"),
+    *("negligible", "hold_fade", "handicap", "strike_rate", "least_strike", "get_lost", "false_start"),
     *("start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
 )
 
@@ -31,6 +31,7 @@ class DecoderSettings:
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     strike_rate: float = 0.2  # share of frames with a strike
+    least_strike: float = 0.003  # the chance of a strike below which no note ends
     stray_strike: float = 0.02  # weight of a strike that is no note: a trill, a slip
 
     # Weights of moves, where going on to the next note has 1.

@@ -39,9 +39,8 @@ class Timing:
         nudge = settings.tempo_gain * np.log(duration / expected).clip(-LARGEST_SURPRISE, LARGEST_SURPRISE)
         self._tables = np.stack([hazard, overdue, nudge]).reshape(3, -1)
 
-    def __call__(self, notes: np.ndarray, age: np.ndarray, tempo: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For each note: the chance that it ends now, whether that is overdue, and the tempo if it does."""
+    def __call__(self, notes: np.ndarray, age: np.ndarray, tempo: np.ndarray) -> np.ndarray:
+        """[3, note]: the chance that a note ends now, whether that is overdue, and how the tempo then moves."""
         row = np.minimum(np.maximum((self._log_beats[notes] + tempo) * ROWS_PER_E + 0.5, 0), self._rows - 1)
         cell = row.astype(int) * LONGEST + np.minimum(age + 0.5, LONGEST - 1).astype(int)
-        hazard, overdue, nudge = self._tables.take(cell, axis=1)
-        return hazard, overdue, tempo + nudge
+        return self._tables.take(cell, axis=1)

@@ -13,7 +13,7 @@ from coda_runtime.score.survey import SurveyedPage
 from coda_runtime.tracking.break_mode import BreakMode, PeakEnergy
 from coda_runtime.tracking.lite.beam import Beam, Evidence
 
-WAITING_ABOVE = LOST_ABOVE = 0.5  # beliefs
+WAITING_ABOVE = LOST_ABOVE = CLEAR_LEAD = 0.5  # beliefs
 
 
 class LiteScore:
@@ -70,6 +70,9 @@ class LiteTracker:
     def _cascade(self) -> tuple[int, float]:
         """The likeliest system, its likeliest bar, and that bar's likeliest note; and the bar's belief."""
         notes, belief = self._beam.notes, self._beam.belief
+        if belief[leader := belief.argmax()] > CLEAR_LEAD:  # then no other system or bar can have more
+            bars = self._notes.bar[notes]
+            return int(notes[leader]), float(belief @ (bars == bars[leader]))
         for owner in (self._note_system[notes], self._notes.bar[notes]):
             belief = belief * (owner == np.bincount(owner, belief).argmax())
         return int(notes[belief.argmax()]), float(belief.sum())
