@@ -40,7 +40,7 @@ class Timing:
         self._tables = np.stack([hazard, overdue, nudge]).reshape(3, -1)
 
     def __call__(self, notes: np.ndarray, age: np.ndarray, tempo: np.ndarray) -> np.ndarray:
-        """[3, note]: the chance that a note ends now, whether that is overdue, and how the tempo then moves."""
+        """[3, note]: the chance that a note ends now, whether that is overdue, and the tempo's nudge."""
         row = np.minimum(np.maximum((self._log_beats[notes] + tempo) * ROWS_PER_E + 0.5, 0), self._rows - 1)
         cell = row.astype(int) * LONGEST + np.minimum(age + 0.5, LONGEST - 1).astype(int)
         return self._tables.take(cell, axis=1)
