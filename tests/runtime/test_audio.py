@@ -70,6 +70,13 @@ def test_common_formats_are_followed_whatever_their_name(demo_follower, demo_wav
     assert bar_accuracy(list(demo_follower.follow(path.rename(tmp_path / "TAKE é.WAV")))) > 0.9
 
 
+def test_tags_in_a_legacy_code_page_do_no_harm(demo_follower, demo_wave, tmp_path):
+    path = tmp_path / "take.mp3"
+    soundfile.write(path, demo_wave[: 5 * RATE], RATE)
+    path.write_bytes(path.read_bytes() + b"TAG" + "Gymnopédie".encode("latin-1").ljust(125, b"\0"))
+    assert bar_accuracy(list(demo_follower.follow(path))) > 0.9
+
+
 def test_a_playlist_does_not_open_other_files(demo_follower, demo_wave, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     soundfile.write("other.wav", demo_wave[:RATE], RATE)

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -76,12 +77,12 @@ def _with_ffmpeg(path: Path) -> Iterator[Recording]:
         except (av.FFmpegError, ValueError) as error:
             raise file_error(path, "the audio is damaged, or changes its format midway") from error
 
+    # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     with path.open("rb") as stream:
         try:
             # No protocol is allowed, so a playlist cannot make FFmpeg open other files or addresses.
-            container = av.open(
-                stream, "r", options={"protocol_whitelist": "none"}, metadata_errors="replace"
-            )
+            container = av.open(stream, "r", options={"protocol_whitelist": "none"}, **lenient)
         except (av.FFmpegError, OSError) as error:
             raise file_error(path, NOT_AUDIO) from error
         with container:

@@ -28,6 +28,7 @@ from coda_runtime.outputs.track import CsvTrack, open_tracks, track_format
 from coda_runtime.position import Position
 from coda_runtime.tracking.frame_times import BUDGET_MS, FrameTimes
 
+FRAMES_PER_UPDATE = 20
 POORLY_FOLLOWED = 0.6  # share of the playing
 
 app = new_app()
@@ -92,6 +93,8 @@ def follow(
             for position in _shown(performance.follow(audio), seconds, progress):
                 for each in outputs:
                     each.write(position)
+                if piped and position.frame % FRAMES_PER_UPDATE == 0:
+                    sys.stdout.flush()
     if sys.stdout.isatty():
         print(*summary.lines(), sep="\n")
     sys.stdout.flush()
@@ -104,7 +107,7 @@ def follow(
 def _shown(positions: Iterable[Position], seconds: float | None, progress: Progress) -> Iterator[Position]:
     task = progress.add_task("Following", total=seconds)
     for position in positions:
-        if position.frame % 20 == 0:
+        if position.frame % FRAMES_PER_UPDATE == 0:
             progress.update(task, completed=position.time)
         yield position
 
