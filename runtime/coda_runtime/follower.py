@@ -53,9 +53,8 @@ class Follower:
         self.backend, self._device = opened.name, opened.device
         self._score = read_score(surveyed, opened, bundle.description)
         if not self._score.bars:
-            raise file_error(
-                score, f"no notes found in {f'the boxes of {layout}' if layout else 'its staves'}"
-            )
+            where = f"the boxes of {layout}" if layout else "its staves"
+            raise file_error(score, f"no notes found in {where}")
         if not 1 <= start_bar <= self._score.bars:
             raise file_error(score, f"cannot start at bar {start_bar}: it has bars 1 to {self._score.bars}")
         self._framing, self._start_bar, self._break_mode = bundle.description.front_end, start_bar, break_mode

@@ -6,12 +6,14 @@ import shutil
 import numpy as np
 import onnxruntime
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coda_runtime import CodaError, Follower, demo
+from coda_runtime.audio.spectrum import Spectrum
 from coda_runtime.backends import cuda
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.bundle import load_bundle, shipped_bundle
-from support import assert_refused, assert_same_streams, has_gpu, run
+from support import HOP, WINDOW, assert_refused, assert_same_streams, has_gpu, run
 
 without_gpu = pytest.mark.skipif(has_gpu(), reason="is about a machine with no GPU")
 with_gpu = pytest.mark.skipif(not has_gpu(), reason="needs a GPU")
@@ -71,3 +73,12 @@ def test_a_real_gpu_gives_the_cpus_positions(request, tmp_path, kind, backend, f
     options = ("--model", bundle, "--backend", backend, "--minutes", "0.2", "--verify", "--json")
     report = json.loads(run("coda-bench", *options, check=False).stdout)
     assert report["agreement_with_cpu"] > (0.99 if kind == "lite" else 0.9)  # random weights make close calls
+
+
+def test_the_state_forgets_and_so_cannot_drift(demo_wave):
+    """The same ten seconds, over and over, give the same outputs after five minutes as after seven."""
+    bundle, keys = load_bundle(shipped_bundle()), np.zeros((1, 264), np.float32)
+    spectra = Spectrum(bundle.description.front_end)(sliding_window_view(demo_wave, WINDOW)[::HOP][:200])
+    stream = CpuBackend(bundle).new_stream()
+    rounds = [[stream.step({"spectrum": s, "keys": keys})["query"] for s in spectra] for _ in range(42)]
+    np.testing.assert_allclose(rounds[-1], rounds[29], atol=1e-4, equal_nan=False)

@@ -14,6 +14,7 @@ from coda_runtime.tracking.paper.settings import TurningSettings
 STAY, GO_ON, LEAP = 0.85, 0.14, 0.01  # chances of a steady path's moves
 DOUBT = 0.005  # added to each bar's chance
 LOGIT_WEIGHT, MOST_LOGIT_LEAD = 0.1, 15.0
+SETTLED_FRAMES = 4  # in the last bar; fewer are a flicker, and no reason to turn
 LEAPS_TO_SEARCH, LEAP_MEMORY = 1.5, 0.98  # about two leaps within two seconds
 
 
@@ -59,7 +60,7 @@ class PageTurner:
         self._pages, self._settings = pages, settings
         self.page = self._tried = page
         self.rival: int | None = None  # the page to run in the next frame, if not `page`
-        self._leaps, self._search_frames = 0.0, 0
+        self._leaps, self._search_frames, self._frames_at_end = 0.0, 0, 0
         self._begin_trial(None, turning=False)
 
     def _begin_trial(self, page: int | None, turning: bool) -> None:
@@ -76,6 +77,8 @@ class PageTurner:
                 self._pages - 1, self._settings.least_trials
             )
 
+        self._frames_at_end = self._frames_at_end + 1 if at_end else 0
+        at_end = self._frames_at_end >= SETTLED_FRAMES
         searching = self._search_frames > 0 and self._pages > 1
         if at_end and self._turning and not searching:  # the trial goes on a little past the last bar
             self._trial_frames = self._settings.trial_frames
