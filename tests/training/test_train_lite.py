@@ -46,7 +46,7 @@ def test_it_learns_and_keeps_the_best_weights(finished):
 
 def test_a_killed_run_resumes_to_the_very_same_weights(arguments, finished, tmp_path):
     with subprocess.Popen([command("coda-train"), *arguments, tmp_path], stderr=subprocess.PIPE) as training:
-        next(line for line in training.stderr if line.startswith(b"step 30"))
+        next(line for line in training.stderr if b"step 30" in line)
         training.kill()
     assert "resuming at step" in run("coda-train", *arguments, tmp_path, "--workers", "1").stderr
     assert (tmp_path / "last.safetensors").read_bytes() == (finished / "last.safetensors").read_bytes()
