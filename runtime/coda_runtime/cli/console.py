@@ -35,7 +35,7 @@ def clean_exit() -> Iterator[None]:
     """Turn bad input into one line and an exit status."""
     try:
         yield
-    except CodaError as error:
+    except (CodaError, OSError) as error:  # the second: a full disk behind stdout, for one
         console.print(f"error: {error}")
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
