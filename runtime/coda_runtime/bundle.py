@@ -11,7 +11,7 @@ from typing import Literal
 from coda_runtime.audio.filterbank import PaperFrontEnd
 from coda_runtime.audio.spectrum import FrontEnd
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import check_version, read_head, read_json
+from coda_runtime.files import read_head, read_versioned_json
 from coda_runtime.score.lite.strips import StripFormat
 from coda_runtime.settings import read_settings
 from coda_runtime.tracking.lite.settings import DecoderSettings
@@ -91,8 +91,7 @@ def load_bundle(folder: Path) -> Bundle:
     with blaming(folder, "read"):
         if not (folder / DESCRIPTION).exists():
             raise file_error(folder, f"is not a bundle: no {DESCRIPTION} there; `coda-export onnx` makes one")
-    data = read_json(folder / DESCRIPTION)
-    check_version(folder / DESCRIPTION, data.get("version") if isinstance(data, dict) else None, VERSION)
+    data = read_versioned_json(folder / DESCRIPTION, VERSION)
     if str(data.get("kind")) not in KINDS:
         raise file_error(folder / DESCRIPTION, f"describes an unknown kind of model: {data.get('kind')!r}")
     description = read_settings(KINDS[data["kind"]], data, folder / DESCRIPTION)

@@ -42,6 +42,13 @@ def read_json(path: Path) -> Any:
         raise file_error(path, f"is not valid JSON: {error}") from error
 
 
+def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
+    """A file of one of our JSON formats, in a version that this release reads."""
+    data = read_json(path)
+    check_version(path, data.get("version") if isinstance(data, dict) else None, newest)
+    return data
+
+
 def check_version(path: Path, version: object, newest: int) -> None:
     """Refuse a file of one of our formats that this release cannot read."""
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:

@@ -40,14 +40,5 @@ def step_difference(model: Paper, backend: Backend) -> float:
 
 def _demo_pages() -> list[Tensors]:
     """The first page whole, and the second with a single system of a single bar."""
-    pages: list[Tensors] = []
-    for page, count in zip(survey(demo.SCORE), (None, 1), strict=True):
-        square = square_page(page.grey, page.systems, PAGE_SIZE)
-        pages.append(
-            {
-                "page": square.image[None, None],
-                "systems": square.system_boxes[:count],
-                "bars": square.bar_boxes[:count],
-            }
-        )
-    return pages
+    first, second = (square_page(p.grey, p.systems, PAGE_SIZE).graph_inputs() for p in survey(demo.SCORE))
+    return [first, second | {name: second[name][:1] for name in ("systems", "bars")}]

@@ -1,5 +1,6 @@
 """Where the systems, bars and staves of a score are. All coordinates are fractions of the page."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -55,6 +56,11 @@ class System:
     staves: tuple[Staff, ...] = ()  # top to bottom
     opens_repeat: tuple[int, ...] = ()  # which of its bars do, from 1
     closes_repeat: tuple[int, ...] = ()
+
+
+def bar_systems(systems: Sequence[System]) -> np.ndarray:
+    """[bar]: the index of its system."""
+    return np.repeat(np.arange(len(systems)), [len(system.bars) for system in systems])
 
 
 def rounded(*fractions: float) -> tuple[float, ...]:

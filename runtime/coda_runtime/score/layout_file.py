@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import check_version, read_json
+from coda_runtime.files import read_versioned_json
 from coda_runtime.score.layout import Box, Staff, System
 from coda_runtime.settings import read_settings
 
@@ -50,8 +50,7 @@ def layout_json(systems: Sequence[System]) -> str:
 
 def read_layout(path: Path, page_count: int) -> list[System]:
     """The systems by page, and within a page in the file's order."""
-    data = read_json(path)
-    check_version(path, data.get("version") if isinstance(data, dict) else None, VERSION)
+    data = read_versioned_json(path, VERSION)
     if not isinstance(data.get("systems"), list) or not data["systems"]:
         raise file_error(path, '"systems" must be a list of at least one system')
     known = {field.name for field in dataclasses.fields(_Entry)}

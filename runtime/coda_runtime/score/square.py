@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from coda_runtime.score.layout import System
+from coda_runtime.score.layout import System, bar_systems
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,9 @@ class SquarePage:
     system_boxes: np.ndarray  # float32 [system, 4]
     bar_boxes: np.ndarray  # float32 [bar, 4]
     bar_system: np.ndarray  # [bar]
+
+    def graph_inputs(self) -> dict[str, np.ndarray]:
+        return {"page": self.image[None, None], "systems": self.system_boxes, "bars": self.bar_boxes}
 
 
 def square_page(grey: np.ndarray, systems: Sequence[System], size: int) -> SquarePage:
@@ -34,5 +37,5 @@ def square_page(grey: np.ndarray, systems: Sequence[System], size: int) -> Squar
         cv2.resize(ink, (size, size), interpolation=cv2.INTER_AREA),
         placed([system.box for system in systems]),
         placed([bar for system in systems for bar in system.bars]),
-        np.repeat(np.arange(len(systems)), [len(system.bars) for system in systems]),
+        bar_systems(systems),
     )

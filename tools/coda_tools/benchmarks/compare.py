@@ -79,7 +79,7 @@ def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Calla
     first = next(page for page in survey(score) if page.systems)
     page = square_page(first.grey, first.systems, PAGE_SIZE)
     print(f"paper's page: {len(page.system_boxes)} systems, {len(page.bar_boxes)} bars")
-    inputs = {"page": page.image[None, None], "systems": page.system_boxes, "bars": page.bar_boxes}
+    inputs = page.graph_inputs()
     features, stream = backend.read_page(inputs), backend.new_stream()
     image, systems, bars = map(torch.tensor, inputs.values())
     state = model.conditioning_network.initial_state()

@@ -10,7 +10,7 @@ from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, Library
 from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, Bundle, sha256
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files import check_version, read_json
+from coda_runtime.files import read_versioned_json
 from coda_runtime.settings import read_settings
 
 VERSION = 1
@@ -53,8 +53,7 @@ def read_record(bundle: Bundle) -> EngineRecord:
     if not has_engines(bundle):
         raise refusal(bundle, "has no TensorRT engines")
     try:
-        data = read_json(path)
-        check_version(path, data.get("version") if isinstance(data, dict) else None, VERSION)
+        data = read_versioned_json(path, VERSION)
         record = read_settings(EngineRecord, data, path)
         engines = tuple(sha256(bundle.folder / name) for name in ENGINES.values())
     except CodaError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.score.layout import System
+from coda_runtime.score.layout import System, bar_systems
 from coda_runtime.score.lite.keys import PIANO_KEYS, to_keys
 from coda_runtime.score.lite.strips import StripFormat, cut_strips, shrink
 from coda_runtime.score.survey import SurveyedPage
@@ -53,7 +53,7 @@ def read_notes(pages: Iterable[SurveyedPage], backend: Backend, form: StripForma
     sounding = np.flatnonzero(columns["struck"].sum(axis=1) >= LEAST_STRUCK)
     notes = columns[sounding]
     beats = np.add.reduceat(columns["beats"], sounding) if len(notes) else np.zeros(0)  # ties lengthen a note
-    bar_system = np.repeat(np.arange(len(systems)), [len(system.bars) for system in systems])
+    bar_system = bar_systems(systems)
     places = (notes[name].copy() for name in ("bar", "x", "y"))
     return Notes(systems, bar_system, *places, beats=beats, keys=to_keys(notes["struck"]))  # type: ignore[misc]
 

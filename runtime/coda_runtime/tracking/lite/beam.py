@@ -73,18 +73,14 @@ class Beam:
         held = (self.belief - ending) * (
             if_held * fit[HELD][self._own_slot] + if_struck * settings.stray_strike
         )
-        if (
-            strike < settings.least_strike
-        ):  # as in most frames, where nothing moves and half the work is saved
+        if strike < settings.least_strike:  # as in most frames: nothing moves
             self.belief, self._age = held, self._age + 1
         else:
             leap = settings.leap + settings.leap_when_overdue * overdue + settings.leap_after_break * freed
             leaping = ending @ leap + settings.found * self.lost
             usual_tempo = self.belief @ self._tempo + (self.waiting + self.lost) * self._timing.first_tempo
-            notes, sums = (
-                self.candidates,
-                self._arrivals(ending, self._tempo + tempo_nudge, leaping, usual_tempo),
-            )
+            notes = self.candidates
+            sums = self._arrivals(ending, self._tempo + tempo_nudge, leaping, usual_tempo)
             sums *= if_struck * fit[STRUCK]
             sums[:, self._own_slot] += (held, held * self._tempo, held * (self._age + 1))
             if strike > SWEEP_FROM:

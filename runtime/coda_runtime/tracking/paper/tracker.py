@@ -51,15 +51,9 @@ class PaperScore:
             if not page.systems:
                 continue
             square = square_page(page.grey, page.systems, model.page_size)
-            inputs = {
-                "page": square.image[None, None],
-                "systems": square.system_boxes,
-                "bars": square.bar_boxes,
-            }
+            features = backend.read_page(square.graph_inputs())
             bars = [bar for system in page.systems for bar in system.bars]
-            self._pages.append(
-                _Page(page.number, systems, self.bars, bars, square.bar_system, backend.read_page(inputs))
-            )
+            self._pages.append(_Page(page.number, systems, self.bars, bars, square.bar_system, features))
             systems, self.bars = systems + len(page.systems), self.bars + len(bars)
 
     def tracker(self, start_bar: int, break_mode: bool) -> "PaperTracker":
@@ -70,12 +64,8 @@ class PaperTracker:
     def __init__(
         self, pages: list[_Page], stream: Stream, model: PaperDescription, start_bar: int, break_mode: bool
     ) -> None:
-        self._pages, self._stream, self._front_end, self._settings = (
-            pages,
-            stream,
-            model.front_end,
-            model.decoder,
-        )
+        self._pages, self._stream = pages, stream
+        self._front_end, self._settings = model.front_end, model.decoder
         self._as_in_the_paper = model.decoder.rules == "paper"
         breaks = model.decoder.break_mode
         energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
@@ -100,9 +90,8 @@ class PaperTracker:
         waiting = self._as_in_the_paper and self._latest.state == "waiting" and frame.std() < FIRST_SOUND
         rival = None if silent or waiting else self._turner.rival
         page = self._pages[self._turner.page if rival is None else rival]
-        outputs = self._stream.step(
-            {"spectrum": spectrum}, page.features
-        )  # in silence too: the state is kept
+        # The graph runs in silence too: its state is kept, never reset.
+        outputs = self._stream.step({"spectrum": spectrum}, page.features)
         if waiting:
             return self._latest
         if silent and self._as_in_the_paper:

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from coda_runtime.errors import file_error
-from coda_runtime.score.layout import System
+from coda_runtime.score.layout import System, bar_systems
 from coda_runtime.score.pages import open_pages
 from coda_runtime.score.square import SquarePage, square_page
 from coda_training.models.paper.backbone import PAGE_SIZE
@@ -57,7 +57,7 @@ def _frame_truth(systems: Sequence[System], notes: np.ndarray, count: int) -> np
     """The notes of a frame are one onset, and each frame takes the latest onset, or else the first."""
     _, system_page = np.unique([system.page for system in systems], return_inverse=True)
     bars = [bar for system in systems for bar in system.bars]
-    bar_system = np.repeat(np.arange(len(systems)), [len(system.bars) for system in systems])
+    bar_system = bar_systems(systems)
     note_frames = np.floor(notes["time"] * FRONT_END.frames_per_second).astype(int)
     onset_frames = np.unique(note_frames)
 
