@@ -13,7 +13,7 @@ import torch
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
-from coda_runtime.score.pages import open_pages
+from coda_runtime.sheet.pages import open_pages
 from coda_training.checkpoint import save_checkpoint
 from coda_training.data.corpus import load_piece
 from coda_training.models.paper.model import Paper, PaperConfig

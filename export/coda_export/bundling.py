@@ -11,9 +11,11 @@ from coda_export.paper import graphs as paper_graphs
 from coda_export.paper import verify as paper_verify
 from coda_export.paper.authors import load_authors_checkpoint
 from coda_runtime.backends.cpu import CpuBackend
-from coda_runtime.bundle import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH, load_bundle
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import draft_beside, read_head
+from coda_runtime.files.reading import read_head
+from coda_runtime.files.writing import draft_beside
+from coda_runtime.models.bundle import DESCRIPTION, load_bundle
 from coda_training.checkpoint import Model, load_checkpoint
 from coda_training.models.lite.model import Lite
 

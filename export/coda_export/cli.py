@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from coda_runtime.bundle import shipped_bundle
-from coda_runtime.cli.console import console, needing_extra, new_app, progress_bar, run
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, needing_extra, progress_bar, run
+from coda_runtime.models.bundle import shipped_bundle
 
 app = new_app()
 
@@ -33,7 +34,7 @@ def onnx(
     """Export the page and step graphs, and check them against PyTorch."""
     with needing_extra("export"):
         from coda_export.bundling import export_bundle, load_any_checkpoint
-        from coda_training.checkpoint import SHIPPED_CHECKPOINT
+        from coda_training import SHIPPED_CHECKPOINT
 
     model = load_any_checkpoint(checkpoint or SHIPPED_CHECKPOINT)
     with progress_bar() as progress:

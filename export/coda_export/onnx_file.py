@@ -13,7 +13,8 @@ import torch
 from onnxscript import opset18
 from torch import Tensor, nn
 
-from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, VERSION, StateTensor, sha256
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, StateTensor, sha256
+from coda_runtime.models.bundle import VERSION
 
 OPSET = 18
 

@@ -7,8 +7,9 @@ import torch
 
 from coda_export.bundling import TOLERANCE, export_bundle, largest_differences
 from coda_runtime import CodaError, Follower, demo
-from coda_runtime.bundle import load_bundle, shipped_bundle
-from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_training import SHIPPED_CHECKPOINT
+from coda_training.checkpoint import load_checkpoint
 from support import ROOT, assert_refused, bar_accuracy, run
 
 
@@ -49,7 +50,9 @@ def test_graphs_hold_one_standard_opset_and_no_paths(exported, name):
 
 def test_nothing_is_written_when_the_graphs_disagree_with_pytorch(tmp_path):
     model = load_checkpoint(SHIPPED_CHECKPOINT)
-    model.listener.film.register_forward_hook(lambda _, __, out: out + 0.01 * torch.onnx.is_in_onnx_export())
+    model.audio_encoder.film.register_forward_hook(
+        lambda _, __, out: out + 0.01 * torch.onnx.is_in_onnx_export()
+    )
     (tmp_path / "model.json").write_text("earlier")
     with pytest.raises(CodaError, match=r"not written: step\.onnx differs"):
         export_bundle(model, tmp_path)

@@ -14,7 +14,7 @@ from PIL import Image
 from coda_export.paper.roi import Portable
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
-from coda_runtime.bundle import load_bundle
+from coda_runtime.models.bundle import load_bundle
 from coda_training.data.paper.pieces import load_msmd_piece
 from coda_training.models.paper.model import patches
 from support import RATE, excerpt, run

@@ -10,7 +10,8 @@ import pytest
 from coda_export.trt.half import to_half
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
-from coda_runtime.bundle import load_bundle, sha256, shipped_bundle
+from coda_runtime.backends.graphs import sha256
+from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from support import assert_refused, assert_same_streams, has_gpu, run
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from coda_runtime.score.lite.strips import StripFormat, shrink
-from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+from coda_runtime.models.lite.strips import StripFormat, shrink
+from coda_training import SHIPPED_CHECKPOINT
+from coda_training.checkpoint import load_checkpoint
 from coda_training.data.corpus import load_piece
 from coda_training.data.lite.staff_examples import staff_examples
 from support import DEMO_DATA, ROOT, needs_program, run
@@ -56,13 +57,18 @@ def test_musicxml_gets_its_pitches_and_its_heads_where_the_ink_is(engraver, tmp_
 
 @pytest.mark.parametrize("engraver", ENGRAVERS)
 def test_generated_music_is_printed_as_its_truth_says(engraver, tmp_path):
-    """The shipped reader is the witness, since it goes by the clefs and signs that are on the page."""
+    """The shipped page encoder is the witness, since it goes by the clefs and signs that are on the page."""
     engrave("--generate", "1", "--engraver", engraver, "--seed", "7", "-o", tmp_path)
-    piece, reader = load_piece(next(tmp_path.iterdir())), load_checkpoint(SHIPPED_CHECKPOINT).reader
+    piece, page_encoder = (
+        load_piece(next(tmp_path.iterdir())),
+        load_checkpoint(SHIPPED_CHECKPOINT).page_encoder,
+    )
     agreed = []
     for staff in staff_examples(piece, StripFormat()):
-        reading = reader(torch.from_numpy(shrink(staff.strip()))[None, None])
-        alteration, clef = (logits[0].argmax(dim=0).numpy() for logits in (reading.alteration, reading.clef))
+        encoding = page_encoder(torch.from_numpy(shrink(staff.strip()))[None, None])
+        alteration, clef = (
+            logits[0].argmax(dim=0).numpy() for logits in (encoding.alteration, encoding.clef)
+        )
         heads, column = staff.heads, staff.heads["column"].round().astype(int)
         agreed += [
             *(alteration[heads["row"], column] == heads["alteration"]) & (clef[column] == heads["clef"])

@@ -4,8 +4,8 @@ import soundfile
 import torch
 
 from coda_runtime import CodaError
-from coda_runtime.audio.spectrum import FrontEnd
-from coda_runtime.score.lite.strips import StripFormat
+from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.strips import StripFormat
 from coda_training.augmentation.playing import perform
 from coda_training.augmentation.recording import record
 from coda_training.data.corpus import load_piece
@@ -55,13 +55,13 @@ def test_labels_move_with_the_worn_image(staves):
 def test_a_key_labelled_as_struck_grows_louder_in_that_frame(piece):
     rng = np.random.default_rng(0)
     batch = clip_batch([piece.struck_notes()] * 8, [modelled_piano(RATE, rng)], FrontEnd(), rng)
-    clip, frame, key = batch.struck_keys[:, 3:-2].nonzero().T
+    clip, frame, key = batch.pitch_onsets[:, 3:-2].nonzero().T
     before, at, after = (batch.spectra[clip, frame + 3 + shift, 0, key].mean() for shift in (-2, 0, 2))
     assert at > before + 0.15
     assert after < at + 0.05
-    moves_on = (batch.note.diff(dim=1) > 0) & (batch.note[:, :-1] >= 0)
-    assert batch.strike[:, 1:][moves_on].all()
-    assert batch.strike.sum() < 1.5 * moves_on.sum()  # the rest are ornaments
+    moves_on = (batch.event.diff(dim=1) > 0) & (batch.event[:, :-1] >= 0)
+    assert batch.onset[:, 1:][moves_on].all()
+    assert batch.onset.sum() < 1.5 * moves_on.sum()  # the rest are ornaments
 
 
 def test_ornaments_add_notes_beside_the_written_ones_and_move_no_onset(piece):

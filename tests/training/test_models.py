@@ -1,9 +1,10 @@
 import pytest
 import torch
 
-from coda_training.checkpoint import SHIPPED_CHECKPOINT, load_checkpoint
+from coda_training import SHIPPED_CHECKPOINT
+from coda_training.checkpoint import load_checkpoint
 from coda_training.models import mamba
-from coda_training.models.lite.reader import in_force
+from coda_training.models.lite.page_encoder import in_force
 from coda_training.models.mamba import Mamba
 
 
@@ -24,13 +25,13 @@ def test_mamba_step_by_step_equals_the_whole_sequence():
     torch.testing.assert_close(state.ssm, last_ssm[1])
 
 
-def test_the_listener_step_by_step_equals_the_whole_sequence():
-    listener, spectra = load_checkpoint(SHIPPED_CHECKPOINT).listener, torch.rand(2, 40, 3, 96)
-    whole, _ = listener(spectra)
-    state = listener.initial_state()
+def test_the_audio_encoder_step_by_step_equals_the_whole_sequence():
+    audio_encoder, spectra = load_checkpoint(SHIPPED_CHECKPOINT).audio_encoder, torch.rand(2, 40, 3, 96)
+    whole, _ = audio_encoder(spectra)
+    state = audio_encoder.initial_state()
     for time, spectrum in enumerate(spectra[1]):
-        hearing, state = listener.step(spectrum, state)
-        for stepped, expected in zip(hearing, whole, strict=True):
+        encoding, state = audio_encoder.step(spectrum, state)
+        for stepped, expected in zip(encoding, whole, strict=True):
             torch.testing.assert_close(stepped, expected[1, time], atol=5e-4, rtol=1e-4)
 
 

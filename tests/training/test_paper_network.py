@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from coda_export.paper.authors import load_authors_checkpoint
-from coda_runtime.audio.filterbank import compress, filterbank
+from coda_runtime.models.paper.front_end import compress, filterbank
 from coda_training.data.paper.pieces import load_msmd_piece
 from coda_training.data.paper.samples import Sample, collate
 from coda_training.models.paper.model import FRONT_END, Paper, PaperConfig

@@ -16,7 +16,7 @@ clips = 2
 learning_rate = 0.01
 soundfonts = []
 modelled_pianos = 1
-model = { reader_width = 16, key_width = 16, mamba_width = 16 }
+model = { page_width = 16, pitch_width = 16, mamba_width = 16 }
 """
 
 
@@ -57,7 +57,9 @@ def test_one_half_is_trained_further_and_the_other_is_kept(arguments, finished, 
     config.write_text(SETTINGS.replace("clips = 2", f"clips = 0\nstart_from = '{start}'"))
     run("coda-train", *arguments, tmp_path, "--config", config, "--steps", "3")
     before, after = map(safetensors.torch.load_file, (start, tmp_path / "last.safetensors"))
-    assert {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])} == {"reader"}
+    assert {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])} == {
+        "page_encoder"
+    }
 
 
 def test_an_unwritable_folder_is_refused_before_the_data_is_read(tmp_path):
@@ -80,6 +82,6 @@ def test_two_processes_train_one_model_on_different_batches(arguments, tmp_path)
     config.write_text(SETTINGS.replace("staves = 1", "staves = 2"))
     run_in_two_processes(*arguments, tmp_path, "--config", config, "--steps", "4")
     first, second = torch.load(tmp_path / "resume.pt")["recipes"]
-    for name in ("model.reader.stem.0.weight", "model.listener.embed.weight"):
+    for name in ("model.page_encoder.stem.0.weight", "model.audio_encoder.embed.weight"):
         assert torch.equal(first[name], second[name])
     assert not torch.equal(first["carried"], second["carried"])

@@ -11,15 +11,21 @@ import safetensors.torch
 from torch import Tensor
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import check_version, read_head, replacing
-from coda_runtime.settings import read_settings
+from coda_runtime.files.reading import check_version, read_head
+from coda_runtime.files.settings import read_settings
+from coda_runtime.files.writing import replacing
 from coda_training.models.lite.model import Lite, LiteConfig
 from coda_training.models.paper.model import Paper, PaperConfig
 
-VERSION = 1
+VERSION = 2
 METADATA_KEY = "coda"
-SHIPPED_CHECKPOINT = Path(__file__).parent / "weights" / "lite.safetensors"
-
+# The parts of a weight's name that version 1 had otherwise.
+FORMER_NAMES = {
+    "reader": "page_encoder",
+    "listener": "audio_encoder",
+    "key_head": "pitch_head",
+    "over_keys": "over_pitches",
+}
 
 Model = Lite | Paper
 
@@ -60,10 +66,17 @@ def load_checkpoint(path: Path) -> Model:
             model = Paper(read_settings(PaperConfig, header.get("config"), path, "config"))
         case kind:
             raise file_error(path, f"holds an unknown kind of model: {kind!r}")
-    weights = safetensors.torch.load_file(path)
+    weights = with_todays_names(safetensors.torch.load_file(path))
     check_weights(model.state_dict(), weights, path)
     model.load_state_dict(weights)
     return model.eval()
+
+
+def with_todays_names(weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    return {
+        ".".join(FORMER_NAMES.get(part, part) for part in name.split(".")): weight
+        for name, weight in weights.items()
+    }
 
 
 def check_weights(expected: Mapping[str, Tensor], weights: Mapping[str, Tensor], path: Path) -> None:

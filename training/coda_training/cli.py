@@ -1,16 +1,15 @@
 """`coda-train`"""
 
-import tomllib
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from coda_runtime.cli.console import console, needing_extra, new_app, progress_bar, run
-from coda_runtime.errors import file_error
-from coda_runtime.files import read_text
-from coda_runtime.settings import read_settings
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, needing_extra, progress_bar, run
+from coda_runtime.files.reading import read_text, read_toml
+from coda_runtime.files.settings import read_settings
 
 PAPER_DEFAULTS = Path(__file__).parent / "recipes" / "paper" / "defaults.toml"
 
@@ -48,7 +47,7 @@ def lite(
         from coda_training.recipes.lite.settings import LiteSettings
         from coda_training.recipes.machine import open_machine
 
-    chosen = _merged(_read_toml(config), {"steps": steps, "seed": seed})
+    chosen = _merged(read_toml(config) if config else {}, {"steps": steps, "seed": seed})
     settings = read_settings(LiteSettings, chosen, config or output)
     with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
         train_lite(data, extra or [], output, settings, machine, progress)
@@ -98,18 +97,11 @@ def paper(
         "model": {name: False for name, off in ablations.items() if off} or None,
         "scheduled_sampling": {"chance": 0} if no_scheduled_sampling else None,
     }
-    chosen = _merged(_merged(_read_toml(PAPER_DEFAULTS), _read_toml(config)), flags)
+    chosen = _merged(_merged(read_toml(PAPER_DEFAULTS), read_toml(config) if config else {}), flags)
     settings = read_settings(PaperSettings, chosen, config or output)
     with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
         train_paper(data, output, settings, machine, progress)
     _say_done(output, machine.leads)
-
-
-def _read_toml(path: Path | None) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path)) if path else {}
-    except tomllib.TOMLDecodeError as error:
-        raise file_error(str(path), f"is not valid TOML: {error}") from error
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

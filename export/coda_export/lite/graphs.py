@@ -8,46 +8,47 @@ from torch import Tensor
 from torch.export import Dim
 
 from coda_export.onnx_file import Graph, describe_graphs
-from coda_runtime.audio.spectrum import SPECTRUM_PLANES
-from coda_runtime.bundle import NEXT, PAGE_GRAPH, STEP_GRAPH, LiteDescription
-from coda_runtime.score.lite.keys import KEY_SIZE
-from coda_runtime.tracking.lite.settings import DecoderSettings
-from coda_training.models.lite.listener import Listener
+from coda_runtime.backends.graphs import NEXT, PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.description import LiteDescription
+from coda_runtime.models.lite.front_end import SPECTRUM_PLANES
+from coda_runtime.models.lite.templates import TEMPLATE_SIZE
+from coda_training.models.lite.audio_encoder import AudioEncoder
 from coda_training.models.lite.model import Lite
-from coda_training.models.lite.reader import Reader
+from coda_training.models.lite.page_encoder import PageEncoder
 
 
 class PageGraph(Graph):
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, page_encoder: PageEncoder) -> None:
         super().__init__()
-        self.reader = reader
+        self.page_encoder = page_encoder
 
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        reading = self.reader(inputs["strips"])
-        heads = reading.head.amax(dim=1).sigmoid()
-        return {"struck": self.reader.struck(reading), "heads": heads, "length": reading.length}
+        encoding = self.page_encoder(inputs["strips"])
+        heads = encoding.head.amax(dim=1).sigmoid()
+        return {"struck": self.page_encoder.pitches(encoding), "heads": heads, "length": encoding.length}
 
 
 class StepGraph(Graph):
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, audio_encoder: AudioEncoder) -> None:
         super().__init__()
-        self.listener = listener
+        self.audio_encoder = audio_encoder
 
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        (query, offset, strike, _), after = self.listener.step(inputs["spectrum"], dict(inputs))
+        (query, offset, onset, _), after = self.audio_encoder.step(inputs["spectrum"], dict(inputs))
         scores = torch.addmm(offset[:, None], query, inputs["keys"].T)
-        outputs = {"scores": scores, "strike": strike, "query": query, "offset": offset}
+        outputs = {"scores": scores, "strike": onset, "query": query, "offset": offset}
         return outputs | {NEXT + name: state for name, state in after.items()}
 
 
 def write_graphs(model: Lite, folder: Path) -> LiteDescription:
-    front_end, form, state = model.config.front_end, model.config.strips, model.listener.initial_state()
-    frame = {"spectrum": torch.zeros(SPECTRUM_PLANES, front_end.bands), "keys": torch.zeros(7, KEY_SIZE)}
-    StepGraph(model.listener).write(folder / STEP_GRAPH, frame | state, {"keys": {0: Dim("notes")}})
+    front_end, form, state = model.config.front_end, model.config.strips, model.audio_encoder.initial_state()
+    frame = {"spectrum": torch.zeros(SPECTRUM_PLANES, front_end.bands), "keys": torch.zeros(7, TEMPLATE_SIZE)}
+    StepGraph(model.audio_encoder).write(folder / STEP_GRAPH, frame | state, {"keys": {0: Dim("notes")}})
 
     unit = form.cell * form.column_multiple
     page = {"strips": torch.zeros(2, 1, form.rows * form.cell, 150 * unit)}
-    PageGraph(model.reader).write(
+    PageGraph(model.page_encoder).write(
         folder / PAGE_GRAPH, page, {"strips": {0: Dim("staves"), 3: unit * Dim("width", min=2)}}
     )
     return LiteDescription(

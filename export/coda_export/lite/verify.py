@@ -6,11 +6,11 @@ import torch
 from coda_export.comparing import demo_frames, largest_difference
 from coda_export.lite.graphs import PageGraph
 from coda_runtime import demo
-from coda_runtime.audio.spectrum import Spectrum
 from coda_runtime.backends.interface import Backend
-from coda_runtime.score.lite.keys import KEY_SIZE
-from coda_runtime.score.lite.strips import cut_strips, shrink
-from coda_runtime.score.survey import survey
+from coda_runtime.models.lite.front_end import Spectrum
+from coda_runtime.models.lite.strips import cut_strips, shrink
+from coda_runtime.models.lite.templates import TEMPLATE_SIZE
+from coda_runtime.sheet.analysis import analyse_pages
 from coda_training.models.lite.model import Lite
 
 FRAMES = 400
@@ -18,11 +18,11 @@ FRAMES = 400
 
 def page_difference(model: Lite, backend: Backend) -> float:
     pairs = []
-    for page in survey(demo.SCORE):
+    for page in analyse_pages(demo.SCORE):
         for count, system in enumerate(page.systems):  # with one staff and with two
             strips, _ = cut_strips(page.ink, system.staves[count % 2 :], model.config.strips)
             batch = np.stack([shrink(strip) for strip in strips])[:, None]
-            expected = PageGraph(model.reader)({"strips": torch.from_numpy(batch)})
+            expected = PageGraph(model.page_encoder)({"strips": torch.from_numpy(batch)})
             pairs.append((backend.read_page({"strips": batch}), expected))
     return largest_difference(pairs)
 
@@ -30,11 +30,11 @@ def page_difference(model: Lite, backend: Backend) -> float:
 def step_difference(model: Lite, backend: Backend) -> float:
     """The graph goes frame by frame through its states, and PyTorch takes the whole sequence at once."""
     spectra = Spectrum(model.config.front_end)(demo_frames(model.config.front_end)[:FRAMES])
-    hearing, _ = model.listener(torch.from_numpy(spectra)[None])
+    encoding, _ = model.audio_encoder(torch.from_numpy(spectra)[None])
     stream, rng, pairs = backend.new_stream(), np.random.default_rng(0), []
-    for spectrum, query, offset, strike in zip(spectra, *(part[0] for part in hearing[:3]), strict=True):
-        keys = (rng.random((rng.integers(1, 200), KEY_SIZE)) < 0.03).astype(np.float32)
-        scores = query @ torch.from_numpy(keys).T + offset[:, None]
-        expected = {"scores": scores, "strike": strike, "query": query, "offset": offset}
-        pairs.append((stream.step({"spectrum": spectrum, "keys": keys}), expected))
+    for spectrum, query, offset, onset in zip(spectra, *(part[0] for part in encoding[:3]), strict=True):
+        templates = (rng.random((rng.integers(1, 200), TEMPLATE_SIZE)) < 0.03).astype(np.float32)
+        scores = query @ torch.from_numpy(templates).T + offset[:, None]
+        expected = {"scores": scores, "strike": onset, "query": query, "offset": offset}
+        pairs.append((stream.step({"spectrum": spectrum, "keys": templates}), expected))
     return largest_difference(pairs)

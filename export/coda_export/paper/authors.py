@@ -8,8 +8,8 @@ from typing import Any
 import torch
 
 from coda_export.paper.authors_config import check_config
-from coda_runtime.audio.filterbank import filterbank, periodic_hann
 from coda_runtime.errors import file_error
+from coda_runtime.models.paper.front_end import filterbank, periodic_hann
 from coda_training.checkpoint import check_weights
 from coda_training.models.paper.model import FRONT_END, Paper, PaperConfig
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import read_json
+from coda_runtime.files.reading import read_json
 
 _PLAIN, _DOUBLE = [-1, "Bottleneck", [128, 1, 32]], [-1, "nn.Upsample", ["None", 2, "nearest"]]
 _STEERED, _HALVING = ([-1, "FiLMConv", [128, 3, stride]] for stride in (1, 2))

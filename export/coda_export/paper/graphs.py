@@ -10,7 +10,8 @@ from torch.export import Dim
 
 from coda_export.onnx_file import Graph, describe_graphs
 from coda_export.paper.roi import FORMS
-from coda_runtime.bundle import NEXT, PAGE_GRAPH, STEP_GRAPH, PaperDescription
+from coda_runtime.backends.graphs import NEXT, PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.models.paper.description import PaperDescription
 from coda_training.models.paper.backbone import PAGE_SIZE, Stem
 from coda_training.models.paper.heads import BAR_PATCH, NOTE_PATCH, SYSTEM_PATCH
 from coda_training.models.paper.model import FRONT_END, Paper

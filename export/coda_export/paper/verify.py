@@ -4,10 +4,10 @@ import torch
 
 from coda_export.comparing import demo_frames, largest_difference
 from coda_runtime import demo
-from coda_runtime.audio.filterbank import compress
 from coda_runtime.backends.interface import Backend, Tensors
-from coda_runtime.score.square import square_page
-from coda_runtime.score.survey import survey
+from coda_runtime.models.paper.front_end import compress
+from coda_runtime.models.paper.square_page import square_page
+from coda_runtime.sheet.analysis import analyse_pages
 from coda_training.models.paper.backbone import PAGE_SIZE
 from coda_training.models.paper.model import FRONT_END, Paper
 
@@ -40,5 +40,7 @@ def step_difference(model: Paper, backend: Backend) -> float:
 
 def _demo_pages() -> list[Tensors]:
     """The first page whole, and the second with a single system of a single bar."""
-    first, second = (square_page(p.grey, p.systems, PAGE_SIZE).graph_inputs() for p in survey(demo.SCORE))
+    first, second = (
+        square_page(p.grey, p.systems, PAGE_SIZE).graph_inputs() for p in analyse_pages(demo.SCORE)
+    )
     return [first, second | {name: second[name][:1] for name in ("systems", "bars")}]

@@ -21,9 +21,10 @@ from coda_runtime.backends.trt.engine_files import (
 )
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, STANDARD, Library, load_library
-from coda_runtime.bundle import PaperDescription, load_bundle
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files import check_outputs, replacing
+from coda_runtime.files.writing import check_outputs, replacing
+from coda_runtime.models.bundle import load_bundle
+from coda_runtime.models.paper.description import PaperDescription
 
 # The smallest, usual and largest size of each free axis. A strip's `width` is in steps of four columns.
 PROFILE = {

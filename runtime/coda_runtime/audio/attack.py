@@ -1,4 +1,4 @@
-"""When within a frame a note is struck, to about a millisecond."""
+"""When within a frame a note begins, to about a millisecond."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,8 +15,8 @@ TINY = 1e-30
 LAGS = abs(np.arange(ORDER)[:, None] - np.arange(ORDER))
 
 
-def struck_later(frame: np.ndarray, framing: Framing) -> bool:
-    """Whether a frame's new sound was struck after its own hop, and so belongs to the next frame."""
+def onset_is_late(frame: np.ndarray, framing: Framing) -> bool:
+    """Whether a frame's new sound began after its own hop, and so belongs to the next frame."""
     attack = find_attack(frame[: int(SEARCHED * framing.hop)], int(RINGING * framing.hop))
     return attack is not None and attack > framing.hop + ATTACK_DELAY * framing.rate
 

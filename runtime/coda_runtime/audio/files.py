@@ -13,7 +13,7 @@ from coda_runtime.audio.framing import check_stream
 from coda_runtime.audio.headers import Length, skip_tag, wave_length
 from coda_runtime.audio.recording import BLOCK, Recording, warn_cut_off
 from coda_runtime.errors import CodaError, blaming, file_error
-from coda_runtime.files import read_head
+from coda_runtime.files.reading import read_head
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from coda_runtime.audio.downmix import Downmix
 from coda_runtime.audio.resampling import Resampler, new_resampler
 from coda_runtime.errors import CodaError
-from coda_runtime.settings import require_positive
+from coda_runtime.files.settings import require_positive
 
 RATES = (4_000, 768_000)
 MOST_CHANNELS = 64

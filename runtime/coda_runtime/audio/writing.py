@@ -12,7 +12,7 @@ import soxr
 
 from coda_runtime.audio.files import open_recording
 from coda_runtime.errors import file_error
-from coda_runtime.files import replacing
+from coda_runtime.files.writing import replacing
 
 SYSTEM_ERROR, DISK_FULL = 2, "the disk may be full"  # libsndfile's code, which it does not explain
 RECORDED = {".wav": "WAV", ".flac": "FLAC"}

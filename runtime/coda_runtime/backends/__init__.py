@@ -4,29 +4,29 @@ from collections.abc import Callable
 
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.backends.cuda import CudaBackend, has_cuda_provider
+from coda_runtime.backends.graphs import Graphs
 from coda_runtime.backends.interface import Backend
 from coda_runtime.backends.trt.backend import TrtBackend
 from coda_runtime.backends.trt.engine_files import has_engines
-from coda_runtime.bundle import Bundle
 from coda_runtime.errors import CodaError
 
-BACKENDS: dict[str, Callable[[Bundle], Backend]] = {"cpu": CpuBackend, "cuda": CudaBackend, "trt": TrtBackend}
+BACKENDS: dict[str, Callable[[Graphs], Backend]] = {"cpu": CpuBackend, "cuda": CudaBackend, "trt": TrtBackend}
 
 
-def open_backend(name: str, bundle: Bundle) -> tuple[Backend, list[str]]:
+def open_backend(name: str, graphs: Graphs) -> tuple[Backend, list[str]]:
     """The back end, and for `auto` why any that seemed to be set up was passed over.
 
     One that is asked for by name either runs or fails.
     """
     if name in BACKENDS:
-        return BACKENDS[name](bundle), []
+        return BACKENDS[name](graphs), []
     if name != "auto":
         raise CodaError(f'"{name}" is not a back end; choose from auto, {", ".join(BACKENDS)}')
     passed_over: list[str] = []
-    for candidate, is_set_up in (("trt", has_engines(bundle)), ("cuda", has_cuda_provider())):
+    for candidate, is_set_up in (("trt", has_engines(graphs)), ("cuda", has_cuda_provider())):
         try:
             if is_set_up:
-                return BACKENDS[candidate](bundle), passed_over
+                return BACKENDS[candidate](graphs), passed_over
         except CodaError as error:
             passed_over.append(str(error))
-    return CpuBackend(bundle), passed_over
+    return CpuBackend(graphs), passed_over

@@ -5,11 +5,9 @@ import os
 import numpy as np
 import onnxruntime
 
+from coda_runtime.backends.graphs import NEXT, Graphs, StateTensor
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.sessions import CPU, Sessions
-from coda_runtime.bundle import NEXT, Bundle, StateTensor
-
-MOST_THREADS = 4
 
 
 def usable_cores() -> int:
@@ -19,10 +17,9 @@ def usable_cores() -> int:
 class CpuBackend(Sessions):
     name = "cpu"
 
-    def __init__(self, bundle: Bundle) -> None:
-        # A frame of `lite` is too little work to share out.
-        threads = 1 if bundle.description.kind == "lite" else min(usable_cores(), MOST_THREADS)
-        super().__init__(bundle, [CPU], threads)
+    def __init__(self, graphs: Graphs) -> None:
+        threads = min(usable_cores(), graphs.most_threads)
+        super().__init__(graphs, [CPU], threads)
         self.device = "one core" if threads == 1 else f"{threads} cores"
 
     def new_stream(self) -> "CpuStream":

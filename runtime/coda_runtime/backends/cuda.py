@@ -4,9 +4,9 @@ import numpy as np
 import onnxruntime
 from onnxruntime import OrtValue
 
+from coda_runtime.backends.graphs import NEXT, Graphs, StateTensor
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.sessions import CPU, Sessions
-from coda_runtime.bundle import NEXT, Bundle, StateTensor
 from coda_runtime.errors import CodaError
 
 CUDA = "CUDAExecutionProvider"
@@ -22,7 +22,7 @@ def has_cuda_provider() -> bool:
 class CudaBackend(Sessions):
     name, device = "cuda", "the first GPU"
 
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, graphs: Graphs) -> None:
         if not has_cuda_provider():
             raise CodaError(f"back end cuda: this ONNX Runtime is for CPUs only; {SWAP}")
         onnxruntime.set_default_logger_severity(4)
@@ -31,7 +31,7 @@ class CudaBackend(Sessions):
             "check that nvidia-smi lists a GPU, and that CUDA and cuDNN are those that onnxruntime-gpu needs"
         )
         try:
-            super().__init__(bundle, [(CUDA, CUDA_OPTIONS), CPU], threads=1)  # the CPU computes shapes
+            super().__init__(graphs, [(CUDA, CUDA_OPTIONS), CPU], threads=1)  # the CPU computes shapes
         except CodaError as error:
             raise CodaError(f"back end cuda: {str(error)[:300]}; {cure}") from error
         # A provider whose libraries fail to load is dropped without an exception.

@@ -1,4 +1,4 @@
-"""What tracking needs from a back end, whichever device it runs on."""
+"""What a model needs from a back end, whichever device it runs on."""
 
 from collections.abc import Mapping
 from typing import Protocol

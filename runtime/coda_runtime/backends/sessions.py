@@ -4,8 +4,8 @@ from pathlib import Path
 
 import onnxruntime
 
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, Graphs
 from coda_runtime.backends.interface import Tensors
-from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, Bundle, check_shapes
 from coda_runtime.errors import file_error
 
 CPU = "CPUExecutionProvider"
@@ -15,14 +15,14 @@ class Sessions:
     row_multiple = 1
 
     def __init__(
-        self, bundle: Bundle, providers: list[str | tuple[str, dict[str, str]]], threads: int
+        self, graphs: Graphs, providers: list[str | tuple[str, dict[str, str]]], threads: int
     ) -> None:
         self._page, self._step = (
-            _load(bundle.folder / graph, providers, threads) for graph in (PAGE_GRAPH, STEP_GRAPH)
+            _load(graphs.folder / graph, providers, threads) for graph in (PAGE_GRAPH, STEP_GRAPH)
         )
-        self._states = bundle.description.states
+        self._states = graphs.states
         tensors = [*self._page.get_inputs(), *self._step.get_inputs(), *self._step.get_outputs()]
-        check_shapes(bundle, {tensor.name: tensor.shape for tensor in tensors})
+        graphs.check_shapes({tensor.name: tensor.shape for tensor in tensors})
 
     def read_page(self, inputs: Tensors) -> Tensors:
         names = [output.name for output in self._page.get_outputs()]

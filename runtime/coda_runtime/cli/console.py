@@ -21,10 +21,6 @@ INTERRUPTED = 130
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
-def new_app(description: str | None = None) -> typer.Typer:
-    return typer.Typer(help=description, add_completion=False, pretty_exceptions_enable=False)
-
-
 def run(app: typer.Typer) -> None:
     # Being terminated unwinds like an interrupt, so that no draft of an output is left behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

@@ -7,14 +7,15 @@ from typing import Annotated
 
 import typer
 
-from coda_runtime.cli.console import console, new_app, progress_bar, run
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, progress_bar, run
 from coda_runtime.cli.options import SCORE_HELP, Layout, Pages, input_files, parse_pages
 from coda_runtime.errors import file_error
-from coda_runtime.files import check_outputs, replacing
-from coda_runtime.score.layout import System
-from coda_runtime.score.layout_file import layout_json
-from coda_runtime.score.overlay import contact_sheet, draw_page, encode_png
-from coda_runtime.score.survey import survey
+from coda_runtime.files.writing import check_outputs, replacing
+from coda_runtime.sheet.analysis import analyse_pages
+from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.layout_file import layout_json
+from coda_runtime.sheet.overlay import contact_sheet, draw_page, encode_png
 
 app = new_app()
 
@@ -43,7 +44,7 @@ def find_layout(
     drawn, passed_over = [], []
     with progress_bar() as progress:
         task = progress.add_task("Reading the score", total=None)
-        for page in survey(
+        for page in analyse_pages(
             score, layout, parse_pages(pages), lambda n, of: progress.update(task, completed=n, total=of)
         ):
             if pictures:

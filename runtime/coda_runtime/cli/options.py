@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from coda_runtime.errors import CodaError
-from coda_runtime.score.pages import image_files
+from coda_runtime.sheet.pages import image_files
 
 
 class BackendName(StrEnum):

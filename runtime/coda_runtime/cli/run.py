@@ -8,7 +8,9 @@ import typer
 
 from coda_runtime import demo as demo_piece
 from coda_runtime.audio.framing import MOST_CHANNELS, RATES
-from coda_runtime.cli.console import new_app, progress_bar, run
+from coda_runtime.audio.sources import STDIN, from_file, from_microphone, from_stdin, in_order
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import progress_bar, run
 from coda_runtime.cli.options import (
     SCORE_HELP,
     Backend,
@@ -19,13 +21,13 @@ from coda_runtime.cli.options import (
     input_files,
     parse_pages,
 )
-from coda_runtime.cli.plan import make_plan
-from coda_runtime.cli.sources import STDIN, from_file, from_microphone, from_stdin, in_order, print_devices
-from coda_runtime.cli.take import Take
-from coda_runtime.files import check_outputs
-from coda_runtime.loaded_score import Score
-from coda_runtime.outputs.files import KINDS
-from coda_runtime.piece import Piece
+from coda_runtime.cli.terminal import Terminal, print_devices
+from coda_runtime.files.writing import check_outputs
+from coda_runtime.following.score import Score
+from coda_runtime.stand.destinations import KINDS, Destinations
+from coda_runtime.stand.setup import Setup
+from coda_runtime.stand.stand_score import StandScore
+from coda_runtime.stand.take import Take
 
 DEMO_TITLE = "Page-Turner's Waltz"
 
@@ -115,16 +117,17 @@ def follow(
             context.fail(message)
 
     # All that can be checked comes before the score is read, which is slow.
-    plan = make_plan(output or [], record, osc, break_mode=not no_break_mode)
-    check_outputs(plan.files, input_files(score, audio, layout) if score else [])
+    destinations = Destinations.checked(output or [], record, osc)
+    check_outputs(destinations.files, input_files(score, audio, layout) if score else [])
     source = None
     if mic:
         source = from_microphone(device, rate, channels)
     elif audio:
-        source = from_file(audio, realtime) if is_file else from_stdin(rate, channels, plan.files)
+        source = from_file(audio, realtime) if is_file else from_stdin(rate, channels, destinations.files)
     read = partial(Score, model=model, backend=backend)
+    setup = Setup(destinations, Terminal(), break_mode=not no_break_mode)
 
-    def read_piece(path: Path) -> Piece:
+    def open_score(path: Path) -> StandScore:
         with progress_bar() as progress:
             task = progress.add_task("Reading the score", total=None)
             loaded = read(
@@ -133,15 +136,15 @@ def follow(
                 pages=parse_pages(pages),
                 on_page=lambda done, total: progress.update(task, completed=done, total=total),
             )
-        return Piece(loaded, str(path), DEMO_TITLE if demo else path.resolve().name, start_bar)
+        return StandScore(loaded, str(path), DEMO_TITLE if demo else path.resolve().name, start_bar)
 
     if view:
-        from coda_runtime.cli.viewing import Viewing  # the web library is slow to import
+        from coda_runtime.stand.viewer import Viewer  # the web library is slow to import
 
-        viewing = Viewing(host, port)
-        viewing.run(read_piece(score) if score else None, source, plan, read)
+        viewer = Viewer(host, port)
+        viewer.run(open_score(score) if score else None, source, setup, read)
     elif score and source:
-        Take(read_piece(score), plan, None).follow(source)
+        Take(open_score(score), setup, None).follow(source)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from coda_runtime.outputs.summary import clock
 from coda_runtime.position import Position
-from coda_runtime.score.layout import System
+from coda_runtime.sheet.layout import System
 
 WIDTH, HEIGHT = 2800, 1400  # drawn at twice the size and then shrunk, which smooths the lines
 LEFT, TOP, RIGHT, BOTTOM = 170, 120, WIDTH - 200, HEIGHT - 160

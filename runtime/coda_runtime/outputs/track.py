@@ -8,7 +8,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Protocol, TextIO
 
-from coda_runtime.files import replacing
+from coda_runtime.files.writing import replacing
 from coda_runtime.position import Position
 
 COLUMNS = tuple(field.name for field in dataclasses.fields(Position))

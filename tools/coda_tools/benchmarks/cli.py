@@ -10,12 +10,13 @@ from rich.console import Console
 
 from coda_runtime import demo
 from coda_runtime.audio.files import open_recording
-from coda_runtime.bundle import shipped_bundle
-from coda_runtime.cli.console import console, new_app, progress_bar, run
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, progress_bar, run
 from coda_runtime.cli.options import SCORE_HELP, Backend, BackendName, Model, input_files
 from coda_runtime.errors import file_error
-from coda_runtime.files import check_outputs
-from coda_runtime.tracking.frame_times import BUDGET_MS
+from coda_runtime.files.writing import check_outputs
+from coda_runtime.following.frame_times import BUDGET_MS
+from coda_runtime.models.bundle import shipped_bundle
 from coda_tools.benchmarks import report as reports
 from coda_tools.benchmarks.hardware import peak_memory_mb
 from coda_tools.benchmarks.timed_run import Job, TimedRun

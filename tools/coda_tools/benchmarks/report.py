@@ -9,7 +9,7 @@ import numpy as np
 from rich.table import Column, Table
 
 from coda_runtime.cli.console import needing_extra
-from coda_runtime.files import replacing
+from coda_runtime.files.writing import replacing
 from coda_runtime.position import Estimate
 from coda_tools.benchmarks.hardware import describe_hardware, peak_memory_mb
 from coda_tools.benchmarks.timed_run import STAGES, TimedRun

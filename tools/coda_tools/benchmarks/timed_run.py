@@ -14,11 +14,10 @@ from coda_runtime.audio.framing import Framer
 from coda_runtime.audio.pacing import in_blocks_of, paced
 from coda_runtime.backends import open_backend
 from coda_runtime.backends.interface import Backend, Stream, Tensors
-from coda_runtime.bundle import load_bundle
 from coda_runtime.errors import CodaError, file_error
+from coda_runtime.models.bundle import load_bundle
 from coda_runtime.position import Estimate
-from coda_runtime.score.survey import survey
-from coda_runtime.tracking.interface import read_score
+from coda_runtime.sheet.analysis import analyse_pages
 
 STAGES = ("front_end", "step_graph", "decoder")
 
@@ -65,8 +64,8 @@ class TimedRun:
         opened, self.passed_over = open_backend(backend, bundle)
         self.backend = _TimedBackend(opened)
         clock = [time.perf_counter()]
-        pages = survey(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
-        self._score = read_score(pages, self.backend, bundle.description)
+        pages = analyse_pages(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
+        self._score = bundle.description.encode_score(pages, self.backend)
         if not self._score.bars:
             raise file_error(job.score, "no notes found in its staves")
         self.model_load, self.pages = clock[0] - self._began, np.diff(clock)

@@ -15,8 +15,8 @@ import numpy as np
 import soxr
 
 from coda_runtime.audio.pacing import in_blocks_of, paced
-from coda_runtime.bundle import load_bundle
 from coda_runtime.errors import CodaError, file_error
+from coda_runtime.models.bundle import load_bundle
 from coda_tools.benchmarks.hardware import describe_hardware
 from coda_tools.benchmarks.report import VERSION, WARM_UP_FRAMES, spread
 from coda_tools.benchmarks.timed_run import Job, job_audio, job_rate

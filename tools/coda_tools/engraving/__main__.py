@@ -12,9 +12,10 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from coda_runtime.cli.console import BAD_INPUT, console, needing_extra, new_app, progress_bar, run
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import BAD_INPUT, console, needing_extra, progress_bar, run
 from coda_runtime.errors import CodaError, blaming
-from coda_runtime.files import draft_beside
+from coda_runtime.files.writing import draft_beside
 from coda_tools.engraving.composing import compose
 from coda_tools.engraving.editing import keep_piano_only
 from coda_tools.engraving.musicxml import read_musicxml
@@ -46,6 +47,9 @@ def engrave(
         raise typer.BadParameter("give files to engrave, or --generate N")
     pieces = [(source, False) for source in sources or []]
     pieces += [(Path(f"generated-{engraver}-{seed}-{number:04}"), True) for number in range(generate)]
+    if any(source.suffix.lower() != ".ly" for source, _ in pieces):
+        with needing_extra("engrave"):
+            import coda_tools.engraving.with_verovio  # noqa: F401
     failures = 0
     with progress_bar() as progress:
         for source, generated in progress.track(pieces, description="Engraving"):
@@ -63,9 +67,9 @@ def engrave(
 def _engrave(source: Path, generated: bool, engraver: Engraver, rng: np.random.Generator, pdf: Path) -> Truth:
     if source.suffix.lower() == ".ly":
         return engrave_with_lilypond(source, pdf)
-    with needing_extra("engrave"):
-        from coda_tools.engraving.with_musescore import engrave_with_musescore
-        from coda_tools.engraving.with_verovio import engrave_with_verovio
+    from coda_tools.engraving.with_musescore import engrave_with_musescore
+    from coda_tools.engraving.with_verovio import engrave_with_verovio
+
     score = notate(compose(GENERATED_BARS, rng), rng) if generated else read_musicxml(source)
     if rng.random() < PIANO_ONLY_SHARE:
         keep_piano_only(score)

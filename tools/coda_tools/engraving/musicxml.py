@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import read_head
+from coda_runtime.files.reading import read_head
 
 SEMITONES = {"c": 0, "d": 2, "e": 4, "f": 5, "g": 7, "a": 9, "b": 11}
 GRACE_BEATS = 1 / 16

@@ -11,7 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files import read_head
+from coda_runtime.files.reading import read_head
 from coda_tools.engraving.truth import Truth
 
 PROBE = Path(__file__).with_name("probe.ily")

@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from coda_runtime.cli.console import console, needing_extra, new_app, run
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.cli.options import Model
 from coda_runtime.errors import file_error
-from coda_runtime.files import check_outputs, replacing
+from coda_runtime.files.writing import check_outputs, replacing
 from coda_tools.parallel import in_parallel
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import read_json
+from coda_runtime.files.reading import read_json
 from coda_tools.evaluation.following import piece_name
 from coda_tools.evaluation.notation import Order
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coda_runtime.score.layout import System, bar_systems
+from coda_runtime.sheet.layout import System, bar_systems
 
 NOWHERE = -10.0  # the place of a prediction that is in no labelled system
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import read_json
+from coda_runtime.files.reading import read_json
 from coda_tools.evaluation.notation import Notation, Order, read_notation
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE, UNJUDGED, Take, bars_of_onsets, merge_onsets

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coda_runtime.audio.spectrum import FrontEnd
+from coda_runtime.models.lite.front_end import FrontEnd
 from coda_tools.evaluation.page_truth import PageTruth
 
 RATE, HOP, FRAMES_PER_SECOND = FrontEnd().rate, FrontEnd().hop, FrontEnd().frames_per_second

@@ -6,8 +6,8 @@ from html import escape
 import cv2
 import numpy as np
 
-from coda_runtime.score.finder.runs import merge_runs, runs_of
-from coda_runtime.score.pages import open_pages
+from coda_runtime.sheet.finder.runs import merge_runs, runs_of
+from coda_runtime.sheet.pages import open_pages
 from coda_tools.evaluation.following import Result
 from coda_tools.evaluation.report import Results
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, UNJUDGED

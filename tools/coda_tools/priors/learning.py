@@ -8,22 +8,33 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
-from coda_runtime.tracking.lite.settings import SHARES, DecoderSettings
-from coda_tools.priors.lessons import Decoded
+from coda_runtime.models.lite.decoder.settings import SHARES, DecoderSettings
+from coda_tools.priors.encoded_takes import Decoded
 
 # Each learned setting with its first step, in logarithms, or in log-odds for a share.
 STEPS = {
-    **dict.fromkeys(("strike_trust", "hold_trust", "timing_spread"), 0.15),
+    **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.15),
     **dict.fromkeys(
-        ("best_fit", "hold_fade", "handicap", "settling", "strike_rate", "untimed", "tempo_gain"), 0.3
+        (
+            "likelihood_ceiling",
+            "sustain_fade",
+            "jump_penalty",
+            "penalty_decay",
+            "onset_rate",
+            "untimed",
+            "tempo_gain",
+        ),
+        0.3,
     ),
-    **dict.fromkeys(("worst_fit", "stray_strike", "restrike", "skips", "skip_doubtful", "repeat"), 0.7),
-    **dict.fromkeys(("leap", "leap_when_overdue", "leap_after_break", "start_anywhere"), 0.7),
+    **dict.fromkeys(
+        ("likelihood_floor", "extra_onset", "repeated_onset", "skips", "skip_doubtful", "repeat"), 0.7
+    ),
+    **dict.fromkeys(("jump", "jump_when_overdue", "jump_after_break", "start_anywhere"), 0.7),
     **dict.fromkeys(("replay", "replay_when_overdue", "replay_after_break", "replay_within_bar"), 0.7),
 }
 PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
 
-Decode = Callable[[Sequence[DecoderSettings]], list[list[Decoded]]]  # [settings, lesson]
+Decode = Callable[[Sequence[DecoderSettings]], list[list[Decoded]]]  # [settings, take]
 
 
 def mean_loss(decoded: Sequence[Decoded]) -> float:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from coda_runtime.score.lite.strips import OVERSAMPLING, StripFormat
+from coda_runtime.models.lite.strips import OVERSAMPLING, StripFormat
 
 CLEAN_SHARE = 0.2
 LEDGER_SPACING = (0.97, 1.13)  # in staff spaces

@@ -8,8 +8,8 @@ import numpy as np
 import pypdfium2
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import read_json
-from coda_runtime.score.layout import Box, Staff, System
+from coda_runtime.files.reading import read_json
+from coda_runtime.sheet.layout import Box, Staff, System
 
 VELOCITY = 80
 RELEASE_EARLY = 0.01  # seconds, so that a repeated note is struck again

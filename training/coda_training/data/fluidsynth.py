@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files import read_head
+from coda_runtime.files.reading import read_head
 
 SOUNDFONTS = Path("/usr/share/sounds/sf2")  # where Debian puts them
 TEST_PIANO = SOUNDFONTS / "TimGM6mb.sf2"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from coda_runtime.errors import file_error
-from coda_runtime.files import read_head
-from coda_runtime.score.layout import Box, System
-from coda_runtime.score.sources.msmd import DAMAGE, read_array_header
+from coda_runtime.files.reading import read_head
+from coda_runtime.sheet.layout import Box, System
+from coda_runtime.sheet.sources.msmd import DAMAGE, read_array_header
 from coda_training.data.plain_pickle import read_object_array
 
 WRONG_CONTENT = (pickle.UnpicklingError, MemoryError, LookupError, AttributeError, ArithmeticError)

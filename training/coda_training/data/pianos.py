@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coda_runtime.score.lite.keys import LOWEST_PITCH, PIANO_KEYS
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
 from coda_training.data.fluidsynth import synthesise
 
 VELOCITIES = (35, 60, 85, 112)
@@ -23,7 +23,7 @@ class Piano:
         damping = np.exp(-np.arange(int(5 * release * self.rate), dtype=np.float32) / (release * self.rate))
         for start, end, pitch, velocity in notes.tolist():
             layer = int(np.argmin([abs(velocity - recorded) for recorded in VELOCITIES]))
-            source = self.samples[layer, min(max(int(pitch) - LOWEST_PITCH, 0), PIANO_KEYS - 1)]
+            source = self.samples[layer, min(max(int(pitch) - LOWEST_PITCH, 0), PITCHES - 1)]
             first, held = round(start * self.rate), int((end - start) * self.rate)
             note = source[: max(0, min(held + len(damping), length - first))] * (velocity / 127) ** 1.8
             note[held:] *= damping[: len(note[held:])]
@@ -35,11 +35,11 @@ class Piano:
 def sampled_piano(soundfont: Path, rate: int) -> Piano:
     """The grand piano of a General MIDI soundfont."""
     slot = NOTE_SECONDS + 1
-    keys = [(LOWEST_PITCH + key, velocity) for velocity in VELOCITIES for key in range(PIANO_KEYS)]
+    keys = [(LOWEST_PITCH + key, velocity) for velocity in VELOCITIES for key in range(PITCHES)]
     notes = [(i * slot, i * slot + NOTE_SECONDS, *key) for i, key in enumerate(keys)]
     wave = synthesise(np.array(notes), soundfont, rate, reverb=False)
     samples = np.stack([wave[i * slot * rate :][: NOTE_SECONDS * rate] for i in range(len(keys))])
-    return levelled(samples.reshape(len(VELOCITIES), PIANO_KEYS, -1), rate)
+    return levelled(samples.reshape(len(VELOCITIES), PITCHES, -1), rate)
 
 
 def modelled_piano(rate: int, rng: np.random.Generator) -> Piano:
@@ -47,8 +47,8 @@ def modelled_piano(rate: int, rng: np.random.Generator) -> Piano:
     time = np.arange(NOTE_SECONDS * rate, dtype=np.float32) / rate
     stiffness, struck_at, sustain = rng.uniform(0.6, 2), rng.uniform(0.1, 0.14), rng.uniform(0.6, 1.5)
     board_db = rng.normal(0, 4, 200)  # resonances, evenly spaced in pitch
-    samples = np.zeros((len(VELOCITIES), PIANO_KEYS, len(time)), np.float32)
-    for key in range(PIANO_KEYS):
+    samples = np.zeros((len(VELOCITIES), PITCHES, len(time)), np.float32)
+    for key in range(PITCHES):
         stretched = key + rng.normal(0, 0.03) + 3e-6 * (key - 44) ** 3
         order = np.arange(1, 29)
         inharmonicity = stiffness * 1e-4 * np.exp(0.075 * max(key - 22, 0))

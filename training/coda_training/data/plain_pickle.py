@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from coda_runtime.score.sources.msmd import read_array_header
+from coda_runtime.sheet.sources.msmd import read_array_header
 
 LONGEST_ENTRY = 16 * 2**20  # bytes: some 100,000 notes
 

@@ -8,7 +8,7 @@ import soxr
 
 from coda_runtime.audio.files import open_recording
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.score.lite.keys import LOWEST_PITCH, PIANO_KEYS
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
 from coda_training.data.pianos import NOTE_SECONDS, VELOCITIES, Piano, levelled
 
 NAME = re.compile(r"(?P<letter>[A-G])(?P<sharp>[#s]?)(?P<octave>\d)(?:v(?P<layer>\d+))?")
@@ -30,7 +30,7 @@ def recorded_piano(folder: Path, rate: int) -> Piano:
             folder, "holds no notes: name them like A4.wav, or F#2v7.ogg for a layer of velocity"
         )
 
-    samples = np.zeros((len(VELOCITIES), PIANO_KEYS, NOTE_SECONDS * rate), np.float32)
+    samples = np.zeros((len(VELOCITIES), PITCHES, NOTE_SECONDS * rate), np.float32)
     chosen = np.linspace(0, len(layers) - 1, len(VELOCITIES)).round().astype(int)
     for keys, layer in zip(samples, np.array(sorted(layers))[chosen].tolist(), strict=True):
         notes = {pitch: _from_attack(file) for pitch, file in layers[layer].items()}

@@ -19,13 +19,15 @@ from torch.utils.tensorboard import SummaryWriter
 
 from coda_runtime.cli.console import console
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import check_version, replacing
-from coda_training.checkpoint import save_checkpoint
+from coda_runtime.files.reading import check_version
+from coda_runtime.files.settings import read_settings
+from coda_runtime.files.writing import replacing
+from coda_training.checkpoint import save_checkpoint, with_todays_names
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.recipe import Recipe
 
 BEST, LAST, LOG, RESUME = "best.safetensors", "last.safetensors", "log.jsonl", "resume.pt"
-RESUME_VERSION = 1
+RESUME_VERSION = 2
 SAVE_EVERY = 250  # steps, and after each validation
 MOST_SKIPPED_STEPS = 8  # between two validations
 
@@ -59,7 +61,7 @@ class Run:
                 nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
                 tempfile.TemporaryFile(dir=nearest).close()
         resumes = machine.leads and (folder / RESUME).exists()
-        self._saved = machine.gather(self._read_resume_file() if resumes else None)[0]
+        self._saved = machine.gather(self._read_resume_file(type(settings)) if resumes else None)[0]
         self._record = _Record(**self._saved["record"]) if self._saved else _Record()
 
     def train(self, recipe: Recipe, progress: Progress, title: str = "Training") -> None:
@@ -68,7 +70,7 @@ class Run:
         shared = DistributedDataParallel(recipe, broadcast_buffers=False) if machine.processes > 1 else recipe
         optimisers = recipe.optimisers()
         if self._saved:
-            recipe.load_state_dict(self._saved["recipes"][machine.rank])
+            recipe.load_state_dict(with_todays_names(self._saved["recipes"][machine.rank]))
             for optimiser, state in zip(optimisers, self._saved["optimisers"], strict=True):
                 optimiser.load_state_dict(state)
             if machine.leads:
@@ -144,7 +146,7 @@ class Run:
             with replacing(self._folder / RESUME) as draft, draft.open("wb") as file:
                 torch.save(state, file)
 
-    def _read_resume_file(self) -> dict[str, Any]:
+    def _read_resume_file(self, kind: type) -> dict[str, Any]:
         path = self._folder / RESUME
         try:
             saved = torch.load(path, map_location="cpu", weights_only=True)
@@ -152,7 +154,8 @@ class Run:
         except (OSError, RuntimeError, EOFError, pickle.UnpicklingError, LookupError, TypeError) as error:
             raise file_error(path, "is damaged: delete it to start the run again") from error
         check_version(path, version, RESUME_VERSION)
-        for name, value in settings.items():
+        processes = {"processes": settings.pop("processes", None)}
+        for name, value in (asdict(read_settings(kind, settings, path)) | processes).items():
             if self._settings.get(name) != value:
                 cause = f'the run began with "{name}" = {value!r}: give the same settings, or another folder'
                 raise file_error(self._folder, cause)

@@ -1,5 +1,6 @@
 """Loading a bundle's engines."""
 
+from coda_runtime.backends.graphs import Graphs
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.trt.engine_files import (
     ENGINES,
@@ -12,31 +13,29 @@ from coda_runtime.backends.trt.engine_files import (
 from coda_runtime.backends.trt.execution import Engine, Execution, Resident
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import load_library
-from coda_runtime.bundle import Bundle, check_shapes
 
 
 class TrtBackend:
     name = "trt"
     row_multiple = 512  # more than the default beam ever asks for, so there is one shape and one CUDA graph
 
-    def __init__(self, bundle: Bundle) -> None:
-        record = read_record(bundle)
+    def __init__(self, graphs: Graphs) -> None:
+        record = read_record(graphs)
         library = load_library(record.library)
-        check_built_for(bundle, record, library_version=library.version, platform=this_platform())
+        check_built_for(graphs, record, library_version=library.version, platform=this_platform())
         gpu = Gpu()
-        check_built_for(bundle, record, gpu=target_gpu(library, gpu))
+        check_built_for(graphs, record, gpu=target_gpu(library, gpu))
         self.device = f"{gpu.name}, {library.name} {library.version}, {'FP16' if record.fp16 else 'FP32'}"
 
         runtime, engines = library.module.Runtime(library.logger), []
         for name in ENGINES.values():
-            plan = runtime.deserialize_cuda_engine((bundle.folder / name).read_bytes())
+            plan = runtime.deserialize_cuda_engine((graphs.folder / name).read_bytes())
             if plan is None:
-                raise refusal(bundle, f"TensorRT cannot load {name} ({library.last_error()})", record.fp16)
+                raise refusal(graphs, f"TensorRT cannot load {name} ({library.last_error()})", record.fp16)
             engines.append(Engine(gpu, library, runtime, plan))
         page, self._step = engines
         tensors = ((page, "INPUT"), (self._step, "INPUT"), (self._step, "OUTPUT"))
-        check_shapes(
-            bundle,
+        graphs.check_shapes(
             {
                 n: tuple(engine.plan.get_tensor_shape(n))
                 for engine, mode in tensors

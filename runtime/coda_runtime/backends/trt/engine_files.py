@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, Graphs, sha256
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, Library
-from coda_runtime.bundle import PAGE_GRAPH, STEP_GRAPH, Bundle, sha256
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files import read_versioned_json
-from coda_runtime.settings import read_settings
+from coda_runtime.files.reading import read_versioned_json
+from coda_runtime.files.settings import read_settings
 
 VERSION = 1
 RECORD = "engines.json"
@@ -31,8 +31,8 @@ class EngineRecord:
     fp16: bool
 
 
-def has_engines(bundle: Bundle) -> bool:
-    return (bundle.folder / RECORD).exists()
+def has_engines(graphs: Graphs) -> bool:
+    return (graphs.folder / RECORD).exists()
 
 
 def this_platform() -> str:
@@ -47,35 +47,35 @@ def target_gpu(library: Library, gpu: Gpu | None) -> str:
     return f"SM{gpu.capability}" if library.name == RTX else f"{gpu.name}, SM{gpu.capability}"
 
 
-def read_record(bundle: Bundle) -> EngineRecord:
+def read_record(graphs: Graphs) -> EngineRecord:
     """Of engines that are whole, and were built from this bundle's graphs."""
-    path, model = bundle.folder / RECORD, bundle.description
-    if not has_engines(bundle):
-        raise refusal(bundle, "has no TensorRT engines")
+    path = graphs.folder / RECORD
+    if not has_engines(graphs):
+        raise refusal(graphs, "has no TensorRT engines")
     try:
         data = read_versioned_json(path, VERSION)
         record = read_settings(EngineRecord, data, path)
-        engines = tuple(sha256(bundle.folder / name) for name in ENGINES.values())
+        engines = tuple(sha256(graphs.folder / name) for name in ENGINES.values())
     except CodaError as error:
-        raise refusal(bundle, f"its engines cannot be used ({error})") from error
-    if record.graph_sha256 != (model.page_sha256, model.step_sha256):
-        raise refusal(bundle, "its engines were built from other graphs", record.fp16)
+        raise refusal(graphs, f"its engines cannot be used ({error})") from error
+    if record.graph_sha256 != graphs.sha256s:
+        raise refusal(graphs, "its engines were built from other graphs", record.fp16)
     if record.engine_sha256 != engines:
-        raise refusal(bundle, "its engines are damaged", record.fp16)
+        raise refusal(graphs, "its engines are damaged", record.fp16)
     return record
 
 
-def check_built_for(bundle: Bundle, record: EngineRecord, **here: str) -> None:
+def check_built_for(graphs: Graphs, record: EngineRecord, **here: str) -> None:
     """Compare fields of the record with what this machine has."""
     for name, value in here.items():
         if (built := getattr(record, name)) != value:
             raise refusal(
-                bundle, f"its engines are for {name.replace('_', ' ')} {built}, not {value}", record.fp16
+                graphs, f"its engines are for {name.replace('_', ' ')} {built}, not {value}", record.fp16
             )
 
 
-def refusal(bundle: Bundle, cause: str, fp16: bool = False) -> CodaError:
-    return file_error(bundle.folder, f"{cause}; run: {_build_command(bundle.folder, fp16)}")
+def refusal(graphs: Graphs, cause: str, fp16: bool = False) -> CodaError:
+    return file_error(graphs.folder, f"{cause}; run: {_build_command(graphs.folder, fp16)}")
 
 
 def _build_command(folder: Path, fp16: bool) -> str:

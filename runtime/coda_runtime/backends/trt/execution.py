@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from coda_runtime.backends.graphs import NEXT
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.trt.gpu import Buffer, Gpu, Queue
 from coda_runtime.backends.trt.library import RTX, Library
-from coda_runtime.bundle import NEXT
 from coda_runtime.errors import CodaError
 
 RECORD_AFTER = 2  # runs alike; TensorRT must have run a shape once before it can be captured

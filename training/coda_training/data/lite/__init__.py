@@ -1,1 +1,1 @@
-"""Staves for the reader and clips for the listener."""
+"""Staves for the page encoder and clips for the audio_encoder."""

@@ -1,4 +1,4 @@
-"""Batches of short recordings with the keys of the notes around them, for the listener."""
+"""Batches of short recordings with the templates of the events around them, for the audio_encoder."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,8 +9,8 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
-from coda_runtime.audio.spectrum import FrontEnd, Spectrum
-from coda_runtime.score.lite.keys import LOWEST_PITCH, PIANO_KEYS, to_keys
+from coda_runtime.models.lite.front_end import FrontEnd, Spectrum
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, to_templates
 from coda_training.augmentation.audience import applause, talk
 from coda_training.augmentation.misreading import misread
 from coda_training.augmentation.playing import perform
@@ -21,19 +21,19 @@ FRAMES = 64
 ONSETS = 56  # written onsets for each clip
 ONSETS_BEFORE = 8  # of them, those that are over when the clip begins, and may still ring
 COLD_START_SHARE = 0.2  # of clips, which begin before anything is played, mostly in talk or applause
-LEAP_SHARE = 0.1  # in which the player passes over some notes, so that others ring than the keys expect
+JUMP_SHARE = 0.1  # in which the player passes over some notes, so that others ring than the templates expect
 DROPOUT_SHARE = 0.08  # in which the signal is cut for a moment
 UNHEARD = -10_000  # in place of the number of a frame that was cut
-# A frame hears 43 ms past its hop. Spending a little of that makes a doubtful strike early and not late.
-STRIKE_LEAD = 0.007  # seconds
+# A frame hears 43 ms past its hop. Spending a little of that makes a doubtful onset early and not late.
+ONSET_LEAD = 0.007  # seconds
 
 
 class ClipBatch(NamedTuple):
     spectra: Tensor  # [clip, frame, plane, band]
-    keys: Tensor  # [clip * ONSETS, KEY_SIZE]
-    note: Tensor  # [clip, frame]: index in `keys` of the latest onset, or -1 where none sounds
-    strike: Tensor  # [clip, frame]: 1 if that onset, or an ornament on it, strikes in this frame
-    struck_keys: Tensor  # [clip, frame, 88]
+    templates: Tensor  # [clip * ONSETS, TEMPLATE_SIZE]
+    event: Tensor  # [clip, frame]: index in `templates` of the latest onset, or -1 where none sounds
+    onset: Tensor  # [clip, frame]: 1 if that onset, or an ornament on it, begins in this frame
+    pitch_onsets: Tensor  # [clip, frame, 88]
 
 
 def clip_batch(
@@ -41,22 +41,22 @@ def clip_batch(
 ) -> ClipBatch:
     """One clip from the struck notes of each piece."""
     clips = [_clip(notes, pianos[int(rng.integers(len(pianos)))], front_end, rng) for notes in pieces]
-    spectra, keys, note, strike, struck_keys = (
+    spectra, templates, event, onset, pitch_onsets = (
         torch.from_numpy(np.stack(part)) for part in zip(*clips, strict=True)
     )
-    note = torch.where(note < 0, -1, note + ONSETS * torch.arange(len(clips))[:, None])
-    return ClipBatch(spectra, keys.flatten(0, 1), note, strike, struck_keys)
+    event = torch.where(event < 0, -1, event + ONSETS * torch.arange(len(clips))[:, None])
+    return ClipBatch(spectra, templates.flatten(0, 1), event, onset, pitch_onsets)
 
 
 def _clip(
     piece: np.ndarray, piano: Piano, front_end: FrontEnd, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     written, onset_of = _passage(piece, rng)
-    struck = np.zeros((ONSETS, PIANO_KEYS), np.float32)
-    struck[onset_of, written["pitch"] - LOWEST_PITCH] = 1
+    pitches = np.zeros((ONSETS, PITCHES), np.float32)
+    pitches[onset_of, written["pitch"] - LOWEST_PITCH] = 1
 
     cold = rng.random() < COLD_START_SHARE
-    played, onsets = _route(written, onset_of, cold, rng)
+    played, onsets = _path(written, onset_of, cold, rng)
     notes, onset_times, added_times = perform(played, rng)
     begin = -rng.uniform(0.1, 3) if cold else onset_times[:ONSETS_BEFORE][-1] + rng.uniform(-0.1, 0.1)
     notes[:, :2] -= begin
@@ -75,15 +75,15 @@ def _clip(
     spectra = Spectrum(front_end, earlier_peak)(sliding_window_view(wave, front_end.window)[:: front_end.hop])
 
     def frame_of(times: np.ndarray) -> np.ndarray:
-        return np.floor((times - STRIKE_LEAD) * front_end.frames_per_second).astype(int)
+        return np.floor((times - ONSET_LEAD) * front_end.frames_per_second).astype(int)
 
     onset_frames = frame_of(onset_times - begin)
-    struck_keys = np.zeros((FRAMES, PIANO_KEYS), np.float32)
+    pitch_onsets = np.zeros((FRAMES, PITCHES), np.float32)
     heard = notes[np.isin(frame_of(notes[:, 0]), frames)]
-    struck_keys[frame_of(heard[:, 0]), (heard[:, 2].astype(int) - LOWEST_PITCH).clip(0, PIANO_KEYS - 1)] = 1
-    note = np.r_[-1, onsets][np.searchsorted(onset_frames, frames, side="right")]
-    strike = np.isin(frames, np.r_[onset_frames, frame_of(added_times - begin)]).astype(np.float32)
-    return spectra, to_keys(misread(struck, rng)), note, strike, struck_keys
+    pitch_onsets[frame_of(heard[:, 0]), (heard[:, 2].astype(int) - LOWEST_PITCH).clip(0, PITCHES - 1)] = 1
+    event = np.r_[-1, onsets][np.searchsorted(onset_frames, frames, side="right")]
+    onset = np.isin(frames, np.r_[onset_frames, frame_of(added_times - begin)]).astype(np.float32)
+    return spectra, to_templates(misread(pitches, rng)), event, onset, pitch_onsets
 
 
 def _passage(piece: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -92,20 +92,18 @@ def _passage(piece: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, n
     onset_of -= rng.integers(max(len(beats) - ONSETS, 0) + 1)
     inside = (onset_of >= 0) & (onset_of < ONSETS)
     written = piece[inside]
-    written["pitch"] = (written["pitch"] + rng.integers(-4, 6)).clip(
-        LOWEST_PITCH, LOWEST_PITCH + PIANO_KEYS - 1
-    )
+    written["pitch"] = (written["pitch"] + rng.integers(-4, 6)).clip(LOWEST_PITCH, LOWEST_PITCH + PITCHES - 1)
     return written, onset_of[inside]
 
 
-def _route(
+def _path(
     written: np.ndarray, onset_of: np.ndarray, cold: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The notes that are played, with no gap where some are passed over, and the onsets that they are."""
     first = count = 0
     if cold:  # mostly in the middle of the score
         count = ONSETS_BEFORE * (rng.random() < 0.7)
-    elif rng.random() < LEAP_SHARE:
+    elif rng.random() < JUMP_SHARE:
         first, count = ONSETS_BEFORE + int(rng.integers(1, 8)), int(rng.integers(4, 12))
     beats, played = np.unique(written["beat"]), written.copy()
     if first + count >= len(beats):

@@ -1,4 +1,4 @@
-"""Batches of worn staves with their targets, for the reader."""
+"""Batches of worn staves with their targets, for the page_encoder."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from coda_runtime.score.lite.strips import OVERSAMPLING, StripFormat, shrink
+from coda_runtime.models.lite.strips import OVERSAMPLING, StripFormat, shrink
 from coda_training.augmentation.wear import wear
 from coda_training.data.lite.staff_examples import StaffExample
 from coda_training.models.lite.notation import written_pitches

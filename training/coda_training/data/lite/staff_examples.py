@@ -1,4 +1,4 @@
-"""Labelled staff strips, for the reader."""
+"""Labelled staff strips, for the page_encoder."""
 
 import zlib
 from collections.abc import Iterator
@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
-from coda_runtime.score.ink import to_ink
-from coda_runtime.score.layout import Staff
-from coda_runtime.score.lite.strips import StripFormat, cut_strips
-from coda_runtime.score.sources import open_stored_pages
+from coda_runtime.models.lite.strips import StripFormat, cut_strips
+from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.layout import Staff
+from coda_runtime.sheet.sources import open_stored_pages
 from coda_training.data.corpus import Piece
 from coda_training.models.lite.notation import written_pitches
 
@@ -22,7 +22,9 @@ CLEF_COST = np.array([0, 0, 8, 12, 12, 8])  # in steps away from the staff's mid
 ALTERATION_COST = np.array([0, 0.5, 0.5, 8, 8])
 OFF_ROW = 0.2  # steps; a head further than this from a staff's grid is not on that staff
 CHORD_WIDTH = 3.5  # columns by which a head may stand aside from the rest of its chord
-LEAST_SPELLED = 0.95  # below this share of its heads, a system is in a clef that the reader does not know
+LEAST_SPELLED = (
+    0.95  # below this share of its heads, a system is in a clef that the page encoder does not know
+)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 import soundfile
 
 from coda_runtime.errors import file_error
-from coda_runtime.score.layout import System, bar_systems
-from coda_runtime.score.pages import open_pages
-from coda_runtime.score.square import SquarePage, square_page
+from coda_runtime.models.paper.square_page import SquarePage, square_page
+from coda_runtime.sheet.layout import System, bar_systems
+from coda_runtime.sheet.pages import open_pages
 from coda_training.data.msmd import read_msmd
 from coda_training.models.paper.backbone import PAGE_SIZE
 from coda_training.models.paper.model import FRONT_END

@@ -9,8 +9,8 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
-from coda_runtime.audio.filterbank import compress
-from coda_runtime.score.square import SquarePage
+from coda_runtime.models.paper.front_end import compress
+from coda_runtime.models.paper.square_page import SquarePage
 from coda_training.augmentation.jumps import JumpWeights, jump_destination
 from coda_training.augmentation.rooms import random_room, reverberate
 from coda_training.data.paper.pieces import PaperPiece

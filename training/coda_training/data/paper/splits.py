@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 
 from coda_runtime.errors import blaming
-from coda_runtime.files import replacing
+from coda_runtime.files.writing import replacing
 from coda_training.data.corpus import load_piece, piece_folders
 from coda_training.data.fluidsynth import synthesise, training_soundfont
 from coda_training.data.msmd import NOTE

@@ -1,31 +1,34 @@
 """The `lite` model. Page and audio meet only in a dot product, so a page is read once."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from torch import nn
 
-from coda_runtime.audio.spectrum import FrontEnd
-from coda_runtime.score.lite.strips import StripFormat
-from coda_runtime.settings import require_positive
-from coda_training.models.lite.listener import Listener
-from coda_training.models.lite.reader import Reader
+from coda_runtime.files.settings import require_positive
+from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.strips import StripFormat
+from coda_training.models.lite.audio_encoder import AudioEncoder
+from coda_training.models.lite.page_encoder import PageEncoder
 
 
 @dataclass(frozen=True)
 class LiteConfig:
-    reader_width: int = 32
-    key_width: int = 48
+    page_width: int = 32
+    pitch_width: int = 48
     mamba_width: int = 64
     front_end: FrontEnd = FrontEnd()  # noqa: RUF009
     strips: StripFormat = StripFormat()  # noqa: RUF009
 
+    FORMER_KEYS: ClassVar[dict[str, str]] = {"reader_width": "page_width", "key_width": "pitch_width"}
+
     def __post_init__(self) -> None:
-        require_positive(self, "reader_width", "key_width", "mamba_width")
+        require_positive(self, "page_width", "pitch_width", "mamba_width")
 
 
 class Lite(nn.Module):
     def __init__(self, config: LiteConfig) -> None:
         super().__init__()
         self.config = config
-        self.reader = Reader(config.strips, config.reader_width)
-        self.listener = Listener(config.front_end.bands, config.key_width, config.mamba_width)
+        self.page_encoder = PageEncoder(config.strips, config.page_width)
+        self.audio_encoder = AudioEncoder(config.front_end.bands, config.pitch_width, config.mamba_width)

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torchvision.ops import roi_align
 
-from coda_runtime.audio.filterbank import PaperFrontEnd
-from coda_runtime.tracking.paper.settings import (
+from coda_runtime.models.paper.front_end import PaperFrontEnd
+from coda_runtime.models.paper.settings import (
     BAR_STEPS,
     SYSTEM_STEPS,
     PaperDecoderSettings,

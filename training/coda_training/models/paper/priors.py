@@ -4,7 +4,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from coda_runtime.tracking.paper.settings import Rules
+from coda_runtime.models.paper.settings import Rules
 
 
 class TransitionPrior(nn.Module):

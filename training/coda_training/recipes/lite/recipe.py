@@ -1,4 +1,4 @@
-"""The recipe for `lite`. Each step teaches the reader some staves and the listener some clips."""
+"""The recipe for `lite`. Each step teaches the page encoder some staves and the audio encoder some clips."""
 
 import math
 from collections import defaultdict
@@ -14,10 +14,10 @@ from torch import Tensor, nn
 from coda_runtime.errors import file_error
 from coda_training.checkpoint import load_checkpoint
 from coda_training.data.lite.staff_batches import StaffBatch
-from coda_training.models.lite.listener import MAMBA_LAYERS
+from coda_training.models.lite.audio_encoder import MAMBA_LAYERS
 from coda_training.models.lite.model import Lite
 from coda_training.recipes.lite.data import Batch, LiteData, load_data
-from coda_training.recipes.lite.losses import hearing_losses, hearing_score, reading_losses, reading_score
+from coda_training.recipes.lite.losses import audio_losses, audio_score, page_losses, page_score
 from coda_training.recipes.lite.muon import Muon
 from coda_training.recipes.lite.settings import LiteSettings
 from coda_training.recipes.loop import Run, moved
@@ -36,14 +36,14 @@ class LiteRecipe(Recipe):
     def __init__(self, model: Lite, train: LiteData, valid: LiteData, machine: Machine) -> None:
         settings = train.settings
         super().__init__(model, partial(train.batch, machine), settings.steps, settings.validate_every)
-        model.reader.requires_grad_(settings.staves > 0)
-        model.listener.requires_grad_(settings.clips > 0)
+        model.page_encoder.requires_grad_(settings.staves > 0)
+        model.audio_encoder.requires_grad_(settings.clips > 0)
         self.settings = settings
         rng = np.random.default_rng(0)
         self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
         # Clips last three seconds and performances hours. Starting each clip from the Mamba state in
         # which an earlier one ended keeps the state of a long stream familiar.
-        ssm = self.model.listener.initial_state()["ssm0"]
+        ssm = self.model.audio_encoder.initial_state()["ssm0"]
         self.carried = nn.Buffer(ssm.repeat(MAMBA_LAYERS, settings.clips // machine.processes, 1, 1))
 
     def optimisers(self) -> list[torch.optim.Optimizer]:
@@ -70,31 +70,33 @@ class LiteRecipe(Recipe):
         in_float32 = partial(torch.autocast, self.carried.device.type, enabled=False)
         for part in batch:
             if isinstance(part, StaffBatch):
-                reading = self.model.reader(part.strips)
+                encoding = self.model.page_encoder(part.strips)
                 with in_float32():
-                    losses |= reading_losses(reading, part)
+                    losses |= page_losses(encoding, part)
             else:
-                playing = (part.note[:, 0] >= 0)[:, None, None]
-                hearing, ssm = self.model.listener(part.spectra, self.carried * playing)
+                playing = (part.event[:, 0] >= 0)[:, None, None]
+                encoding, ssm = self.model.audio_encoder(part.spectra, self.carried * playing)
                 self.carried = ssm.detach().nan_to_num(0, 0, 0)
                 with in_float32():
-                    losses |= hearing_losses(hearing, part)
+                    losses |= audio_losses(encoding, part)
         return torch.stack(list(losses.values())).sum(), losses
 
     def clip_gradients(self) -> Tensor:
-        halves = (self.model.reader, self.model.listener)
+        halves = (self.model.page_encoder, self.model.audio_encoder)
         norms = [nn.utils.clip_grad_norm_(half.parameters(), 2.0) for half in halves]
         return norms[0] + norms[1]
 
     def validate(self) -> dict[str, float]:
-        reader, listener = self.model.reader, self.model.listener
+        page_encoder, audio_encoder = self.model.page_encoder, self.model.audio_encoder
         scores = defaultdict(list)
         for batch in self._validation:
             for part in moved(batch, self.carried.device):
                 if isinstance(part, StaffBatch):
-                    scores["reading"].append(reading_score(reader.struck(reader(part.strips)), part).item())
+                    scores["reading"].append(
+                        page_score(page_encoder.pitches(page_encoder(part.strips)), part).item()
+                    )
                 else:
-                    scores["hearing"].append(hearing_score(listener(part.spectra)[0], part).item())
+                    scores["hearing"].append(audio_score(audio_encoder(part.spectra)[0], part).item())
         means = {name: float(np.mean(each)) for name, each in scores.items()}
         return {"score": math.prod(means.values()), **means}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coda_runtime.settings import require_positive
+from coda_runtime.files.settings import require_positive
 from coda_training.models.lite.model import LiteConfig
 
 
@@ -13,8 +13,8 @@ class LiteSettings:
     validate_every: int = 250
     validation_batches: int = 24
     start_from: str = ""  # a checkpoint, whose model then takes the place of `model`
-    staves: int = 8  # in a step, over all processes; with none, the reader stays as it is
-    clips: int = 6  # with none, the listener does
+    staves: int = 8  # in a step, over all processes; with none, the page encoder stays as it is
+    clips: int = 6  # with none, the audio encoder does
     learning_rate: float = 4e-3
     weight_decay: float = 0.03
     soundfonts: tuple[str, ...] = ("FluidR3_GM.sf2", "MuseScore_General_Full.sf2")

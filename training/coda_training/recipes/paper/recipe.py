@@ -11,7 +11,7 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from coda_runtime.errors import blaming, file_error
-from coda_runtime.files import replacing
+from coda_runtime.files.writing import replacing
 from coda_training.augmentation.rooms import load_rooms
 from coda_training.checkpoint import load_checkpoint, read_header
 from coda_training.data.paper.pieces import PaperPiece

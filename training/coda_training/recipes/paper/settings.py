@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from coda_runtime.settings import require_positive
+from coda_runtime.files.settings import require_positive
 from coda_training.data.paper.samples import Augmentation
 from coda_training.models.paper.model import PaperConfig
 

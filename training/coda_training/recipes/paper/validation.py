@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
-from coda_runtime.audio.filterbank import compress
-from coda_runtime.tracking.paper.decoder import PageDecoder
+from coda_runtime.models.paper.decoder import PageDecoder
+from coda_runtime.models.paper.front_end import compress
 from coda_training.data.paper.pieces import PaperPiece
 from coda_training.models.paper.model import FRONT_END, Paper
 

@@ -1,0 +1,1 @@
+"""From a score and audio to positions, with any model."""

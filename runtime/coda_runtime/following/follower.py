@@ -1,0 +1,72 @@
+"""The library's entry point."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from coda_runtime.following.score import AnyPath, Score
+from coda_runtime.following.stream import PositionStream
+from coda_runtime.position import Position
+
+
+class Follower:
+    """Follows piano playing through a score. Use it from one thread at a time.
+
+    Args:
+        score: A `Score`, or the path of one to read here.
+        model, backend, layout, pages, on_page: As for `Score`, and only with a path.
+        start_bar: The bar, from 1, at which playing is expected to begin.
+        break_mode: Hold the position in silence, and allow for a jump after it.
+
+    Attributes:
+        score: The `Score`, which other followers can share.
+        backend: The one that runs.
+
+    Raises:
+        CodaError: If an input cannot be used. `push`, `follow` and `seek` raise it too.
+    """
+
+    def __init__(
+        self,
+        score: Score | AnyPath,
+        *,
+        model: AnyPath | None = None,
+        backend: str = "auto",
+        layout: AnyPath | None = None,
+        pages: Iterable[int] | None = None,
+        start_bar: int = 1,
+        break_mode: bool = True,
+        on_page: Callable[[int, int], None] | None = None,
+    ) -> None:
+        if not isinstance(score, Score):
+            score = Score(score, model=model, backend=backend, layout=layout, pages=pages, on_page=on_page)
+        elif backend != "auto" or any(given is not None for given in (model, layout, pages, on_page)):
+            raise TypeError("a Score is read already: give model, backend, layout, pages and on_page to it")
+        self.score, self.backend = score, score.backend
+        self._start_bar, self._break_mode = start_bar, break_mode
+        self._live = self._new_stream()
+
+    def push(self, samples: np.ndarray, rate: float) -> list[Position]:
+        """Take the next block of a live performance, and return a position for each frame that it completes.
+
+        Args:
+            samples: [sample] or [sample, channel]; floats from -1 to 1, or PCM integers. Any length.
+            rate: In hertz; the same for every block.
+        """
+        return self._live.push(samples, rate)
+
+    def seek(self, bar: int) -> None:
+        """Make the live performance wait at a bar, from 1. Frames and time run on."""
+        self._live.seek(bar)
+
+    def reset(self) -> None:
+        """Begin a new live performance: at `start_bar`, from frame 0, and at any rate."""
+        self._live = self._new_stream()
+
+    def follow(self, audio: AnyPath) -> Iterator[Position]:
+        """Yield a position for each frame of a recording. Each call is a performance of its own."""
+        return self._new_stream().follow(Path(audio))
+
+    def _new_stream(self) -> PositionStream:
+        return PositionStream(self.score, self._start_bar, self._break_mode)

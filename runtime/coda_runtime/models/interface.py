@@ -1,0 +1,64 @@
+"""What the follower needs from a model."""
+
+import dataclasses
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from coda_runtime.audio.framing import Framing
+from coda_runtime.backends.graphs import StateTensor
+from coda_runtime.backends.interface import Backend
+from coda_runtime.position import Estimate
+from coda_runtime.sheet.analysis import AnalysedPage
+
+
+class Tracker(Protocol):
+    """Holds everything that one performance changes."""
+
+    def front_end(self, frame: np.ndarray) -> np.ndarray: ...
+
+    def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate: ...
+
+
+class EncodedScore(Protocol):
+    """A score after the page graph. Performances share it, and do not change it."""
+
+    @property
+    def bars(self) -> int:
+        """How many there are, up to the last in which playing could begin."""
+        ...
+
+    def tracker(self, start_bar: int, break_mode: bool) -> Tracker:
+        """`start_bar` counts from 0."""
+        ...
+
+
+@dataclass(frozen=True)
+class Description(ABC):
+    """A bundle's `model.json`. Each model adds its own fields."""
+
+    version: int
+    kind: str
+    page_sha256: str
+    step_sha256: str
+    states: tuple[StateTensor, ...]
+    front_end: Framing
+
+    @property
+    @abstractmethod
+    def most_threads(self) -> int:
+        """Among which a CPU can usefully share one frame."""
+
+    @abstractmethod
+    def page_input(self) -> tuple[str, int]:
+        """The name and height of the page graph's image."""
+
+    @abstractmethod
+    def encode_score(self, pages: Iterable[AnalysedPage], backend: Backend) -> EncodedScore: ...
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), indent=2) + "\n"

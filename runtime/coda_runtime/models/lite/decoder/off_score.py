@@ -1,0 +1,40 @@
+"""The two hypotheses that compete with the score's events."""
+
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+
+PLAYING_MEMORY, NOISE_MEMORY = 60, 80  # frames
+
+
+class OffScore:
+    """`waiting`: the music has not begun. `lost`: it fits no place in the score.
+
+    Neither expects any one event. Both expect onsets at their recent rate, which while waiting is that of
+    talk, applause and other noise.
+    """
+
+    def __init__(self, settings: DecoderSettings) -> None:
+        self._settings = settings
+        self.waiting, self.lost = 1.0, 0.0
+        self._playing_rate, self._noise_rate = settings.onset_rate, 0.0
+
+    @property
+    def quietness(self) -> float:
+        """From 1, with no onsets of late, down to 0, with as many as in music."""
+        return max(1 - self._noise_rate / self._settings.onset_rate, 0)
+
+    def advance(self, onset: float, likelihood: float, in_events: float) -> float:
+        """Take in a frame, given the neutral likelihood. Returns the sum of all weights."""
+        settings = self._settings
+        if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
+        playing, noise = (
+            self._playing_rate,
+            max(self._noise_rate, settings.false_start * settings.onset_rate),
+        )
+        lost = self.lost + settings.to_lost * max(1 - self.lost - self.waiting, 0)
+        lost *= likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
+        waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
+        self._playing_rate += (onset - playing) / PLAYING_MEMORY
+        self._noise_rate = noise + (onset - noise) / NOISE_MEMORY
+        total = in_events + waiting + lost
+        self.waiting, self.lost = waiting / total, lost / total
+        return total

@@ -1,0 +1,105 @@
+"""The decoder's constants. A bundle's `model.json` holds the values that the runtime uses."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+from coda_runtime.files.settings import require_positive
+from coda_runtime.models.break_mode import BreakSettings
+
+SHARES = (
+    *("negligible", "sustain_fade", "jump_penalty", "penalty_decay", "onset_rate", "least_onset", "to_lost"),
+    *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
+    "onset_after_silence",
+)
+LEAST_CEILING = 1e-6
+
+
+@dataclass(frozen=True)
+class DecoderSettings:
+    """docs/decoder.md says where each enters the model."""
+
+    beam: int = 48  # events kept from frame to frame
+    negligible: float = 1e-9  # share of the leader's posterior below which an event is dropped
+    jump_targets: int = 24  # events elsewhere in the score that may join the beam at an onset
+    sweep: int = 4096  # events searched for them at one onset
+
+    # Neighbouring frames repeat their evidence and pages are misread, so scores are tempered and bounded.
+    onset_weight: float = 0.32
+    sustain_weight: float = 0.3  # in the frame after an onset
+    sustain_fade: float = 0.47  # factor on that weight for each further frame
+    likelihood_floor: float = 0.021
+    likelihood_ceiling: float = 17.0
+    jump_penalty: float = 0.77  # share of its weight that a path loses at each onset after a jump
+    penalty_decay: float = 0.00037  # share of that penalty which the leader's paths shed at an onset
+    nearby: int = 8  # events to either side of the leader whose paths count as its own
+    cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
+    cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
+    onset_rate: float = 0.41  # against which the chance of an onset is weighed
+    least_onset: float = 0.003  # the chance of an onset below which no event ends
+    onset_after_silence: float = 0.02  # the chance from which it is believed as sound begins or returns
+    extra_onset: float = 0.02  # weight of an onset that is no event: a slip, a knock
+    repeated_onset: float = 0.1  # weight of one that sounds like the event itself: a trill, a tremolo
+
+    # Weights of transitions, where going on to the next event has 1.
+    skips: tuple[float, ...] = (0.016, 0.00018, 0.00016)  # over one, two and three events
+    skip_doubtful: float = 1.6  # more for the first, times the doubt that a note begins there
+    repeat: float = 2.9  # back from a repeat sign
+    repeat_again: float = 0.3  # once it has been taken
+    second_ending_at_once: float = 0.1  # over a first ending
+    second_ending_after_repeat: float = 10.0
+    second_ending: float = 0.01  # over one whose bracket was not read
+    jump: float = 1.8e-08  # to anywhere
+    jump_when_overdue: float = 0.0093  # after a pause far longer than the event
+    jump_after_break: float = 3.8
+    replay: float = 5.8e-05  # from the end of a bar to one just played
+    replay_when_overdue: float = 0.019
+    replay_after_break: float = 2.1
+    replay_within_bar: float = 0.01  # weight of landing on any event, where a bar's first has 1
+    section: float = 0.005  # from a double bar line to a section's start: da capo, dal segno
+    section_after_break: float = 0.3
+
+    to_lost: float = 9.7e-09  # each frame
+    lost_likelihood: float = 1.5  # of an onset while lost, where that of an event that says nothing is 1
+    from_lost: float = 7.4e-05  # each frame
+    false_start: float = 0.13  # the least rate of onsets while waiting, as a share of `onset_rate`
+    start_at_other_piece: float = 0.48
+    start_anywhere: float = 0.0067
+
+    timing_spread: float = 0.2  # scale of the logarithm of a duration, given its length and the tempo
+    untimed: float = 0.12  # share of events whose duration says little: misread, or held at will
+    tempo_gain: float = 0.45
+
+    calibration: tuple[float, float, float, float] = (-0.03, 0.43, 0.33, -3.0)  # weights of `Decoder.cues`
+    break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
+
+    FORMER_KEYS: ClassVar[dict[str, str | None]] = {
+        "newcomers": "jump_targets",
+        "strike_trust": "onset_weight",
+        "hold_trust": "sustain_weight",
+        "hold_fade": "sustain_fade",
+        "worst_fit": "likelihood_floor",
+        "best_fit": "likelihood_ceiling",
+        "handicap": "jump_penalty",
+        "settling": "penalty_decay",
+        "strike_rate": "onset_rate",
+        "least_strike": "least_onset",
+        "strike_after_silence": "onset_after_silence",
+        "stray_strike": "extra_onset",
+        "restrike": "repeated_onset",
+        "leap": "jump",
+        "leap_when_overdue": "jump_when_overdue",
+        "leap_after_break": "jump_after_break",
+        "get_lost": "to_lost",
+        "lost_fit": "lost_likelihood",
+        "found": "from_lost",
+    }
+
+    def __post_init__(self) -> None:
+        require_positive(self, *(field.name for field in fields(self) if field.type in (int, float)))
+        for name in SHARES:
+            if getattr(self, name) >= 1:
+                raise ValueError(f'"{name}" must be below 1')
+        if min(self.skips, default=0) < 0:
+            raise ValueError('"skips" cannot be negative')
+        if self.likelihood_ceiling < LEAST_CEILING:
+            raise ValueError(f'"likelihood_ceiling" must be at least {LEAST_CEILING}')

@@ -1,0 +1,125 @@
+"""One frame in, one estimate out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coda_runtime.backends.interface import Backend, Stream, Tensors
+from coda_runtime.models.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
+from coda_runtime.models.paper.decoder import PageDecoder
+from coda_runtime.models.paper.front_end import PaperFrontEnd, compress
+from coda_runtime.models.paper.settings import PaperDecoderSettings
+from coda_runtime.models.paper.square_page import square_page
+from coda_runtime.models.paper.turning import PageTurner, PageView
+from coda_runtime.position import Estimate, State
+from coda_runtime.sheet.analysis import AnalysedPage
+from coda_runtime.sheet.layout import Box
+
+FIRST_SOUND = 1e-3  # RMS; the network knows no noise, so only near silence counts as waiting
+LONGEST_STEP = 2  # bars; a longer one is a jump
+
+
+@dataclass(frozen=True)
+class _Page:
+    number: int
+    first_system: int  # through the whole score, from 0
+    first_bar: int
+    bars: list[Box]
+    bar_system: np.ndarray
+    features: Tensors  # the page graph's outputs, which the step graph takes under the same names
+
+    def view(self, outputs: Tensors) -> PageView:
+        return PageView.of(outputs["system_logits"], outputs["bar_logits"], self.bar_system)
+
+    def estimate(self, bar: int, within: Iterable[float], confidence: float, state: State) -> Estimate:
+        left, top, right, bottom = self.bars[bar]
+        x, y = (
+            min(max(round(low + float(share) * (high - low), 5), low), high)
+            for share, low, high in zip(within, (left, top), (right, bottom), strict=True)
+        )
+        system = self.first_system + int(self.bar_system[bar])
+        return Estimate(self.number, system + 1, self.first_bar + bar + 1, x, y, round(confidence, 4), state)
+
+
+class PaperScore:
+    def __init__(
+        self,
+        pages: Iterable[AnalysedPage],
+        backend: Backend,
+        page_size: int,
+        front_end: PaperFrontEnd,
+        settings: PaperDecoderSettings,
+    ) -> None:
+        self._backend, self._front_end, self._settings = backend, front_end, settings
+        self._pages: list[_Page] = []
+        self.bars = systems = 0
+        for page in pages:
+            if not page.systems:
+                continue
+            square = square_page(page.grey, page.systems, page_size)
+            features = backend.read_page(square.graph_inputs())
+            bars = [bar for system in page.systems for bar in system.bars]
+            self._pages.append(_Page(page.number, systems, self.bars, bars, square.bar_system, features))
+            systems, self.bars = systems + len(page.systems), self.bars + len(bars)
+
+    def tracker(self, start_bar: int, break_mode: bool) -> "PaperTracker":
+        return PaperTracker(
+            self._pages, self._backend.new_stream(), self._front_end, self._settings, start_bar, break_mode
+        )
+
+
+class PaperTracker:
+    def __init__(
+        self,
+        pages: list[_Page],
+        stream: Stream,
+        front_end: PaperFrontEnd,
+        settings: PaperDecoderSettings,
+        start_bar: int,
+        break_mode: bool,
+    ) -> None:
+        self._pages, self._stream = pages, stream
+        self._front_end, self._settings = front_end, settings
+        self._as_in_the_paper = settings.rules == "paper"
+        breaks = settings.break_mode
+        energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
+        self._break_mode = BreakMode(breaks, energy) if break_mode else None
+
+        first = max(index for index, page in enumerate(pages) if page.first_bar <= start_bar)
+        self._turner = PageTurner(len(pages), first, settings.turning)
+        self._bar = start_bar - pages[first].first_bar
+        # The authors' code begins with no memory, so it is given one only if the user names a later bar.
+        remembered = self._bar if self._as_in_the_paper or start_bar else None
+        self._decoder = PageDecoder(pages[first].bar_system, settings, remembered)
+        self._latest = pages[first].estimate(self._bar, (0, 0.5), 1.0, "waiting")
+
+    def front_end(self, frame: np.ndarray) -> np.ndarray:
+        return compress(self._front_end.magnitudes(frame[None]))
+
+    def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate:
+        gate = self._break_mode
+        if gate:
+            gate.update(frame)
+        silent, relaxation = (gate.silent, gate.relaxation) if gate else (False, 0.0)
+        waiting = self._as_in_the_paper and self._latest.state == "waiting" and frame.std() < FIRST_SOUND
+        rival = None if silent or waiting else self._turner.rival
+        page = self._pages[self._turner.page if rival is None else rival]
+        # The graph runs in silence too: its state is kept, never reset.
+        outputs = self._stream.step({"spectrum": spectrum}, page.features)
+        if waiting:
+            return self._latest
+        if silent and self._as_in_the_paper:
+            return self._latest._replace(state="break")
+        if rival is not None:
+            if not self._turner.saw_rival(page.view(outputs)):
+                return self._latest._replace(state="tracking")
+            self._decoder, self._bar = PageDecoder(page.bar_system, self._settings), 0
+
+        choice = self._decoder.decode(outputs["system_logits"], outputs["bar_logits"], relaxation, silent)
+        jumped, at_end = not 0 <= choice.bar - self._bar <= LONGEST_STEP, choice.bar == len(page.bars) - 1
+        self._turner.saw_page(page.view(outputs), at_end, jumped, after_break=relaxation > 0)
+        self._bar = choice.bar
+        state: State = "break" if silent else "tracking"
+        self._latest = page.estimate(choice.bar, outputs["note_places"][choice.bar], choice.confidence, state)
+        return self._latest

@@ -1,1 +1,0 @@
-"""Scores in: pages, their layout, and the staff strips that the page graph reads."""

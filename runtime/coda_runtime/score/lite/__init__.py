@@ -1,1 +1,0 @@
-"""What `lite` makes of a page: strips, notes and keys."""

@@ -1,0 +1,1 @@
+"""Sheet music in: its pages and their layout."""

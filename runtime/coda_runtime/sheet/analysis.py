@@ -1,0 +1,122 @@
+"""Layout analysis: a score page by page, with the layout that was found or given for each."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from coda_runtime.errors import file_error, warn_about
+from coda_runtime.sheet.finder import Panel, find_panels, find_staves, find_systems, turn_upright, unwarp
+from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.layout import Staff, System
+from coda_runtime.sheet.layout_file import read_layout
+from coda_runtime.sheet.sources import open_stored_pages
+from coda_runtime.sheet.sources.sizes import COARSE_PIXELS
+
+LEAST_STAFF_PIXELS = 11  # from the top line to the bottom line
+WIDEST_PAGE = 530  # staff heights; a strip must stay within OpenCV's limit of 32767 pixels
+SHARPER = "scan or photograph the music at 100 dpi or more"
+
+OnPage = Callable[[int, int], None]  # called with the pages done and the pages to do
+
+
+@dataclass(frozen=True)
+class AnalysedPage:
+    number: int  # from 1
+    grey: np.ndarray  # as `open_pages` gives it
+    ink: np.ndarray
+    systems: list[System]
+
+
+def analyse_pages(
+    score: Path, layout: Path | None = None, pages: Iterable[int] | None = None, on_page: OnPage | None = None
+) -> Iterator[AnalysedPage]:
+    """Only one page is in memory at a time. At the end, warns of odd pages, or fails if none had a system."""
+    turned, coarse, has_music = [], [], False
+    with open_stored_pages(score) as renderers:
+        given = read_layout(layout, len(renderers)) if layout else None
+        numbers = _page_numbers(score, pages, len(renderers))
+        for done, number in enumerate(numbers, 1):
+            grey, turns = turn_upright(renderers[number - 1]())
+            ink = to_ink(grey)
+            panels = find_panels(ink)
+            if given is None:
+                systems = _found_systems(panels, number)
+                if _is_too_coarse(ink, systems):
+                    coarse.append(number)
+                    systems = []
+            else:
+                systems = _with_staves(ink, panels, [system for system in given if system.page == number])
+                if not all(_is_legible(staff, ink) for system in systems for staff in system.staves):
+                    cause = f'a staff on page {number} is too small to read: check its "height"'
+                    raise file_error(str(layout), cause)
+            if turns:
+                turned.append(number)
+            has_music = has_music or bool(systems)
+            yield AnalysedPage(number, grey, unwarp(ink, panels, systems), systems)
+            if on_page:
+                on_page(done, len(numbers))
+    if not has_music:
+        where = "on any page" if pages is None else "on the chosen pages"
+        if layout:
+            raise file_error(layout, f"has no systems {where}")
+        if coarse:
+            raise file_error(score, f"too coarse to read on {_listed(coarse)}: {SHARPER}")
+        raise file_error(
+            score, f"no staves found {where}: give printed music, in focus and at 100 dpi or more"
+        )
+    if coarse:
+        warn_about(score, f"passed over {_listed(coarse)} as too coarse to read: {SHARPER}")
+    if turned:
+        warn_about(score, f"turned {_listed(turned)} upright; positions and boxes refer to the upright page")
+
+
+def _found_systems(panels: list[Panel], page: int) -> list[System]:
+    placed = (panel.place_system(system) for panel in panels for system in find_systems(panel.ink, page))
+    return [system for system in placed if system]
+
+
+def _is_too_coarse(ink: np.ndarray, systems: list[System]) -> bool:
+    if not systems:
+        return ink.size < COARSE_PIXELS and bool((ink > 127).any())
+    staves = sorted((staff for system in systems for staff in system.staves), key=lambda staff: staff.height)
+    return not _is_legible(staves[len(staves) // 2], ink)
+
+
+def _is_legible(staff: Staff, ink: np.ndarray) -> bool:
+    return staff.height * len(ink) >= max(LEAST_STAFF_PIXELS, ink.shape[1] / WIDEST_PAGE)
+
+
+def _listed(pages: list[int]) -> str:
+    if len(pages) > 8:
+        return f"page {pages[0]} and {len(pages) - 1} more"
+    return f"page{'s' * (len(pages) > 1)} {', '.join(map(str, pages))}"
+
+
+def _page_numbers(score: Path, pages: Iterable[int] | None, count: int) -> list[int]:
+    chosen = set()
+    for number in range(1, count + 1) if pages is None else pages:
+        if not 1 <= number <= count:
+            raise file_error(score, f"has no page {number}: its pages are 1 to {count}")
+        chosen.add(number)
+    return sorted(chosen)
+
+
+def _with_staves(ink: np.ndarray, panels: list[Panel], systems: list[System]) -> list[System]:
+    """Give each system that lists no staves those found in its box."""
+    if all(system.staves for system in systems):
+        return systems
+    found = [panel.place_staff(staff) for panel in panels for staff in find_staves(panel.ink)]
+    found = [staff for staff in found if _is_legible(staff, ink)]
+
+    def owner(x: float, y: float) -> System:
+        """Of loose boxes that overlap, the nearest."""
+        return min(systems, key=lambda s: (not s.box.contains(x, y), abs(s.box.centre[1] - y)))
+
+    def inside(system: System) -> System:
+        x = system.box.centre[0]
+        own = (s for s in found if system.box.holds(s) and owner(x, float(s.middle_at(x))) is system)
+        return replace(system, staves=tuple(own))
+
+    return [system if system.staves else inside(system) for system in systems]

@@ -1,0 +1,110 @@
+"""Layouts as JSON, made for people to correct by hand."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from coda_runtime.errors import file_error
+from coda_runtime.files.reading import read_versioned_json
+from coda_runtime.files.settings import read_settings
+from coda_runtime.sheet.layout import SIGNS, Box, Staff, System
+
+VERSION = 1
+STAFF_HEIGHTS = (0.002, 0.6)  # of the page
+Corners = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class _Entry:
+    page: int
+    box: Corners
+    bars: tuple[Corners, ...]
+    opens_repeat: tuple[int, ...] = ()
+    closes_repeat: tuple[int, ...] = ()
+    opens_ending: tuple[int, ...] = ()
+    closes_section: tuple[int, ...] = ()
+    staves: tuple[Staff, ...] = ()
+
+
+def layout_json(systems: Sequence[System]) -> str:
+    """One line for each box and staff."""
+
+    def lines(items: Sequence[object]) -> str:
+        return "[" + ",".join(f"\n        {json.dumps(item)}" for item in items) + "\n      ]"
+
+    def entry(system: System) -> str:
+        fields = {
+            "page": str(system.page),
+            "box": json.dumps(system.box),
+            "bars": lines(system.bars),
+            **{sign: json.dumps(getattr(system, sign)) for sign in SIGNS},
+            "staves": lines([dataclasses.asdict(staff) for staff in system.staves]),
+        }
+        return "    {\n" + ",\n".join(f'      "{name}": {text}' for name, text in fields.items()) + "\n    }"
+
+    entries = ",\n".join(entry(system) for system in systems)
+    return f'{{\n  "version": {VERSION},\n  "systems": [\n{entries}\n  ]\n}}\n'
+
+
+def read_layout(path: Path, page_count: int) -> list[System]:
+    """The systems by page, and within a page in the file's order."""
+    data = read_versioned_json(path, VERSION)
+    if not isinstance(data.get("systems"), list) or not data["systems"]:
+        raise file_error(path, '"systems" must be a list of at least one system')
+    known = {field.name for field in dataclasses.fields(_Entry)}
+    systems = []
+    for number, raw in enumerate(data["systems"], 1):
+        fields = {key: value for key, value in raw.items() if key in known} if isinstance(raw, dict) else raw
+        entry = read_settings(_Entry, fields, path, f"system {number}")
+        try:
+            systems.append(_system(entry, page_count))
+        except ValueError as error:
+            raise file_error(path, f"system {number}: {error}") from error
+    return sorted(systems, key=lambda system: system.page)
+
+
+def _system(entry: _Entry, page_count: int) -> System:
+    if not 1 <= entry.page <= page_count:
+        raise ValueError(f"it is on page {entry.page}, and the score has pages 1 to {page_count}")
+    box = _box(entry.box)
+    if not entry.bars:
+        raise ValueError("it has no bars")
+    bars = [_clip(_box(bar), box) for bar in entry.bars]
+    if any(before.centre[0] >= after.centre[0] for before, after in pairwise(bars)):
+        raise ValueError("its bars must be listed from left to right")
+    signs = {sign: getattr(entry, sign) for sign in SIGNS}
+    for sign, numbers in signs.items():
+        if wrong := [number for number in numbers if not 1 <= number <= len(bars)]:
+            kind = "a repeat" if sign.endswith("repeat") else f'"{sign}"'
+            raise ValueError(f"{kind} is at its bar {wrong[0]}, and it has bars 1 to {len(bars)}")
+    for staff in entry.staves:
+        _check_staff(staff)
+    # A system that was split or moved by hand may still list staves that are no longer its own.
+    staves = tuple(staff for staff in entry.staves if box.holds(staff))
+    return System(entry.page, box, tuple(bars), staves, **signs)
+
+
+def _box(corners: Corners) -> Box:
+    box = Box(*corners)
+    if not (0 <= box.left < box.right <= 1 and 0 <= box.top < box.bottom <= 1):
+        raise ValueError(f"{list(corners)} is not [left, top, right, bottom] in fractions of the page")
+    return box
+
+
+def _clip(bar: Box, system: Box) -> Box:
+    if not system.contains(*bar.centre):
+        raise ValueError(f"the bar {list(bar)} lies outside its box")
+    return Box(*map(max, bar[:2], system[:2]), *map(min, bar[2:], system[2:]))
+
+
+def _check_staff(staff: Staff) -> None:
+    on_page = all(-0.1 <= value <= 1.1 for point in staff.middle for value in point)
+    if len(staff.middle) < 2 or not on_page or any(a[0] >= b[0] for a, b in pairwise(staff.middle)):
+        raise ValueError('a staff\'s "middle" must be two or more [x, y] on the page, from left to right')
+    if not STAFF_HEIGHTS[0] <= staff.height <= STAFF_HEIGHTS[1]:
+        raise ValueError(
+            f'a staff\'s "height" must be from {STAFF_HEIGHTS[0]} to {STAFF_HEIGHTS[1]} of the page'
+        )

@@ -1,0 +1,77 @@
+"""A picture of a layout over its pages."""
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from coda_runtime.sheet.analysis import AnalysedPage
+from coda_runtime.sheet.layout import Box
+
+PAGE_WIDTH = 1100  # pixels
+SHEET_PIXELS = 40_000_000  # the pages of a long score are drawn smaller
+SYSTEM_COLOUR, BAR_COLOURS = (178, 114, 0), ((0, 159, 230), (115, 158, 0))  # blue, green, red
+STAFF_COLOUR, SIGN_COLOUR = (167, 121, 204), (0, 60, 213)
+SIGN_LABELS = {  # and whether each stands at the bar's right
+    "opens_repeat": ("|:", False),
+    "closes_repeat": (":|", True),
+    "opens_ending": ("  ending", False),
+    "closes_section": ("||", True),
+}
+
+
+def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarray:
+    """Systems, bars and staves, numbered as in a track."""
+    size = np.array([PAGE_WIDTH, round(PAGE_WIDTH * page.ink.shape[0] / page.ink.shape[1])])
+    image = cv2.cvtColor(
+        255 - cv2.resize(page.ink, size.tolist(), interpolation=cv2.INTER_AREA), cv2.COLOR_GRAY2BGR
+    )
+
+    def pixels(box: Box) -> list[int]:
+        return (np.array(box) * np.tile(size, 2)).round().astype(int).tolist()
+
+    def write(text: str, x: int, y: int, colour: tuple[int, int, int]) -> None:
+        cv2.putText(image, text, (max(x, 0), y), cv2.FONT_HERSHEY_SIMPLEX, 0.5, colour, 1, cv2.LINE_AA)
+
+    bar_number = first_bar
+    for system_number, system in enumerate(page.systems, first_system):
+        for place, bar in enumerate(system.bars, 1):
+            left, top, right, bottom = pixels(bar)
+            tint = 0.8 + 0.2 * np.array(BAR_COLOURS[bar_number % 2]) / 255
+            image[top:bottom, left:right] = image[top:bottom, left:right] * tint
+            write(str(bar_number), left + 3, top + 14, (0, 0, 0))
+            for sign, (text, from_right) in SIGN_LABELS.items():
+                if place in getattr(system, sign):
+                    write(text, right - 14 if from_right else left + 3, bottom - 6, SIGN_COLOUR)
+            bar_number += 1
+        for staff in system.staves:
+            line = (np.array(staff.middle) * size - 0.5).round().astype(np.int32)
+            cv2.polylines(image, [line], False, STAFF_COLOUR, 2, cv2.LINE_AA)
+        left, top, right, bottom = pixels(system.box)
+        cv2.rectangle(image, (left, top), (right, bottom), SYSTEM_COLOUR, 2)
+        write(f"S{system_number}", left - 44, top + 14, SYSTEM_COLOUR)
+    write(f"page {page.number}" + ("" if page.systems else ": no systems"), 8, 18, SYSTEM_COLOUR)
+    return image
+
+
+def encode_png(image: np.ndarray) -> bytes:
+    return cv2.imencode(".png", image)[1].tobytes()
+
+
+def contact_sheet(pages: Sequence[bytes]) -> bytes:
+    """Pages side by side, PNG in and out."""
+    columns = math.ceil(math.sqrt(len(pages)))
+    width = min(PAGE_WIDTH, int(math.sqrt(SHEET_PIXELS / len(pages) / math.sqrt(2))))
+    images = []
+    for png in pages:
+        image = np.asarray(cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_COLOR))
+        images.append(
+            cv2.resize(image, (width, -(-len(image) * width // PAGE_WIDTH)), interpolation=cv2.INTER_AREA)
+        )
+    height = max(len(image) for image in images)
+    sheet = np.full((math.ceil(len(pages) / columns) * (height + 4), columns * (width + 4), 3), 160, np.uint8)
+    for index, image in enumerate(images):
+        top, left = index // columns * (height + 4) + 2, index % columns * (width + 4) + 2
+        sheet[top : top + len(image), left : left + width] = image
+    return encode_png(sheet)

@@ -1,0 +1,74 @@
+"""The kinds of file that a score comes in. Each gives its pages as a viewer of that file shows them."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from coda_runtime.errors import blaming, file_error
+from coda_runtime.files.reading import read_head
+from coda_runtime.sheet.sources.folders import image_files
+from coda_runtime.sheet.sources.images import open_image
+from coda_runtime.sheet.sources.msmd import open_msmd
+from coda_runtime.sheet.sources.pdf import open_pdf
+from coda_runtime.sheet.sources.sizes import Page, check_page_count
+
+# What the start of a file of notes holds. The archives of MusicXML and MuseScore name their entries there.
+NOTATIONS = {
+    "MIDI": (b"MThd\0\0\0\6",),
+    "a MuseScore file": (b"<museScore", b".mscx"),
+    "MusicXML": (
+        b"<score-partwise",
+        b"<score-timewise",
+        b"DTD MusicXML",
+        b".musicxml",
+        b"META-INF/container",
+    ),
+}
+NOTATION_HEAD = 4096  # bytes
+
+
+def open_stored_pages(path: Path) -> AbstractContextManager[list[Page]]:
+    """The pages of a PDF, an image, a folder of them or an MSMD archive, told apart by content."""
+    with blaming(path, "read"):
+        is_folder = path.is_dir()
+    return _open_folder(path) if is_folder else _open_file(path)
+
+
+def _open_file(path: Path) -> AbstractContextManager[list[Page]]:
+    head = read_head(path)
+    if b"%PDF-" in head:
+        return open_pdf(path)
+    _refuse_notation(path)
+    return open_msmd(path) if head.startswith(b"PK") else open_image(path, head)
+
+
+@contextmanager
+def _open_folder(folder: Path) -> Iterator[list[Page]]:
+    """A file is open only while a page of it is read."""
+
+    def read(file: Path, index: int) -> np.ndarray:
+        with _open_file(file) as own:
+            return own[index]()
+
+    files = image_files(folder)
+    check_page_count(folder, len(files))
+    pages: list[Page] = []
+    for file in files:
+        with _open_file(file) as own:
+            pages += [partial(read, file, index) for index in range(len(own))]
+        check_page_count(folder, len(pages))
+    yield pages
+
+
+def _refuse_notation(path: Path) -> None:
+    head = read_head(path, NOTATION_HEAD)
+    text = head.replace(b"\0", b"")  # which makes UTF-16 legible
+    if not text.lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").startswith((b"<", b"PK", b"MThd")):
+        return
+    for name, marks in NOTATIONS.items():
+        if any(mark in head or mark in text for mark in marks):
+            cure = "export it as a PDF from a notation program, such as MuseScore"
+            raise file_error(path, f"is {name}, and CODA reads printed pages: {cure}")

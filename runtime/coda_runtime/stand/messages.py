@@ -1,0 +1,60 @@
+"""What the page is told, as JSON. docs/viewer.md describes each message."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from coda_runtime.following.score import Score
+from coda_runtime.outputs.bars import PlayedBars
+from coda_runtime.outputs.summary import passages
+from coda_runtime.position import Position
+from coda_runtime.stand.stand_score import StandScore
+
+VERSION = 1  # the page checks it: see static/app.js
+
+PULSE = {"type": "pulse"}  # sent when nothing else is, so that a page can tell a dead connection
+
+Json = dict[str, Any]
+Mode = Literal["idle", "live", "replay"]
+Tone = Literal["busy", "info", "warning", "error"]
+
+
+def scene_message(
+    mode: Mode, score: Json | None, audio: str | None, track: Json | None, upload_limit: int | None = None
+) -> Json:
+    """`audio` is a URL. With an `upload_limit`, in bytes, the page may send files and its microphone."""
+    parts = {"mode": mode, "score": score, "audio": audio, "track": track, "upload_limit": upload_limit}
+    return {"type": "scene", "version": VERSION, **parts}
+
+
+def position_message(position: Position, level_db: float) -> Json:
+    return {"type": "position", **dataclasses.asdict(position), "level": round(level_db, 1)}
+
+
+def notice_message(tone: Tone, text: str) -> Json:
+    return {"type": "notice", "tone": tone, "text": text}
+
+
+def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Json:
+    """Its `systems` are those of a layout file, each with the `crop` that is shown."""
+    score, keys = opened.score, ("page", "box", "bars", "opens_repeat", "closes_repeat")
+    return {
+        "title": opened.title,
+        "start_bar": opened.start_bar,
+        "bars": score.bars,
+        "pages": {
+            page: {"url": picture_url(page), "aspect": round(aspect, 5)}
+            for page, aspect in score.page_aspects.items()
+        },
+        "systems": [
+            {"crop": crop, **{key: getattr(system, key) for key in keys}}
+            for system, crop in zip(score.systems, score.crops, strict=True)
+        ],
+    }
+
+
+def describe_track(track: Sequence[Position], score: Score) -> Json:
+    """Columns with an entry for each frame, and the passages as lists of [bar, start, end]."""
+    columns = {name: [getattr(p, name) for p in track] for name in ("bar", "x", "confidence", "state")}
+    played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(track).bars)]
+    return {"frames_per_second": score.framing.frames_per_second, **columns, "passages": played}

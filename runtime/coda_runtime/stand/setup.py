@@ -1,0 +1,13 @@
+"""What all takes of one run have in common."""
+
+from dataclasses import dataclass
+
+from coda_runtime.stand.destinations import Destinations
+from coda_runtime.stand.reporter import Reporter
+
+
+@dataclass(frozen=True)
+class Setup:
+    destinations: Destinations
+    reporter: Reporter
+    break_mode: bool = True

@@ -1,1 +1,0 @@
-"""From scores of notes to positions: the beam search and break mode, in numpy."""

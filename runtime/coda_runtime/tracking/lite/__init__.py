@@ -1,1 +1,0 @@
-"""Tracking with `lite`: a beam over the notes of the whole score."""

@@ -1,0 +1,84 @@
+"""Choosing a back end, IO binding, and the tests that need a real GPU."""
+
+import json
+import shutil
+
+import numpy as np
+import onnxruntime
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from coda_runtime import CodaError, Follower, demo
+from coda_runtime.backends import cuda
+from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_runtime.models.lite.front_end import Spectrum
+from support import HOP, WINDOW, assert_refused, assert_same_streams, has_gpu, run
+
+without_gpu = pytest.mark.skipif(has_gpu(), reason="is about a machine with no GPU")
+with_gpu = pytest.mark.skipif(not has_gpu(), reason="needs a GPU")
+
+
+def bound_stream(bundle):
+    """ONNX Runtime's real IO binding, with the host as the device."""
+    session = onnxruntime.InferenceSession(bundle.folder / "step.onnx", providers=["CPUExecutionProvider"])
+    return cuda.BoundStream(session, bundle.description.states, {}, "cpu")
+
+
+def test_io_binding_carries_the_state_of_lite_while_the_keys_change_in_number():
+    bundle, rng = load_bundle(shipped_bundle()), np.random.default_rng(0)
+    streams = (bound_stream(bundle), CpuBackend(bundle).new_stream())
+    for count in rng.integers(1, 50, 20):
+        inputs = {"spectrum": rng.random((3, 96), np.float32), "keys": rng.random((count, 264), np.float32)}
+        np.testing.assert_equal(*(stream.step(inputs) for stream in streams))
+
+
+def test_io_binding_carries_the_state_and_pages_of_paper(paper_bundle):
+    backend = CpuBackend(bundle := load_bundle(paper_bundle))
+    assert_same_streams(backend, bound_stream(bundle), backend)
+
+
+@without_gpu
+@pytest.mark.parametrize(("backend", "cure"), [("cuda", "onnxruntime-gpu"), ("trt", "run: coda-export trt")])
+def test_a_back_end_that_cannot_run_fails_with_its_cure(backend, cure):
+    assert_refused("coda-run", "--demo", "--backend", backend, naming=backend, cause=cure)
+
+
+@without_gpu
+@pytest.mark.filterwarnings("ignore:Specified provider")
+def test_onnx_runtime_dropping_cuda_is_not_taken_silently(monkeypatch):
+    monkeypatch.setattr(cuda, "has_cuda_provider", lambda: True)
+    with pytest.raises(CodaError, match=r"back end cuda: .*nvidia-smi"):
+        Follower(demo.SCORE, backend="cuda")
+
+
+def test_auto_says_what_it_chose_and_what_it_passed_over(tmp_path):
+    bundle = shutil.copytree(shipped_bundle(), tmp_path / "bundle")
+    (bundle / "engines.json").write_text("{}")
+    messages = run("coda-run", "--demo", "--model", bundle).stderr
+    assert "passed over" in messages
+    assert "Back end: c" in messages
+
+
+@with_gpu
+@pytest.mark.parametrize("kind", ["lite", "paper"])
+@pytest.mark.parametrize(("backend", "flags"), [("cuda", []), ("trt", []), ("trt", ["--fp16"])])
+def test_a_real_gpu_gives_the_cpus_positions(request, tmp_path, kind, backend, flags):
+    source = shipped_bundle() if kind == "lite" else request.getfixturevalue("paper_bundle")
+    bundle = shutil.copytree(source, tmp_path / "bundle")
+    if backend == "trt":
+        run("coda-export", "trt", bundle, *flags)
+    elif not cuda.has_cuda_provider():
+        pytest.skip("needs onnxruntime-gpu")
+    options = ("--model", bundle, "--backend", backend, "--minutes", "0.2", "--verify", "--json")
+    report = json.loads(run("coda-bench", *options, check=False).stdout)
+    assert report["agreement_with_cpu"] > (0.99 if kind == "lite" else 0.9)  # random weights make close calls
+
+
+def test_the_state_forgets_and_so_cannot_drift(demo_wave):
+    """The same ten seconds, over and over, give the same outputs after five minutes as after seven."""
+    bundle, keys = load_bundle(shipped_bundle()), np.zeros((1, 264), np.float32)
+    spectra = Spectrum(bundle.description.front_end)(sliding_window_view(demo_wave, WINDOW)[::HOP][:200])
+    stream = CpuBackend(bundle).new_stream()
+    rounds = [[stream.step({"spectrum": s, "keys": keys})["query"] for s in spectra] for _ in range(42)]
+    np.testing.assert_allclose(rounds[-1], rounds[29], atol=1e-4, equal_nan=False)

@@ -1,0 +1,73 @@
+"""Files that earlier releases wrote must open and work. Never change those in `data/compat`: add a folder.
+
+The `lite` model there has a few thousand random weights. The layout and the tracks are the demo's.
+"""
+
+import csv
+import json
+import shutil
+
+import pytest
+import soundfile
+
+from coda_export.bundling import TOLERANCE, largest_differences
+from coda_runtime import Follower, demo
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
+from coda_runtime.outputs.track import open_tracks
+from coda_training.checkpoint import load_checkpoint
+from support import RATE, ROOT, bar_accuracy
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "data" / "compat").glob("v*")), ids=lambda path: path.name)
+def old(request):
+    return request.param
+
+
+@pytest.fixture
+def old_bundle(old, tmp_path):
+    shutil.unpack_archive(old / "lite-bundle.zip", tmp_path / "bundle")
+    return tmp_path / "bundle"
+
+
+def assert_follows(bundle, layout, wave):
+    track = Follower(demo.SCORE, model=bundle, layout=layout, pages=[1]).push(wave[:RATE], RATE)
+    assert [position.frame for position in track] == list(range(19))
+    assert all(1 <= position.bar <= 12 and 0 <= position.confidence <= 1 for position in track)
+
+
+def test_an_old_bundle_follows(old, old_bundle, demo_wave):
+    assert_follows(old_bundle, old / "layout.json", demo_wave)
+
+
+def test_an_old_description_of_a_paper_model_serves_its_graphs(old, paper_bundle, demo_wave, tmp_path):
+    """The graphs are too large to keep, so they are exported anew."""
+    bundle = shutil.copytree(paper_bundle, tmp_path / "bundle")
+    sums = {"page_sha256": sha256(bundle / PAGE_GRAPH), "step_sha256": sha256(bundle / STEP_GRAPH)}
+    (bundle / "model.json").write_text(json.dumps(json.loads((old / "paper-model.json").read_text()) | sums))
+    assert_follows(bundle, old / "layout.json", demo_wave)
+
+
+def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle):
+    differences = largest_differences(load_checkpoint(old / "lite.safetensors"), old_bundle)
+    assert max(differences.values()) < TOLERANCE
+
+
+def test_an_old_layout_is_followed(old, demo_wave, tmp_path):
+    soundfile.write(tmp_path / "take.wav", demo_wave[: 15 * RATE], RATE)
+    track = Follower(demo.SCORE, layout=old / "layout.json").follow(tmp_path / "take.wav")
+    assert bar_accuracy(list(track)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "parse"), [("track.csv", csv.DictReader), ("track.jsonl", lambda lines: map(json.loads, lines))]
+)
+def test_a_program_that_reads_an_old_track_can_read_a_new_one(old, demo_track, tmp_path, name, parse):
+    with open_tracks([tmp_path / name]) as (track,):
+        for position in demo_track:
+            track.write(position)
+    old_rows, new_rows = (list(parse((folder / name).read_text().splitlines())) for folder in (old, tmp_path))
+    for old_row, new_row in zip(old_rows, new_rows[: len(old_rows)], strict=True):
+        assert list(new_row)[: len(old_row)] == list(old_row)
+        assert all(type(new_row[column]) is type(value) for column, value in old_row.items())
+        assert all(new_row[column] == old_row[column] for column in ("frame", "time", "page", "system"))
+    assert new_rows[0]["state"] == old_rows[0]["state"]

@@ -1,0 +1,1 @@
+"""The recipe that leads from public data to the shipped bundle."""

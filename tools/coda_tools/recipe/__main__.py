@@ -1,0 +1,56 @@
+"""`python -m coda_tools.recipe`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.cli.app import new_app
+from coda_runtime.cli.console import console, needing_extra, run
+from coda_runtime.files.writing import replacing
+from coda_runtime.models.bundle import DESCRIPTION, shipped_bundle
+from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
+from coda_training import SHIPPED_CHECKPOINT
+from coda_training.cli import Device, MixedPrecision, Workers
+
+app = new_app()
+
+
+@app.command(no_args_is_help=True)
+def make(
+    data: Annotated[Path, typer.Argument(help="The folder of the data sets that the recipe names.")],
+    output: Annotated[Path, typer.Option("-o", "--output", help="Gets a folder for each stage.")],
+    recipe: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The default is that of the shipped model.")
+    ] = None,
+    ship: Annotated[bool, typer.Option("--ship", help="Make the result the shipped model.")] = False,
+    device: Device = Device.AUTO,
+    workers: Workers = 0,
+    mixed_precision: MixedPrecision = None,
+) -> None:
+    """Engrave, train, export and learn the priors. Run the same command again to resume."""
+    with needing_extra("recipe"):
+        from coda_tools.recipe.stages import CHECKPOINT, plan_stages
+
+    options = [f"--device={device.value}", f"--workers={workers}"]
+    if mixed_precision is not None:
+        options.append("--mixed-precision" if mixed_precision else "--no-mixed-precision")
+    stages = list(
+        plan_stages(read_recipe(recipe or SHIPPED_RECIPE), data.resolve(), output.resolve(), options)
+    )
+    for stage in [stage for stage in stages if not stage.is_done()]:
+        console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
+        stage.run()
+
+    checkpoint, bundle = stages[-1].folder / CHECKPOINT, stages[-1].folder / "bundle"
+    console.print(f"Done: the bundle is {bundle}, and its checkpoint {checkpoint}")
+    if ship:
+        copies = {bundle / name: shipped_bundle() / name for name in (PAGE_GRAPH, STEP_GRAPH, DESCRIPTION)}
+        for made, shipped in (copies | {checkpoint: SHIPPED_CHECKPOINT}).items():
+            with replacing(shipped) as draft:
+                draft.write_bytes(made.read_bytes())
+
+
+if __name__ == "__main__":
+    run(app)

@@ -1,0 +1,67 @@
+"""A recipe as its TOML file states it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from coda_runtime.files.reading import read_toml
+from coda_runtime.files.settings import read_settings
+
+SHIPPED_RECIPE = Path(__file__).with_name("lite.toml")
+
+
+@dataclass(frozen=True)
+class Engraving:
+    name: str
+    sources: str = ""  # a pattern
+    most: int = 0  # of them, evenly spread; 0 for all
+    generate: int = 0
+    engraver: Literal["verovio", "musescore"] = "verovio"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Instrument:
+    name: str
+    npm: tuple[str, ...]  # packages of recorded notes, each with its version
+
+
+@dataclass(frozen=True)
+class Training:
+    name: str
+    settings: dict[str, Any]
+    extra: tuple[str, ...] = ()  # names of engravings
+    instruments: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Priors:
+    data: tuple[str, ...]  # patterns
+    rounds: int
+    options: tuple[str, ...] = ()  # further ones of `python -m coda_tools.priors`
+
+
+@dataclass(frozen=True)
+class Recipe:
+    corpus: str
+    train: tuple[Training, ...]
+    priors: Priors
+    engrave: tuple[Engraving, ...] = ()
+    instruments: tuple[Instrument, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.train:
+            raise ValueError('"train" must have at least one stage')
+        for stages in (self.engrave, self.instruments, self.train):
+            names = [stage.name for stage in stages]
+            if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):
+                raise ValueError('each "name" must be its own, of letters, digits and hyphens')
+        for stage in self.train:
+            unknown = set(stage.extra) - {each.name for each in self.engrave}
+            unknown |= set(stage.instruments) - {each.name for each in self.instruments}
+            if unknown:
+                raise ValueError(f'the stage "{stage.name}" uses "{min(unknown)}", which no stage makes')
+
+
+def read_recipe(path: Path) -> Recipe:
+    return read_settings(Recipe, read_toml(path), path)

@@ -1,0 +1,132 @@
+"""A recipe's stages. Each runs one of our commands into a folder of its own, and can be resumed."""
+
+import hashlib
+import json
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from coda_runtime.errors import blaming, file_error
+from coda_runtime.files.writing import replacing
+from coda_tools.recipe.instruments import fetch_notes
+from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
+
+BEGUN, DONE = "stage.json", "done"
+CHECKPOINT = "best.safetensors"
+LEAST_ENGRAVED = 0.9  # share of a stage's pieces; an engraver refuses a few files of any large collection
+
+
+@dataclass(frozen=True)
+class Stage:
+    folder: Path
+    made_from: object  # as JSON: all that its result depends on, earlier stages included
+    work: Callable[[Path], None]
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(self.made_from).encode()).hexdigest()
+
+    def is_done(self) -> bool:
+        """Refuses a folder that another recipe has begun."""
+        begun = self.folder / BEGUN
+        with blaming(self.folder, "read"):
+            if begun.exists() and begun.read_text(encoding="utf-8") != json.dumps(self.made_from):
+                raise file_error(self.folder, "was made by another recipe: delete it, or give another folder")
+            return (self.folder / DONE).exists()
+
+    def run(self) -> None:
+        with blaming(self.folder, "written"):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with replacing(self.folder / BEGUN) as draft:
+                draft.write_text(json.dumps(self.made_from), encoding="utf-8")
+            self.work(self.folder)
+            (self.folder / DONE).touch()
+
+
+def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequence[str]) -> Iterator[Stage]:
+    """In order. The last makes the bundle."""
+    engraved = {
+        each.name: Stage(
+            run / "engraved" / each.name, asdict(each), partial(_engrave, each, _sources(each, data))
+        )
+        for each in recipe.engrave
+    }
+    instruments = {
+        each.name: Stage(run / "instruments" / each.name, asdict(each), partial(fetch_notes, each.npm))
+        for each in recipe.instruments
+    }
+    yield from (*instruments.values(), *engraved.values())
+
+    (corpus,) = _matching(data, recipe.corpus)
+    trained: list[Stage] = []
+    for each in recipe.train:
+        extra, pianos = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
+        needs = [stage.fingerprint for stage in (*extra, *pianos, *trained[-1:])]
+        options = [corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
+        work = partial(_train, each, options, pianos, trained[-1].folder if trained else None)
+        trained.append(Stage(run / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
+    yield from trained
+
+    exported = Stage(run / "exported", trained[-1].fingerprint, partial(_export, trained[-1].folder))
+    yield exported
+    pieces = [path for pattern in recipe.priors.data for path in _matching(data, pattern)]
+    work = partial(_learn_priors, recipe.priors, pieces, exported.folder)
+    yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
+
+
+def _matching(data: Path, pattern: str) -> list[Path]:
+    if not (found := sorted(data.glob(pattern))):
+        raise file_error(data, f"holds no {pattern}, which the recipe needs")
+    return found
+
+
+def _sources(engraving: Engraving, data: Path) -> list[Path]:
+    found = _matching(data, engraving.sources) if engraving.sources else []
+    count = min(engraving.most or len(found), len(found))
+    return [found[index] for index in np.linspace(0, len(found) - 1, count).astype(int)]
+
+
+def _engrave(engraving: Engraving, sources: list[Path], folder: Path) -> None:
+    options = ("--generate", engraving.generate, "--engraver", engraving.engraver, "--seed", engraving.seed)
+    _call("coda_tools.engraving", *sources, *options, "-o", folder, folder=folder, may_fail=True)
+    made, wanted = len(list(folder.glob("*/truth.json"))), len(sources) + engraving.generate
+    if made < LEAST_ENGRAVED * wanted:
+        raise file_error(folder, f"only {made} of {wanted} pieces could be engraved")
+
+
+def _train(
+    training: Training, options: list[object], pianos: list[Stage], before: Path | None, folder: Path
+) -> None:
+    settings = training.settings | {"recorded_pianos": [str(stage.folder) for stage in pianos]}
+    if before:
+        settings["start_from"] = str(before / CHECKPOINT)
+    (folder / "settings.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
+    _call(
+        "coda_training", "lite", *options, "--config", folder / "settings.toml", "-o", folder, folder=folder
+    )
+
+
+def _export(trained: Path, folder: Path) -> None:
+    shutil.copy(trained / CHECKPOINT, folder)
+    _call("coda_export", "onnx", folder / CHECKPOINT, "-o", folder / "bundle", folder=folder)
+
+
+def _learn_priors(priors: Priors, pieces: list[Path], exported: Path, folder: Path) -> None:
+    shutil.copy(exported / CHECKPOINT, folder)
+    shutil.copytree(exported / "bundle", folder / "bundle", dirs_exist_ok=True)
+    options = ("--rounds", priors.rounds, "--afresh", "--work", folder / "work", *priors.options)
+    _call("coda_tools.priors", folder / "bundle", *pieces, *options, folder=folder)
+
+
+def _call(module: str, *arguments: object, folder: Path, may_fail: bool = False) -> None:
+    """A command that is interrupted never counts as done."""
+    status = subprocess.run([sys.executable, "-m", module, *map(str, arguments)], check=False).returncode
+    if status not in (0, int(may_fail)):
+        raise file_error(folder, f"this stage ended with status {status}; the same command resumes it")

@@ -1,0 +1,146 @@
+"""The page half of `lite`: a staff's strip -> the pitches that begin in each of its columns."""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from coda_runtime.models.lite.strips import StripFormat
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
+from coda_training.models.lite.notation import ALTERATIONS, CLEFS, diatonic_steps, written_pitches
+
+PLAIN_CLEFS, OCTAVE_SIGNS = 2, 3  # whose pairs are CLEFS
+SIGNATURE_ROWS = 7  # a key signature lies within so many steps of the middle line
+
+
+class PageEncoding(NamedTuple):
+    """Logits on the strip's grid."""
+
+    head: Tensor  # [staff, row, column]: a note head of this staff
+    tied: Tensor  # [staff, row, column]: it continues a note, and has no onset
+    alteration: Tensor  # [staff, alteration, row, column]
+    clef: Tensor  # [staff, clef, column]
+    length: Tensor  # [staff, column]: log2 of the beats until the staff's next head; not a logit
+    bar_line: Tensor  # [staff, column]
+
+
+def in_force(signs: Tensor, keep: Tensor | float, doublings: int) -> Tensor:
+    """The chance that each kind of sign is the latest one printed, [staff, kind, ..., x].
+
+    `signs` are logits that a sign stands there, against none. `keep` is the chance that nothing else ends
+    its force there. The scan reaches 2 ** doublings steps back, and needs no loop in the exported graph.
+    """
+    chances = F.pad(signs.movedim(1, -1), (1, 0)).softmax(dim=-1).movedim(-1, 1)
+    keep, latest = keep * chances[:, :1], chances[:, 1:]
+    for doubling in range(doublings):
+        reach = 2**doubling
+        latest = latest + keep * F.pad(latest, (reach, 0))[..., :-reach]
+        keep = keep * F.pad(keep, (reach, 0))[..., :-reach]
+    return latest
+
+
+def _otherwise(first: Tensor, second: Tensor) -> Tensor:
+    """The first distribution over axis 1, and the second for whatever chance the first leaves."""
+    return first + (1 - first.sum(dim=1, keepdim=True)).clamp(min=0) * second
+
+
+def _conv(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Sequential:
+    convolution = nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+
+
+def _along(inputs: int, hidden: int, outputs: int, kernel: int) -> nn.Sequential:
+    first = nn.Conv1d(inputs, hidden, kernel, padding=kernel // 2)
+    return nn.Sequential(first, nn.ReLU(), nn.Conv1d(hidden, outputs, 1))
+
+
+def _double(features: Tensor) -> Tensor:
+    return F.interpolate(features, scale_factor=2.0)
+
+
+class PageEncoder(nn.Module):
+    """A small U-Net finds the symbols. Clefs, key signatures and accidentals are carried along the staff."""
+
+    natural: Tensor  # [alteration, 1, 1], one-hot
+    to_letters: Tensor  # [clef, row, letter], one-hot
+    to_piano: Tensor  # [alteration * row, clef * 88], one-hot
+
+    def __init__(self, form: StripFormat, width: int) -> None:
+        super().__init__()
+        fine, middle, coarse = width, width * 3 // 2, width * 2
+        self.form = form
+        self.stem = _conv(form.cell**2, fine)
+        self.height = nn.Parameter(torch.zeros(fine, form.rows, 1))  # tells this staff from its neighbours
+        self.fine = _conv(fine, fine)
+        self.middle = nn.Sequential(_conv(fine, middle, stride=2), _conv(middle, middle))
+        self.coarse = nn.Sequential(
+            _conv(middle, coarse, stride=2), _conv(coarse, coarse), _conv(coarse, coarse)
+        )
+        self.from_coarse = nn.Conv2d(coarse, middle, 1)
+        self.merge_middle = _conv(middle, middle)
+        self.from_middle = nn.Conv2d(middle, fine, 1)
+        self.merge_fine = _conv(fine, fine)
+
+        # On the grid: head, tied, then for each alteration a key signature's sign and a note's own sign.
+        self.cell_sizes = [1, 1, len(ALTERATIONS), len(ALTERATIONS)]
+        self.cells = nn.Conv2d(fine, sum(self.cell_sizes), 1)
+        self.columns = _along(middle, coarse, 2 * 2, kernel=7)  # length and bar line, for two columns
+        self.clefs = _along(coarse, coarse, PLAIN_CLEFS + OCTAVE_SIGNS + 1, kernel=5)
+
+        self.register_buffer("natural", torch.eye(len(ALTERATIONS))[0, :, None, None], False)
+        self.register_buffer(
+            "to_letters", F.one_hot(torch.tensor(diatonic_steps(form.rows) % 7)).float(), False
+        )
+        pitches = torch.tensor(written_pitches(form.rows)).permute(1, 2, 0)
+        to_piano = pitches[..., None] == torch.arange(PITCHES) + LOWEST_PITCH
+        self.register_buffer("to_piano", to_piano.flatten(2).flatten(0, 1).float(), False)
+
+    def forward(self, strips: Tensor) -> PageEncoding:
+        """[staff, 1, rows * cell, columns * cell]"""
+        grid = F.pixel_unshuffle(strips, self.form.cell).contiguous(memory_format=torch.channels_last)
+        fine = self.stem(grid)
+        fine = self.fine(fine + self.height.to(fine.dtype))
+        middle = self.middle(fine)
+        coarse = self.coarse(middle)
+        middle = self.merge_middle(middle + _double(self.from_coarse(coarse)))
+        fine = self.merge_fine(fine + _double(self.from_middle(middle)))
+        cells = self.cells(fine).float().contiguous()
+        with torch.autocast(strips.device.type, enabled=False):
+            return self._interpret(cells, middle.max(dim=2).values.float(), coarse.max(dim=2).values.float())
+
+    def _interpret(self, cells: Tensor, middle: Tensor, coarse: Tensor) -> PageEncoding:
+        head, tied, signature, accidental = cells.split(self.cell_sizes, dim=1)
+        length, bar_line = self.columns(middle).unflatten(1, (2, 2)).transpose(2, 3).flatten(2).unbind(1)
+        bar_line = bar_line - 4  # the offsets here and below make rare things start out rare
+
+        # Clefs and signatures move in steps of four columns, and reach 256 staff spaces.
+        plain, octave, new_key = self.clefs(coarse).split([PLAIN_CLEFS, OCTAVE_SIGNS, 1], dim=1)
+        plain = (in_force(plain - 5, 1.0, doublings=7) + 1e-5).log()
+        clef = (octave[:, :, None] + plain[:, None]).flatten(1, 2)
+        signature = F.max_pool2d(signature, (1, 4)) - 7
+        signature = self._in_every_octave(signature, clef.detach().softmax(dim=1), (7 - new_key).sigmoid())
+        signature = F.interpolate(_otherwise(signature, self.natural), scale_factor=(1.0, 2.0))
+
+        same_bar = 1 - F.max_pool1d(bar_line.detach()[:, None], 2).sigmoid()
+        accidental = in_force(F.max_pool2d(accidental, (1, 2)) - 7, same_bar[:, :, None], doublings=6)
+        alteration = F.interpolate((_otherwise(accidental, signature) + 1e-5).log(), scale_factor=(1.0, 2.0))
+        clef = F.interpolate(clef, scale_factor=4.0)
+        return PageEncoding(head[:, 0] - 5, tied[:, 0] - 3, alteration, clef, length, bar_line)
+
+    def _in_every_octave(self, signs: Tensor, clef: Tensor, keep: Tensor) -> Tensor:
+        """Carry a key signature, [staff, alteration, row, x], by letter: it outlasts a change of clef."""
+        middle_line = self.form.rows // 2
+        near = slice(middle_line - SIGNATURE_ROWS, middle_line + SIGNATURE_ROWS)
+        folded = signs[:, :, near].unflatten(2, (2, 7)).amax(dim=2)
+        letters = torch.einsum("skx,krl->sxrl", clef, self.to_letters)
+        by_letter = folded.permute(0, 3, 1, 2) @ letters[:, :, near.start : near.start + 7]
+        carried = in_force(by_letter.permute(0, 2, 3, 1), keep[:, :, None], doublings=7)
+        return (carried.permute(0, 3, 1, 2) @ letters.transpose(2, 3)).permute(0, 2, 3, 1)
+
+    def pitches(self, encoding: PageEncoding) -> Tensor:
+        """[staff, column, 88]: the chance that each pitch begins there."""
+        sounding = encoding.head.sigmoid() * (-encoding.tied).sigmoid()
+        notes = (sounding[:, None] * encoding.alteration.softmax(dim=1)).flatten(1, 2).transpose(1, 2)
+        by_clef = (notes @ self.to_piano).unflatten(2, (len(CLEFS), PITCHES))
+        return (encoding.clef.softmax(dim=1).transpose(1, 2)[..., None] * by_clef).sum(dim=2)
