@@ -22,7 +22,6 @@ class Stream(Protocol):
 class Backend(Protocol):
     name: str
     device: str  # for people to read
-    row_multiple: int  # padding a varying number of rows up to this keeps shapes still, for graph replay
 
     def read_page(self, inputs: Tensors) -> Tensors: ...
 

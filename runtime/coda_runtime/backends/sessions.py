@@ -12,8 +12,6 @@ CPU = "CPUExecutionProvider"
 
 
 class Sessions:
-    row_multiple = 1
-
     def __init__(
         self, graphs: Graphs, providers: list[str | tuple[str, dict[str, str]]], threads: int
     ) -> None:

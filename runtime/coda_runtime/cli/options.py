@@ -44,6 +44,14 @@ def parse_pages(text: str | None) -> Iterator[int] | None:
     return chain.from_iterable(ranges)
 
 
+def parse_staves(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    if not all(re.fullmatch(r"\s*0*[1-9][0-9]{0,8}\s*", part) for part in text.split(",")):
+        raise CodaError(f"--staves {text!r}: give their numbers, from 1 at the top, such as 2 or 1,3")
+    return [int(part) for part in text.split(",")]
+
+
 def input_files(score: Path, *others: Path | None) -> list[Path]:
     """What no output may replace."""
     return [*(image_files(score) if score.is_dir() else [score]), *filter(None, others)]

@@ -20,10 +20,12 @@ from coda_runtime.cli.options import (
     Pages,
     input_files,
     parse_pages,
+    parse_staves,
 )
 from coda_runtime.cli.terminal import Terminal, print_devices
 from coda_runtime.files.writing import check_outputs
 from coda_runtime.following.score import Score
+from coda_runtime.rendition import stated_rendition
 from coda_runtime.stand.destinations import KINDS, Destinations
 from coda_runtime.stand.setup import Setup
 from coda_runtime.stand.stand_score import StandScore
@@ -52,6 +54,13 @@ def follow(
     ] = False,
     pages: Pages = None,
     start_bar: Annotated[int, typer.Option(metavar="N", help="The bar at which playing begins.")] = 1,
+    staves: Annotated[
+        str | None,
+        typer.Option(metavar="1,3", help="Those that are played, from the top. Inferred if left out."),
+    ] = None,
+    transpose: Annotated[
+        int | None, typer.Option(metavar="N", help="Semitones from print to sound. Inferred if left out.")
+    ] = None,
     model: Model = None,
     backend: Backend = BackendName.AUTO,
     layout: Layout = None,
@@ -117,6 +126,7 @@ def follow(
             context.fail(message)
 
     # All that can be checked comes before the score is read, which is slow.
+    stated = stated_rendition(parse_staves(staves), transpose)
     destinations = Destinations.checked(output or [], record, osc)
     check_outputs(destinations.files, input_files(score, audio, layout) if score else [])
     source = None
@@ -125,7 +135,7 @@ def follow(
     elif audio:
         source = from_file(audio, realtime) if is_file else from_stdin(rate, channels, destinations.files)
     read = partial(Score, model=model, backend=backend)
-    setup = Setup(destinations, Terminal(), break_mode=not no_break_mode)
+    setup = Setup(destinations, Terminal(), not no_break_mode, stated)
 
     def open_score(path: Path) -> StandScore:
         with progress_bar() as progress:

@@ -8,6 +8,7 @@ import numpy as np
 from coda_runtime.following.score import AnyPath, Score
 from coda_runtime.following.stream import PositionStream
 from coda_runtime.position import Position
+from coda_runtime.rendition import stated_rendition
 
 
 class Follower:
@@ -18,6 +19,8 @@ class Follower:
         model, backend, layout, pages, on_page: As for `Score`, and only with a path.
         start_bar: The bar, from 1, at which playing is expected to begin.
         break_mode: Hold the position in silence, and allow for a jump after it.
+        staves: Those that are played, from 1 at the top of a system. Inferred if left out.
+        transpose: Semitones from print to sound: -14 to 14, or -21. Inferred if left out.
 
     Attributes:
         score: The `Score`, which other followers can share.
@@ -38,7 +41,10 @@ class Follower:
         start_bar: int = 1,
         break_mode: bool = True,
         on_page: Callable[[int, int], None] | None = None,
+        staves: Iterable[int] | None = None,
+        transpose: int | None = None,
     ) -> None:
+        self._stated = stated_rendition(staves, transpose)
         if not isinstance(score, Score):
             score = Score(score, model=model, backend=backend, layout=layout, pages=pages, on_page=on_page)
         elif backend != "auto" or any(given is not None for given in (model, layout, pages, on_page)):
@@ -69,4 +75,4 @@ class Follower:
         return self._new_stream().follow(Path(audio))
 
     def _new_stream(self) -> PositionStream:
-        return PositionStream(self.score, self._start_bar, self._break_mode)
+        return PositionStream(self.score, self._start_bar, self._break_mode, self._stated)

@@ -5,9 +5,10 @@ from os import PathLike
 from pathlib import Path
 
 from coda_runtime.backends import open_backend
-from coda_runtime.errors import file_error
+from coda_runtime.errors import CodaError, file_error
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.interface import Tracker
+from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import AnalysedPage, analyse_pages
 from coda_runtime.sheet.layout import Box, System
 from coda_runtime.sheet.line_crops import line_crops
@@ -64,10 +65,16 @@ class Score:
         if not 1 <= bar <= self.bars:
             raise file_error(self.path, f"cannot start at bar {bar}: it has bars 1 to {self.bars}")
 
-    def tracker(self, start_bar: int, break_mode: bool) -> Tracker:
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> Tracker:
         """A new one, which expects playing to begin at `start_bar`, from 1."""
         self.check_bar(start_bar)
-        return self._encoded.tracker(start_bar - 1, break_mode)
+        most = max(len(system.staves) for system in self.systems)
+        if stated.staves and (staff := stated.staves[-1]) > most:
+            raise file_error(self.path, f"has no staff {staff}: its systems have at most {most}")
+        try:
+            return self._encoded.tracker(start_bar - 1, break_mode, stated)
+        except CodaError as error:
+            raise file_error(self.path, str(error)) from error
 
     def _keeping_layout(self, pages: Iterable[AnalysedPage]) -> Iterator[AnalysedPage]:
         for page in pages:

@@ -12,19 +12,24 @@ from coda_runtime.errors import CodaError, file_error
 from coda_runtime.following.frame_times import FrameTimes
 from coda_runtime.following.score import Score
 from coda_runtime.position import Estimate, Position
+from coda_runtime.rendition import Rendition
 
 TOO_SHORT = "is shorter than one frame, a tenth of a second"
 
 
 class PositionStream:
-    def __init__(self, score: Score, start_bar: int, break_mode: bool) -> None:
-        self._score, self._break_mode = score, break_mode
-        self._framer, self._tracker = Framer(score.framing), score.tracker(start_bar, break_mode)
+    def __init__(self, score: Score, start_bar: int, break_mode: bool, stated: Rendition) -> None:
+        self._score, self._break_mode, self._stated = score, break_mode, stated
+        self._framer, self._tracker = Framer(score.framing), score.tracker(start_bar, break_mode, stated)
         self._frames_per_second = score.framing.frames_per_second
         self._latest: Estimate | None = None
         self.frames = 0
         self.peak = 0.0  # the largest amplitude so far, without any DC offset
         self.frame_times = FrameTimes()
+
+    @property
+    def rendition(self) -> Rendition:
+        return self._tracker.rendition
 
     def push(self, samples: np.ndarray, rate: float, *, skip: bool = False) -> list[Position]:
         """With `skip`, the model does not hear these frames, and they repeat the latest position."""
@@ -35,7 +40,7 @@ class PositionStream:
         return [self._step(frame) for frame in self._framer.flush()]
 
     def seek(self, bar: int) -> None:
-        self._tracker, self._latest = self._score.tracker(bar, self._break_mode), None
+        self._tracker, self._latest = self._score.tracker(bar, self._break_mode, self._stated), None
 
     def follow(self, audio: Path) -> Iterator[Position]:
         with open_recording(audio) as recording:

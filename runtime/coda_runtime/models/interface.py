@@ -13,11 +13,17 @@ from coda_runtime.audio.framing import Framing
 from coda_runtime.backends.graphs import StateTensor
 from coda_runtime.backends.interface import Backend
 from coda_runtime.position import Estimate
+from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import AnalysedPage
 
 
 class Tracker(Protocol):
     """Holds everything that one performance changes."""
+
+    @property
+    def rendition(self) -> Rendition:
+        """As far as it is known now."""
+        ...
 
     def front_end(self, frame: np.ndarray) -> np.ndarray: ...
 
@@ -32,8 +38,8 @@ class EncodedScore(Protocol):
         """How many there are, up to the last in which playing could begin."""
         ...
 
-    def tracker(self, start_bar: int, break_mode: bool) -> Tracker:
-        """`start_bar` counts from 0."""
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> Tracker:
+        """`start_bar` counts from 0. Raises CodaError if the model cannot follow what is stated."""
         ...
 
 

@@ -1,5 +1,6 @@
 """Where the systems, bars and staves of a score are. All coordinates are fractions of the page."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -70,3 +71,9 @@ def bar_systems(systems: Sequence[System]) -> np.ndarray:
 def rounded(*fractions: float) -> tuple[float, ...]:
     """To the precision of a layout file, so that saving a layout changes nothing."""
     return tuple(round(float(fraction), 5) for fraction in fractions)
+
+
+def usual_staves(systems: Sequence[System]) -> int:
+    """How many most systems have."""
+    counts = Counter(len(system.staves) for system in systems if system.staves)
+    return max(counts, key=lambda count: (counts[count], count), default=0)

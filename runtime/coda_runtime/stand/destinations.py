@@ -8,6 +8,7 @@ from coda_runtime.audio.writing import recorded_format
 from coda_runtime.errors import file_error
 from coda_runtime.files.writing import replacing
 from coda_runtime.outputs.bars import write_labels
+from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.track import TRACKS, Output
 from coda_runtime.position import Position
 from coda_runtime.stand.stand_score import StandScore
@@ -44,7 +45,9 @@ class Destinations:
         return [*self.paths, self.record] if self.record else self.paths
 
 
-def write_report(path: Path, track: Sequence[Position], opened: StandScore, audio: Path | None) -> None:
+def write_report(
+    path: Path, track: Sequence[Position], renditions: Changes, opened: StandScore, audio: Path | None
+) -> None:
     """Only a replay needs the `audio`. What a kind needs is imported when it is asked for."""
     with replacing(path) as draft:
         if path.suffix.lower() == LABELS:
@@ -57,4 +60,4 @@ def write_report(path: Path, track: Sequence[Position], opened: StandScore, audi
             from coda_runtime.stand.replay import write_replay
 
             assert audio is not None
-            write_replay(draft, track, opened, audio)
+            write_replay(draft, track, renditions, opened, audio)

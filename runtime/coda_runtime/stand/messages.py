@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from coda_runtime.following.score import Score
 from coda_runtime.outputs.bars import PlayedBars
+from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.summary import passages
 from coda_runtime.position import Position
 from coda_runtime.stand.stand_score import StandScore
@@ -35,6 +36,10 @@ def notice_message(tone: Tone, text: str) -> Json:
     return {"type": "notice", "tone": tone, "text": text}
 
 
+def rendition_message(text: str) -> Json:
+    return {"type": "rendition", "text": text}
+
+
 def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Json:
     """Its `systems` are those of a layout file, each with the `crop` that is shown."""
     score, keys = opened.score, ("page", "box", "bars", "opens_repeat", "closes_repeat")
@@ -53,8 +58,13 @@ def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Jso
     }
 
 
-def describe_track(track: Sequence[Position], score: Score) -> Json:
+def describe_track(track: Sequence[Position], renditions: Changes, score: Score) -> Json:
     """Columns with an entry for each frame, and the passages as lists of [bar, start, end]."""
     columns = {name: [getattr(p, name) for p in track] for name in ("bar", "x", "confidence", "state")}
     played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(track).bars)]
-    return {"frames_per_second": score.framing.frames_per_second, **columns, "passages": played}
+    return {
+        "frames_per_second": score.framing.frames_per_second,
+        **columns,
+        "passages": played,
+        "renditions": renditions,
+    }

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from coda_runtime.audio.writing import write_playable
+from coda_runtime.outputs.renditions import Changes
 from coda_runtime.position import Position
 from coda_runtime.stand import STATIC
 from coda_runtime.stand.messages import describe_score, describe_track, scene_message
@@ -22,13 +23,15 @@ LINKED = re.compile(r"<!-- linked -->.*<!-- /linked -->", re.DOTALL)  # in index
 RELATIVE_IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
-def write_replay(path: Path, track: Sequence[Position], opened: StandScore, audio: Path) -> None:
+def write_replay(
+    path: Path, track: Sequence[Position], renditions: Changes, opened: StandScore, audio: Path
+) -> None:
     with TemporaryDirectory(prefix="coda-") as folder:
         write_playable(audio, mp3 := Path(folder, "audio.mp3"))
         sound = _data_url("audio/mpeg", mp3.read_bytes())
     score, sharp = opened.score, len(opened.score.page_aspects) <= MOST_SHARP_PAGES
     pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score.path, page, sharp)))
-    scene = scene_message("replay", pages, sound, describe_track(track, score))
+    scene = scene_message("replay", pages, sound, describe_track(track, renditions, score))
     head = f"""<meta http-equiv="Content-Security-Policy" content="{POLICY}">
   <link rel="icon" href="{_data_url("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
   <link rel="stylesheet" href="{_data_url("text/css", (STATIC / "style.css").read_bytes())}">

@@ -1,7 +1,8 @@
 """What all takes of one run have in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from coda_runtime.rendition import Rendition
 from coda_runtime.stand.destinations import Destinations
 from coda_runtime.stand.reporter import Reporter
 
@@ -11,3 +12,4 @@ class Setup:
     destinations: Destinations
     reporter: Reporter
     break_mode: bool = True
+    stated: Rendition = field(default_factory=Rendition)

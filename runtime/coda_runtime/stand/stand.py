@@ -16,6 +16,7 @@ import numpy as np
 from coda_runtime.audio.feed import POLL, Feed
 from coda_runtime.audio.writing import write_playable
 from coda_runtime.following.score import Score
+from coda_runtime.outputs.renditions import Changes
 from coda_runtime.position import Position
 from coda_runtime.stand import messages
 from coda_runtime.stand.stand_score import StandScore
@@ -66,6 +67,7 @@ class Stand:
         opened: StandScore | None = None,
         audio: Path | None = None,
         track: Sequence[Position] = (),
+        renditions: Changes = (),
     ) -> None:
         before, score, audio_key = self.shown, opened.score if opened else None, secrets.token_hex(8)
         key = before.score_key if score is before.score else secrets.token_hex(8)
@@ -79,7 +81,7 @@ class Stand:
             mode,
             messages.describe_score(opened, lambda page: f"/pages/{key}/{page}.png") if opened else None,
             f"/audio/{audio_key}.wav" if audio else None,
-            messages.describe_track(track, score) if score and track else None,
+            messages.describe_track(track, renditions, score) if score and track else None,
             LIMIT if self.takes_requests else None,
         )
         self._send(scene)
@@ -89,6 +91,9 @@ class Stand:
 
     def say(self, tone: messages.Tone, text: str) -> None:
         self._send(messages.notice_message(tone, text))
+
+    def describe(self, rendition: str) -> None:
+        self._send(messages.rendition_message(rendition))
 
     def hear(self, block: np.ndarray) -> None:
         self._level = max(0.0 if self._level_was_sent else self._level, float(abs(block).max()))

@@ -16,9 +16,11 @@ from coda_runtime.errors import CodaError, file_error
 from coda_runtime.following.catching_up import CatchingUp
 from coda_runtime.following.frame_times import BUDGET_MS
 from coda_runtime.following.stream import TOO_SHORT, PositionStream
+from coda_runtime.outputs.renditions import RenditionLog
 from coda_runtime.outputs.summary import Summary, clock
 from coda_runtime.outputs.track import TRACKS, CsvTrack, KeptTrack, Output, open_tracks
 from coda_runtime.position import Position
+from coda_runtime.sheet.layout import usual_staves
 from coda_runtime.stand.destinations import REPLAY, REPORTS, ending_in, write_report
 from coda_runtime.stand.setup import Setup
 from coda_runtime.stand.stand_score import StandScore
@@ -37,8 +39,8 @@ class Take:
     def __init__(self, opened: StandScore, setup: Setup, stand: "Stand | None") -> None:
         self._opened, self._stand = opened, stand
         self._destinations, self._reporter = setup.destinations, setup.reporter
-        self._stream = PositionStream(opened.score, opened.start_bar, setup.break_mode)
-        self._summary = Summary()
+        self._stream = PositionStream(opened.score, opened.start_bar, setup.break_mode, setup.stated)
+        self._summary, self._renditions = Summary(), RenditionLog(usual_staves(opened.score.systems))
         self._pipe = None if setup.destinations.paths else setup.reporter.pipe
         self._track: list[Position] = []
         self.interrupted = False
@@ -62,10 +64,11 @@ class Take:
                     output.write(position)
                 if position.frame % FRAMES_PER_UPDATE == 0:
                     show("Following", position.time)
+                    self._renditions.note(position.time, self._stream.rendition)
                     self._flush()
         self._write_reports(audio)
         if self._stand:
-            self._stand.show("replay", self._opened, audio, self._track)
+            self._stand.show("replay", self._opened, audio, self._track, self._renditions.changes)
 
     def _follow_live(self, feed: Feed) -> None:
         """A take cannot be played again, so however it ends, what was heard so far is saved."""
@@ -100,6 +103,8 @@ class Take:
     def _report(self, audio_name: str) -> None:
         self._reporter.summarise(self._summary)
         self._flush()
+        for line in self._renditions.lines():
+            self._reporter.say(line)
         score, times = self._opened.score, self._stream.frame_times
         for reason in score.passed_over:
             self._reporter.say(f"warning: passed over: {reason}")
@@ -123,6 +128,8 @@ class Take:
                 for output in outputs:
                     output.write(position)
                 self._flush()
+                if self._renditions.note(position.time, self._stream.rendition) and self._stand:
+                    self._stand.describe(self._renditions.changes[-1][1])
                 place = f"page {position.page}, bar {position.bar}, {position.state}"
                 show(f"{clock(position.time)}  {place:32}", None)
 
@@ -157,7 +164,7 @@ class Take:
     def _write_reports(self, audio: Path | None) -> None:
         for path in ending_in(REPORTS, self._destinations.paths):
             with self._reporter.progress(f"Writing {path}"):
-                write_report(path, self._track, self._opened, audio)
+                write_report(path, self._track, self._renditions.changes, self._opened, audio)
 
     def _flush(self) -> None:
         if self._pipe:

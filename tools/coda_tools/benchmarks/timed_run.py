@@ -17,6 +17,7 @@ from coda_runtime.backends.interface import Backend, Stream, Tensors
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.position import Estimate
+from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import analyse_pages
 
 STAGES = ("front_end", "step_graph", "decoder")
@@ -36,7 +37,7 @@ class _TimedBackend:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self.name, self.device, self.row_multiple = backend.name, backend.device, backend.row_multiple
+        self.name, self.device = backend.name, backend.device
         self.seconds, self.outputs = 0.0, dict[str, np.ndarray]()
 
     def read_page(self, inputs: Tensors) -> Tensors:
@@ -79,7 +80,7 @@ class TimedRun:
         return np.array(self._stages, float).reshape(-1, len(STAGES))
 
     def follow(self) -> Iterator[Estimate]:
-        framer, tracker, timed = Framer(self.framing), self._score.tracker(0, break_mode=True), self.backend
+        framer, tracker, timed = Framer(self.framing), self._score.tracker(0, True, Rendition()), self.backend
         rate, blocks = job_rate(self._job), job_audio(self._job, 1 / self.framing.frames_per_second)
         for block in paced(blocks, rate) if self._job.realtime else blocks:
             began = time.perf_counter()

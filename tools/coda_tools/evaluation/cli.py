@@ -1,7 +1,6 @@
 """`coda-eval`"""
 
 import json
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -14,20 +13,11 @@ from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.cli.options import Model
 from coda_runtime.errors import file_error
 from coda_runtime.files.writing import check_outputs, replacing
+from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS, WAY_KINDS, Jumps, Ways, chosen
 from coda_tools.parallel import in_parallel
-
-
-class Jumps(StrEnum):
-    REPEAT = "repeat"
-    RANDOM = "random"
-    SEAMLESS = "seamless"
-    PRACTICE = "practice"
-    ALL = "all"
-
 
 Data = Annotated[list[Path], typer.Argument(help="Pieces, or folders of them: engraved, recorded or MSMD.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. The default is one for each core.")]
-JUMP_KINDS = tuple(kind.value for kind in Jumps if kind != Jumps.ALL)
 
 app = new_app()
 
@@ -42,6 +32,12 @@ def evaluate(
         ),
     ] = None,
     jumps: Annotated[list[Jumps] | None, typer.Option(help="Add a jump benchmark. May be repeated.")] = None,
+    ways: Annotated[
+        list[Ways] | None,
+        typer.Option(
+            metavar="WAY", help=f"Add a way of playing, or all: {', '.join(WAY_KINDS)}. May be repeated."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the jumps, and the rough playing.")] = 0,
     orders: Annotated[
         Path | None, typer.Option(metavar="FILE", help="MSMD's repeat_annotations.json.")
@@ -60,7 +56,7 @@ def evaluate(
 ) -> None:
     """Measure the runtime, with its own layout, on pieces whose truth is known."""
     with needing_extra("eval"):
-        from coda_tools.evaluation.following import AS_PRINTED, Trial, follow_piece, piece_name
+        from coda_tools.evaluation.following import Trial, follow_piece, piece_name
         from coda_tools.evaluation.orders import read_orders
         from coda_tools.evaluation.report import build_report, tables
         from coda_tools.evaluation.sources import find_pieces
@@ -75,9 +71,18 @@ def evaluate(
         file for piece in pieces.values() for file in (piece, piece.with_suffix(".wav"), *piece.glob("*"))
     ]
     check_outputs(output or [], [*inputs, *filter(None, [orders])])
-    kinds = tuple(kind for kind in JUMP_KINDS if {kind, Jumps.ALL} & set(jumps or []))
+    kinds = chosen(JUMP_KINDS, jumps) + chosen(WAY_KINDS, ways)
     annotated = read_orders(list(pieces.values()), orders)
-    trial = Trial(soundfont or TEST_PIANO, kinds, seed, annotated, roughly, model, not no_break_mode)
+    trial = Trial(
+        soundfont or TEST_PIANO,
+        kinds,
+        seed,
+        annotated,
+        roughly,
+        model,
+        not no_break_mode,
+        (*pieces.values(),),
+    )
 
     followed = in_parallel(partial(follow_piece, trial), list(pieces.values()), jobs, "Following")
     results = {}

@@ -10,12 +10,20 @@ import numpy as np
 from coda_runtime import Follower, Score
 from coda_runtime.errors import file_error
 from coda_tools.evaluation.jumps import jumping_take
-from coda_tools.evaluation.measures import Placed, Verdicts, frame_measures, jump_measures, onset_measures
+from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS, WRONG_MUSIC
+from coda_tools.evaluation.measures import (
+    Placed,
+    Verdicts,
+    frame_measures,
+    jump_measures,
+    onset_measures,
+    trust_measures,
+)
+from coda_tools.evaluation.misreadings import MISREADINGS, layout_file
 from coda_tools.evaluation.notation import Order
 from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import RATE, Take
-
-AS_PRINTED = "as printed"
+from coda_tools.evaluation.ways import WAYS, going_wrong, played_take
 
 
 @dataclass(frozen=True)
@@ -23,20 +31,29 @@ class Trial:
     """What is done with every piece."""
 
     soundfont: Path
-    jumps: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()  # of benchmark
     seed: int = 0
     orders: dict[str, Order] | None = None  # by piece. With None, repeat signs are obeyed.
     roughly: bool = False
     model: Path | None = None
     break_mode: bool = True
+    pieces: tuple[Path, ...] = ()  # each is the wrong music of the one before
 
     def takes(self, piece: Path) -> Iterator[tuple[str, Take]]:
-        """The piece as printed, and then in each jump benchmark that it has a part in."""
+        """The piece as printed, and then in each benchmark that it has a part in."""
         source = self._source(piece)
         yield AS_PRINTED, source.take
-        for kind in self.jumps:
-            if take := jumping_take(kind, source, self._rng(kind, piece)):
+        for kind in self.kinds:
+            if take := self._take(kind, source, self._rng(kind, piece)):
                 yield kind, take
+
+    def _take(self, kind: str, source: Source, rng: np.random.Generator) -> Take | None:
+        if kind in MISREADINGS:
+            return replace(source.take, misread=MISREADINGS[kind])
+        if kind == WRONG_MUSIC:
+            other = self.pieces[(self.pieces.index(source.piece) + 1) % len(self.pieces)]
+            return None if other == source.piece else going_wrong(source.take, self._source(other).take)
+        return (played_take if kind in WAYS else jumping_take)(kind, source, rng)
 
     def _rng(self, purpose: str, piece: Path) -> np.random.Generator:
         """The same for a piece whichever others are measured with it."""
@@ -71,16 +88,22 @@ def follow_piece(trial: Trial, piece: Path) -> dict[str, Result]:
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
             score, bar_starts = Score(take.score, model=trial.model), take.bar_starts()
-        follower = Follower(score, break_mode=trial.break_mode)
+        read = score
+        if take.misread:
+            if (spoiled := take.misread(score.systems)) == score.systems:
+                continue
+            with layout_file(spoiled) as layout:
+                read = Score(take.score, model=trial.model, layout=layout)
+        follower = Follower(read, break_mode=trial.break_mode)
         positions = (
             follower.follow(take.audio) if isinstance(take.audio, Path) else follower.push(take.audio, RATE)
         )
         track = Placed.of(list(positions), take.pages)
-        pooled = (
-            take.pages.check_layout(score.systems)
-            if kind == AS_PRINTED
-            else jump_measures(take, track, bar_starts)
-        )
+        pooled = trust_measures(take, track)
+        if kind == AS_PRINTED:
+            pooled |= take.pages.check_layout(score.systems)
+        elif kind in JUMP_KINDS:
+            pooled |= jump_measures(take, track, bar_starts)
         averaged = frame_measures(take, track) | onset_measures(take, track)
         results[kind] = Result(replace(take, audio=np.zeros(0)), track, averaged, pooled)
     return results

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from coda_runtime import Position
+from coda_runtime.sheet.finder.runs import runs_of
 from coda_tools.evaluation.page_truth import PageTruth
-from coda_tools.evaluation.takes import AFTER_JUMP, FRAMES_PER_SECOND, UNJUDGED, Take
+from coda_tools.evaluation.takes import AFTER_JUMP, FRAMES_PER_SECOND, OTHER_MUSIC, UNJUDGED, Take
 
 ONSET_LIMITS = (0.05, 0.1, 0.5, 1, 5)  # seconds
 UNPLACED_ERROR = 100.0  # seconds: the paper's, in a system with fewer than two onsets
 CONFIDENT = 0.9
 CALIBRATION_BINS = 10
+STRAY_BARS, STRAY_SECONDS = 2, 3
+LOST_WITHIN = 5  # seconds
 
 Verdicts = dict[str, np.ndarray]
 
@@ -24,17 +27,18 @@ class Placed:
     places: np.ndarray
     bars: np.ndarray
     confidence: np.ndarray
+    lost: np.ndarray
 
     @classmethod
     def of(cls, track: Sequence[Position], pages: PageTruth) -> "Placed":
         page, x, y, confidence = np.array([(p.page, p.x, p.y, p.confidence) for p in track]).T
         places = pages.locate(page, x, y)
-        return cls(places, pages.bar_at(places), confidence)
+        return cls(places, pages.bar_at(places), confidence, np.array([p.state == "lost" for p in track]))
 
 
 def frame_measures(take: Take, track: Placed) -> Verdicts:
     """What lies beyond the last complete frame is left out."""
-    judged = np.flatnonzero(take.bars[: len(track.bars)] != UNJUDGED)
+    judged = np.flatnonzero(take.bars[: len(track.bars)] >= 0)
     true_bars, confidence = take.bars[judged], track.confidence[judged]
     distance = abs(track.bars[judged] - true_bars)
     bins = (confidence * CALIBRATION_BINS).astype(int).clip(max=CALIBRATION_BINS - 1)
@@ -47,6 +51,22 @@ def frame_measures(take: Take, track: Placed) -> Verdicts:
         "confident_within_1": distance[confidence > CONFIDENT] <= 1,
         "calibration_error": abs(excess)[bins] / np.bincount(bins)[bins],
     }
+
+
+def trust_measures(take: Take, track: Placed) -> Verdicts:
+    """These are pooled. In other music, every bar is wrong."""
+    true_bars = take.bars[: len(track.bars)]
+    frames, judged = len(true_bars), true_bars != UNJUDGED
+    distance = abs(track.bars[:frames] - true_bars)
+    confident = track.confidence[:frames] >= CONFIDENT
+    verdicts = {"trusted": distance[judged & confident] <= 1}
+    if (other := true_bars == OTHER_MUSIC).any():
+        in_time = track.lost[:frames][other][: round(LOST_WITHIN * FRAMES_PER_SECOND)]
+        return verdicts | {"lost_in_5s": in_time.any(keepdims=True)}
+    rate = np.zeros(frames)
+    for start, end in runs_of(judged & (distance > STRAY_BARS)):
+        rate[start] = 3600 * FRAMES_PER_SECOND * (end - start >= round(STRAY_SECONDS * FRAMES_PER_SECOND))
+    return verdicts | {"strays_an_hour": rate[judged]}
 
 
 def onset_measures(take: Take, track: Placed) -> Verdicts:

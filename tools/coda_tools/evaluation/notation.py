@@ -22,23 +22,27 @@ class Notation:
     score: Path
     pages: PageTruth
     notes: np.ndarray  # rows of (start, end, pitch, velocity, bar, place); times are seconds
+    staff: np.ndarray | None  # [note]: 0 for the upper, 1 for the lower; None unless there are two
+    beat_seconds: float
     bar_times: np.ndarray  # [bar + 1]
     signed_order: Order  # with every repeat sign obeyed
     soundfont: Path
     roughness: np.random.Generator | None  # draws a pianist, a room and a microphone
+    program: int = 0  # of General MIDI, from 0
 
     def play(self, notes: np.ndarray, jumps: Sequence[int] = ()) -> Take:
         """`notes` are in order of time, and `jumps` are the rows of those that come first after a jump."""
         start, end, pitch, _, bar, place = notes.T
         if self.roughness is None:
-            audio = synthesise(notes[:, :4], self.soundfont, RATE)
+            audio = synthesise(notes[:, :4], self.soundfont, RATE, program=self.program)
         else:
             written = np.rec.fromarrays(
                 [start, end - start, pitch], [("beat", float), ("beats", float), ("pitch", float)]
             )
             played, onset_times, _ = perform(written, self.roughness, pace=1)
             start = onset_times[np.unique(start, return_inverse=True)[1]]
-            audio = record(synthesise(played, self.soundfont, RATE, reverb=False), RATE, self.roughness)
+            dry = synthesise(played, self.soundfont, RATE, reverb=False, program=self.program)
+            audio = record(dry, RATE, self.roughness)
         onsets = merge_onsets(start, bar.astype(int), place)
         return Take(
             self.score, audio, self.pages, bars_of_onsets(onsets), onsets, frames_of(start[list(jumps)])
@@ -55,7 +59,14 @@ def read_notation(
     notes = np.column_stack([piece.played_evenly(), struck["bar"], places])
     beats = np.array([*(bar["beat"] for bar in bars), bars[-1]["beat"] + bars[-1]["beats"]])
     bar_times = (beats - struck["beat"].min()) * 60 / piece.bpm
-    return Notation(piece.score, pages, notes, bar_times, _signed_order(bars), soundfont, roughness)
+    staff = None
+    if all(len(system.staves) == 2 for system in piece.systems):
+        between = np.array(
+            [np.mean([each.middle[0][1] for each in system.staves]) for system in piece.systems]
+        )
+        staff = (struck["y"] > between[piece.bar_system[struck["bar"]]]).astype(int)
+    order = _signed_order(bars)
+    return Notation(piece.score, pages, notes, staff, 60 / piece.bpm, bar_times, order, soundfont, roughness)
 
 
 def _signed_order(bars: list[Any]) -> Order:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from rich.table import Column, Table
 
-from coda_tools.evaluation.following import AS_PRINTED, Result
+from coda_tools.evaluation.following import Result
+from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS
 from coda_tools.evaluation.published import TABLE_1, published
 
 VERSION = 1
@@ -16,7 +17,8 @@ FOLLOWING = {
     "bar": "bar",
     "bar_within_1": "bar +-1",
     "system": "system",
-    "confident_within_1": "sure: +-1",
+    "trusted": "trusted",
+    "strays_an_hour": "strays an hour",
     "pages_with_right_systems": "layout: systems",
     "systems_with_right_bars": "layout: bars",
 }
@@ -30,21 +32,34 @@ JUMPS = {
     "post_jump_within_1s": "post- jump",
     "bar": "bar",
 }
+WAYS = {
+    "bar": "bar",
+    "bar_within_1": "bar +-1",
+    "worst_bar_within_1": "worst +-1",
+    "trusted": "trusted",
+    "strays_an_hour": "strays an hour",
+    "lost_in_5s": "lost in 5 s",
+}
 
 Results = Mapping[str, Mapping[str, Result]]  # by benchmark, then by piece
 
 
 def build_report(results: Results, seed: int) -> dict[str, Any]:
     sections = {benchmark: _section(benchmark, pieces) for benchmark, pieces in results.items()}
-    return {"version": VERSION, **sections.pop(AS_PRINTED), "seed": seed, "jumps": sections}
+    printed, jumps = (
+        sections.pop(AS_PRINTED),
+        {kind: sections.pop(kind) for kind in JUMP_KINDS if kind in sections},
+    )
+    return {"version": VERSION, **printed, "seed": seed, "jumps": jumps, "ways": sections}
 
 
 def _section(benchmark: str, results: Mapping[str, Result]) -> dict[str, Any]:
     pieces = {name: _figures([result]) for name, result in results.items()}
     total = _figures(results.values())
-    if bars := [figures["bar"] for figures in pieces.values() if "bar" in figures]:
-        total["worst_bar"] = min(bars)
-    if benchmark != AS_PRINTED:
+    for name in ("bar", "bar_within_1"):
+        if each := [figures[name] for figures in pieces.values() if name in figures]:
+            total[f"worst_{name}"] = min(each)
+    if benchmark in JUMP_KINDS:
         total["jumps"] = sum(len(result.pooled["found"]) for result in results.values())
     return {"total": total, "pieces": pieces, "published": published(benchmark)}
 
@@ -65,20 +80,29 @@ def tables(report: dict[str, Any]) -> Iterator[Table]:
         yield _table("The paper's Table 1: onsets within, and frames", PAPER, report)
     for kind, section in report["jumps"].items():
         yield _table(f"{kind.capitalize()}: {section['total']['jumps']} jumps", JUMPS, section)
+    if report["ways"]:
+        totals = {f"{way} ({len(each['pieces'])})": each["total"] for way, each in report["ways"].items()}
+        yield _rows("Ways of playing", "way (pieces)", WAYS, totals)
 
 
 def _table(title: str, headings: dict[str, str], section: dict[str, Any]) -> Table:
-    def add(label: str, figures: dict[str, float], style: str | None = None) -> None:
-        if figures.keys() & headings.keys():
-            table.add_row(
-                label, *(f"{figures[n]:.3f}" if n in figures else "" for n in headings), style=style
-            )
-
-    columns = (Column(heading, justify="right", width=7) for heading in headings.values())
-    table = Table(Column("piece", overflow="fold"), *columns, title=title, box=None, padding=(0, 0, 0, 1))
-    for name, figures in section["pieces"].items():
-        add(name, figures)
-    add(f"all {len(section['pieces'])}", section["total"], "bold")
+    table = _rows(title, "piece", headings, section["pieces"])
+    _add(table, f"all {len(section['pieces'])}", headings, section["total"], "bold")
     for method, figures in section["published"].items():
-        add(f"on MSMD: {method}", figures, "dim")
+        _add(table, f"on MSMD: {method}", headings, figures, "dim")
     return table
+
+
+def _rows(title: str, noun: str, headings: dict[str, str], rows: dict[str, dict[str, float]]) -> Table:
+    columns = (Column(heading, justify="right", width=7) for heading in headings.values())
+    table = Table(Column(noun, overflow="fold"), *columns, title=title, box=None, padding=(0, 0, 0, 1))
+    for label, figures in rows.items():
+        _add(table, label, headings, figures)
+    return table
+
+
+def _add(
+    table: Table, label: str, headings: dict[str, str], figures: dict[str, float], style: str = ""
+) -> None:
+    if figures.keys() & headings.keys():
+        table.add_row(label, *(f"{figures[n]:.3f}" if n in figures else "" for n in headings), style=style)

@@ -19,6 +19,8 @@ LEAST_STEP = 0.005  # of a system's width: a labelled cursor that moves further 
 
 @dataclass(frozen=True)
 class Source:
+    piece: Path
+    soundfont: Path
     take: Take
     notation: Notation | None = None
     order: Order | None = None
@@ -40,13 +42,13 @@ def find_pieces(data: Path) -> list[Path]:
 def load_source(piece: Path, soundfont: Path, roughness: np.random.Generator | None = None) -> Source:
     """A piece that has no recording is played on `soundfont`; an engraved one roughly, given `roughness`."""
     if piece.is_file():
-        return Source(_msmd_take(piece))
+        return Source(piece, soundfont, _msmd_take(piece))
     truth = read_json(piece / "truth.json")
     try:
         if "notes" not in truth:
-            return Source(_labelled_take(piece, truth, soundfont))
+            return Source(piece, soundfont, _labelled_take(piece, truth, soundfont))
         notation = read_notation(piece, truth["bars"], soundfont, roughness)
-        return Source(notation.play(notation.notes), notation)
+        return Source(piece, soundfont, notation.play(notation.notes), notation)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise file_error(piece / "truth.json", f"is not the truth of a piece: {error!r}") from error
 

@@ -1,6 +1,7 @@
 """A take: a score, a recording, and where on the page each frame of the recording is."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -8,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.sheet.layout import System
 from coda_tools.evaluation.page_truth import PageTruth
 
 RATE, HOP, FRAMES_PER_SECOND = FrontEnd().rate, FrontEnd().hop, FrontEnd().frames_per_second
 ONSET = np.dtype([("frame", int), ("bar", int), ("place", float)])
-UNJUDGED = -1
+UNJUDGED, OTHER_MUSIC = -1, -1000  # in place of a true bar
 AFTER_JUMP = 100  # frames that are looked at
 
 
@@ -25,6 +27,7 @@ class Take:
     onsets: np.ndarray  # of ONSET; may be empty
     jumps: np.ndarray = field(default_factory=partial(np.zeros, 0, int))  # the first frame after each
     held_at_best: np.ndarray = field(default_factory=partial(np.zeros, 0))  # [jump], where it is known
+    misread: Callable[[list[System]], list[System]] | None = None  # spoils the layout that is found
 
     def bars_throughout(self, frames: int) -> np.ndarray:
         """As the paper has it: frames before the music are in its first bar, and those after in its last."""

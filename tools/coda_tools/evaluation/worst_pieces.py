@@ -10,7 +10,7 @@ from coda_runtime.sheet.finder.runs import merge_runs, runs_of
 from coda_runtime.sheet.pages import open_pages
 from coda_tools.evaluation.following import Result
 from coda_tools.evaluation.report import Results
-from coda_tools.evaluation.takes import FRAMES_PER_SECOND, UNJUDGED
+from coda_tools.evaluation.takes import FRAMES_PER_SECOND
 
 WORST = 8  # pieces of each benchmark
 PAGE_WIDTH = 900  # pixels
@@ -43,7 +43,7 @@ def worst_pieces_html(results: Results) -> str:
 def _article(name: str, result: Result) -> str:
     frames = min(len(result.take.bars), len(result.track.bars))
     true, predicted = result.take.bars[:frames], result.track.bars[:frames]
-    wrong = (true != predicted) & (true != UNJUDGED)
+    wrong = (true != predicted) & (true >= 0)
     start, end = max(merge_runs(runs_of(wrong), 3), key=lambda run: run[1] - run[0], default=(0, 0))
     bars, seconds = len(result.take.pages.bar_system), frames / FRAMES_PER_SECOND
     text = f"Right bar {result.averaged['bar'].mean():.3f}, over {seconds:.0f} s and {bars} bars."

@@ -1,92 +1,120 @@
-"""What the audio encoder heard in each take. It is kept, so that only the decoder has to run again."""
+"""What the two encoders made of each take. It is kept on disk, so that only the decoder has to run again."""
 
+import hashlib
+import pickle
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from coda_runtime.audio.attack import onset_is_late
 from coda_runtime.audio.framing import Framer
 from coda_runtime.backends import open_backend
+from coda_runtime.backends.interface import Backend
+from coda_runtime.files.writing import replacing
 from coda_runtime.models.bundle import Bundle
-from coda_runtime.models.lite.decoder.observation import Evidence
-from coda_runtime.models.lite.decoder.readout import Decoder
-from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.columns import Columns, read_columns
 from coda_runtime.models.lite.description import LiteDescription
-from coda_runtime.models.lite.events import Events, read_events
-from coda_runtime.models.lite.tracker import LiteScore, LiteTracker
+from coda_runtime.models.lite.events import Events, list_events
+from coda_runtime.models.lite.hearing import Hearing
+from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.sheet.analysis import analyse_pages
-from coda_tools.evaluation.following import AS_PRINTED, Trial
+from coda_tools.evaluation.following import Trial, piece_name
 from coda_tools.evaluation.jumps import samples
-from coda_tools.evaluation.takes import RATE, UNJUDGED
+from coda_tools.evaluation.kinds import AS_PRINTED
+from coda_tools.evaluation.misreadings import layout_file
+from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
-FLOOR = 0.05  # under the posterior in the truth, so that no frame's loss is unbounded
-NEIGHBOUR = 0.5  # the worth of posterior in a bar beside the true one
-
-
-class Decoded(NamedTuple):
-    """For each judged frame."""
-
-    loss: np.ndarray
-    right: np.ndarray  # whether the named bar is
-    cues: np.ndarray  # [frame, cue]; all 0 while waiting
+FRAME = np.dtype(
+    [
+        ("onset", np.float32),
+        ("query", np.float32, (2, TEMPLATE_SIZE)),
+        ("offset", np.float32, 2),
+        ("is_break", bool),
+        ("relaxation", float),
+        ("onset_is_late", bool),
+    ],
+    align=True,
+)
 
 
 @dataclass(frozen=True)
 class EncodedTake:
-    events: Events
-    event_bars: np.ndarray  # [event]: the true bar that each lies in
-    heard: list[tuple[Evidence | None, float]]
-    onset_is_late: list[bool]  # [frame]
-    bars: np.ndarray  # [frame]: the true bar, or UNJUDGED
+    piece: str
+    kind: str
+    columns: Columns
+    column_bars: np.ndarray  # [column]: the true bar that each lies in
+    bars: np.ndarray  # [frame]: as in a `Take`
+    frames_file: Path
 
-    def decode(self, settings: DecoderSettings) -> Decoded:
-        decoder, rows = Decoder(self.events, 0, settings), []
-        for (evidence, relaxation), later, bar in zip(
-            self.heard, self.onset_is_late, self.bars.tolist(), strict=False
-        ):
-            beam = decoder.beam
-            if evidence:
-                scores = evidence.query @ self.events.templates[beam.candidates].T + evidence.offset[:, None]
-                evidence = Evidence(scores, evidence.onset, evidence.query, evidence.offset)
-            decoder.step(evidence, relaxation, partial(bool, later))
-            if bar != UNJUDGED:
-                distance = abs(self.event_bars[beam.events] - bar)
-                posterior = beam.posterior @ ((distance == 0) + NEIGHBOUR * (distance == 1))
-                posterior += beam.off_score.waiting * (self.event_bars[0] == bar)
-                rows.append((posterior, self.event_bars[decoder.event] == bar, *decoder.cues))
-        table = np.array(rows).reshape(-1, 2 + len(decoder.cues))
-        return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1] > 0, table[:, 2:])
+    @cached_property
+    def events(self) -> Events:
+        return list_events(self.columns)
+
+    @cached_property
+    def frames(self) -> np.ndarray:
+        """Of FRAME. Mapped, so that processes share them."""
+        return np.asarray(np.load(self.frames_file, mmap_mode="r"))
 
 
-_kept: list[EncodedTake] = []  # in each worker process, which is sent them once
-
-
-def keep(takes: list[EncodedTake]) -> None:
-    _kept[:] = takes
-
-
-def decode_kept(settings: DecoderSettings, index: int) -> Decoded:
-    return _kept[index].decode(settings)
-
-
-def listen_to(bundle: Bundle, task: tuple[Trial, Path]) -> list[EncodedTake]:
-    (trial, piece), takes = task, []
-    (backend, _), model = open_backend("cpu", bundle), bundle.description
+def encode_piece(bundle: Bundle, work: Path, task: tuple[Trial, Path]) -> Path:
+    """Returns the file for `load_takes`, which is made unless it is there."""
+    (trial, piece), model = task, bundle.description
     assert isinstance(model, LiteDescription)
+    made_from = (
+        model.page_sha256,
+        model.step_sha256,
+        model.front_end,
+        model.decoder.break_mode,
+        trial,
+        piece,
+    )
+    index = work / f"{hashlib.sha256(repr(made_from).encode()).hexdigest()[:16]}.pickle"
+    if not index.exists():
+        takes = _encode(model, open_backend("cpu", bundle)[0], trial, piece, index)
+        with replacing(index) as draft:
+            draft.write_bytes(pickle.dumps(takes))
+    return index
+
+
+def load_takes(indices: list[Path]) -> list[EncodedTake]:
+    return [take for index in indices for take in pickle.loads(index.read_bytes())]
+
+
+def _encode(
+    model: LiteDescription, backend: Backend, trial: Trial, piece: Path, index: Path
+) -> list[EncodedTake]:
+    takes = []
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
-            events = read_events(analyse_pages(take.score), backend, model.strips)
-            pages = np.array([system.page for system in events.systems])[events.bar_system[events.bar]]
-            event_bars = take.pages.bar_at(take.pages.locate(pages, events.x, events.y))
-        if len(events) and (take.bars != UNJUDGED).any():
-            tracker = LiteTracker(
-                LiteScore(events, backend, model.front_end, model.decoder), 0, break_mode=True
-            )
-            frames = Framer(model.front_end).push(samples(take), RATE)
-            heard = [tracker.listen(frame, tracker.front_end(frame)) for frame in frames]
-            later = [onset_is_late(frame, model.front_end) for frame in frames]
-            takes.append(EncodedTake(events, event_bars, heard, later, take.bars))
+            found = read_columns(analyse_pages(take.score), backend, model.strips)
+        columns, frames_file = found, index.with_suffix(f".{AS_PRINTED if take.misread else kind}.npy")
+        if take.misread:
+            if (spoiled := take.misread(found.systems)) == found.systems:
+                continue
+            with layout_file(spoiled) as layout:
+                columns = read_columns(analyse_pages(take.score, layout), backend, model.strips)
+        else:
+            np.save(frames_file, _hear(model, backend, take))
+        if any(pitches.any() for pitches in columns.pitches) and (take.bars != UNJUDGED).any():
+            pages = np.array([system.page for system in columns.systems])[columns.bar_system[columns.bar]]
+            column_bars = take.pages.bar_at(take.pages.locate(pages, columns.x, columns.y))
+            bars = take.bars[: len(np.load(frames_file, mmap_mode="r"))]
+            takes.append(EncodedTake(piece_name(piece), kind, columns, column_bars, bars, frames_file))
     return takes
+
+
+def _hear(model: LiteDescription, backend: Backend, take: Take) -> np.ndarray:
+    hearing = Hearing(backend, model.front_end, model.decoder.break_mode)
+    frames = Framer(model.front_end).push(samples(take), RATE)
+    heard = np.zeros(len(frames), FRAME)
+    for number, frame in enumerate(frames):
+        evidence, relaxation = hearing.encode(frame, hearing.spectrum(frame))
+        heard[number] = (
+            *(evidence or (0, 0, 0)),
+            not evidence,
+            relaxation,
+            onset_is_late(frame, model.front_end),
+        )
+    return heard

@@ -1,85 +1,111 @@
 """The two fits. The beam prunes and so has no gradient: its settings are searched by CMA-ES."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import cma
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
+from coda_runtime.files.writing import replacing
 from coda_runtime.models.lite.decoder.settings import SHARES, DecoderSettings
-from coda_tools.priors.encoded_takes import Decoded
+from coda_tools.priors.decoding import Decoded, Excerpt
 
 # Each learned setting with its first step, in logarithms, or in log-odds for a share.
 STEPS = {
-    **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.15),
-    **dict.fromkeys(
-        (
-            "likelihood_ceiling",
-            "sustain_fade",
-            "jump_penalty",
-            "penalty_decay",
-            "onset_rate",
-            "untimed",
-            "tempo_gain",
-        ),
-        0.3,
-    ),
-    **dict.fromkeys(
-        ("likelihood_floor", "extra_onset", "repeated_onset", "skips", "skip_doubtful", "repeat"), 0.7
-    ),
+    **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.12),
+    **dict.fromkeys(("likelihood_ceiling", "sustain_fade", "onset_rate", "untimed", "tempo_gain"), 0.25),
+    **dict.fromkeys(("evidence_fade", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3),
+    **dict.fromkeys(("extra_onset", "repeated_onset", "skips", "skip_doubtful"), 0.5),
     **dict.fromkeys(("jump", "jump_when_overdue", "jump_after_break", "start_anywhere"), 0.7),
     **dict.fromkeys(("replay", "replay_when_overdue", "replay_after_break", "replay_within_bar"), 0.7),
+    **dict.fromkeys(
+        ("back", "onward", "onward_when_overdue", "to_lost", "from_lost", "from_lost_onward"), 0.7
+    ),
+    "lost_likelihood": 0.1,
 }
 PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
+CHECK_EVERY = 5  # rounds
+NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
 
-Decode = Callable[[Sequence[DecoderSettings]], list[list[Decoded]]]  # [settings, take]
+Decode = Callable[[DecoderSettings, Sequence[Excerpt]], list[Decoded]]
 
 
 def mean_loss(decoded: Sequence[Decoded]) -> float:
-    """The cross-entropy of the true bar. Every take counts alike."""
-    return float(np.mean([each.loss.mean() for each in decoded]))
+    """The cross-entropy of the true bar. Every excerpt counts alike."""
+    return float(np.mean([each.loss.mean() for each in decoded if len(each.loss)]))
 
 
 def search(
-    first: DecoderSettings, decode: Decode, rounds: int, seed: int
-) -> Iterator[tuple[DecoderSettings, list[Decoded]]]:
-    """The best settings so far and what they decode: at first, and after each round."""
-    best, (best_decoded,) = first, decode([first])
-    yield best, best_decoded
-    count = sum(np.size(getattr(first, name)) for name in STEPS)
-    strategy = cma.CMAEvolutionStrategy(
-        np.zeros(count), 1.0, {"seed": seed + 1, "verbose": -9, "CMA_diagonal": True}
-    )
-    for _ in range(rounds):
-        points = strategy.ask()
-        tried = [_moved(first, point) for point in points]
-        losses = [
-            mean_loss(each) + PULL * point @ point for each, point in zip(decode(tried), points, strict=True)
-        ]
-        strategy.tell(points, losses)
-        # The mean of the good points is luckier on no particular take, unlike the best of them.
-        (decoded,) = decode([mean := _moved(first, strategy.mean)])
-        if mean_loss(decoded) < mean_loss(best_decoded):
-            best, best_decoded = mean, decoded
-        yield best, best_decoded
+    first: DecoderSettings,
+    decode: Decode,
+    excerpts: list[Excerpt],
+    batch: int,
+    rounds: int,
+    seed: int,
+    log: Path,
+) -> Iterator[tuple[int, DecoderSettings, list[Decoded]]]:
+    """The round, the best settings so far and what they decode: at first, every few rounds, and at last.
+
+    A round tries its candidates on one random batch of the excerpts. `log` keeps their losses, and a search
+    that finds them there goes on after them.
+    """
+    losses: list[list[float]] = json.loads(log.read_text()) if log.exists() else []
+    best, best_decoded = first, decode(first, excerpts)
+    yield 0, best, best_decoded
+    count, rng = sum(np.size(getattr(first, name)) for name in STEPS), np.random.default_rng(seed)
+    options = {
+        "verbose": -9,
+        "CMA_diagonal": True,
+        "seed": np.nan,
+        "randn": lambda *shape: rng.normal(size=shape),
+    }
+    strategy = cma.CMAEvolutionStrategy(np.zeros(count), 1.0, options)
+    for number in range(1, rounds + 1):
+        points, drawn = strategy.ask(), [excerpts[index] for index in rng.permutation(len(excerpts))[:batch]]
+        if number > len(losses):
+            losses.append(
+                [mean_loss(decode(_moved(first, each), drawn)) + PULL * each @ each for each in points]
+            )
+            with replacing(log) as draft:
+                draft.write_text(json.dumps(losses))
+        strategy.tell(points, losses[number - 1])
+        if number % CHECK_EVERY == 0 or number == rounds:
+            # The mean of the good points is luckier on no particular batch, unlike the best of them.
+            decoded = decode(mean := _moved(first, strategy.mean), excerpts)
+            if mean_loss(decoded) < mean_loss(best_decoded):
+                best, best_decoded = mean, decoded
+            yield number, best, best_decoded
 
 
 def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderSettings:
-    """Logistic regression from the decoder's cues to whether its bar is right."""
-    cues, right = (
-        np.concatenate([each.cues for each in decoded]),
-        np.concatenate([each.right for each in decoded]),
+    """Two logistic regressions on the decoder's cues: to being within a bar, and from there to the bar."""
+    cues, distance = (
+        np.concatenate(each) for each in zip(*((d.cues, d.distance) for d in decoded), strict=True)
     )
+    near = distance <= 1
+    return replace(
+        settings,
+        near_calibration=_regress(cues, near, np.where(near, 1, NEAR_WEIGHT), settings.near_calibration),
+        bar_calibration=_regress(
+            cues[near], distance[near] == 0, np.ones(near.sum()), settings.bar_calibration
+        ),
+    )
+
+
+def _regress(
+    cues: np.ndarray, right: np.ndarray, counts: np.ndarray, first: tuple[float, ...]
+) -> tuple[float, ...]:
     signed = cues * np.where(right, 1, -1)[:, None]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        margin, away = signed @ weights, weights - settings.calibration
-        return away @ away - log_expit(margin).sum(), 2 * away - expit(-margin) @ signed
+        margin, away = signed @ weights, weights - first
+        return away @ away - counts @ log_expit(margin), 2 * away - (counts * expit(-margin)) @ signed
 
-    weights = minimize(loss, settings.calibration, jac=True).x
-    return replace(settings, calibration=tuple(weights.round(2).tolist()))
+    return tuple(minimize(loss, first, jac=True, method="L-BFGS-B").x.round(2).tolist())
 
 
 def _moved(settings: DecoderSettings, point: np.ndarray) -> DecoderSettings:

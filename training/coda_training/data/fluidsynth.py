@@ -26,11 +26,13 @@ def training_soundfont(name: str) -> Path:
     return path
 
 
-def synthesise(notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True) -> np.ndarray:
+def synthesise(
+    notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True, program: int = 0
+) -> np.ndarray:
     """Rows of (start, end, pitch, velocity), in seconds -> mono samples."""
     events = [(start, int(velocity), int(pitch)) for start, _, pitch, velocity in notes.tolist()]
     events += [(end, 0, int(pitch)) for _, end, pitch, _ in notes.tolist()]
-    track, tick = mido.MidiTrack(), 0
+    track, tick = mido.MidiTrack([mido.Message("program_change", program=program)]), 0
     for time, velocity, pitch in sorted(events):
         wait = round(max(time, 0) * TICKS_PER_SECOND) - tick
         track.append(mido.Message("note_on", note=pitch, velocity=velocity, time=wait))

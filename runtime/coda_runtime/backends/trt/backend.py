@@ -17,7 +17,6 @@ from coda_runtime.backends.trt.library import load_library
 
 class TrtBackend:
     name = "trt"
-    row_multiple = 512  # more than the default beam ever asks for, so there is one shape and one CUDA graph
 
     def __init__(self, graphs: Graphs) -> None:
         record = read_record(graphs)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from coda_runtime.backends.interface import Backend
 from coda_runtime.models.interface import Description
+from coda_runtime.models.lite.columns import read_columns
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.events import read_events
 from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.models.lite.strips import StripFormat
 from coda_runtime.models.lite.tracker import LiteScore
@@ -38,4 +38,4 @@ class LiteDescription(Description):
         return 1
 
     def encode_score(self, pages: Iterable[AnalysedPage], backend: Backend) -> LiteScore:
-        return LiteScore(read_events(pages, backend, self.strips), backend, self.front_end, self.decoder)
+        return LiteScore(read_columns(pages, backend, self.strips), backend, self.front_end, self.decoder)

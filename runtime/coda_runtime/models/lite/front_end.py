@@ -27,7 +27,11 @@ class Spectrum:
         self._peak = peak
         self._gain = 10 ** (front_end.range_db / 20)
         self._decay = 10 ** (-front_end.peak_decay_db / 20)
-        self._bands = _bands(front_end)
+        self.tune(0)
+
+    def tune(self, cents: int) -> None:
+        """Move the bands, for an instrument that is tuned so much higher."""
+        self._bands = _bands(self._front_end, cents)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
@@ -41,12 +45,12 @@ class Spectrum:
 class _Bands:
     """Filters over two Hann-windowed spectra: of the whole frame, and of its second half."""
 
-    def __init__(self, front_end: FrontEnd) -> None:
+    def __init__(self, front_end: FrontEnd, cents: int) -> None:
         size, half = front_end.window, front_end.window // 2
         self._windows = np.zeros((2, size), np.float32)  # scaled so that a full-scale sine gives 1
         self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 / n for n in (size, half))
 
-        pitches = front_end.lowest_pitch + np.arange(front_end.bands)
+        pitches = front_end.lowest_pitch + np.arange(front_end.bands) + cents / 100
         filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, size), np.float32)
         filters[0, :, 0, : half + 1] = _triangles(pitches, size, front_end.rate)
         filters[1, :, 0, : half + 1] = _triangles(pitches + 0.5, size, front_end.rate)

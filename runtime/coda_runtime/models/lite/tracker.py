@@ -1,71 +1,56 @@
 """One frame in, one estimate out."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from coda_runtime.audio.attack import onset_is_late
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.break_mode import BreakMode, PeakEnergy
-from coda_runtime.models.lite.decoder.observation import Evidence
+from coda_runtime.errors import CodaError
+from coda_runtime.models.lite.columns import Columns
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.events import Events
-from coda_runtime.models.lite.front_end import FrontEnd, Spectrum
+from coda_runtime.models.lite.events import list_events
+from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.hearing import Hearing
 from coda_runtime.position import Estimate
+from coda_runtime.rendition import TRANSPOSITIONS, Rendition
+
+SHIFTS = tuple(sorted(TRANSPOSITIONS, key=abs))
 
 
-@dataclass(frozen=True)
 class LiteScore:
-    events: Events
-    backend: Backend
-    front_end: FrontEnd
-    settings: DecoderSettings
+    def __init__(
+        self, columns: Columns, backend: Backend, front_end: FrontEnd, settings: DecoderSettings
+    ) -> None:
+        self._backend, self._front_end, self._settings = backend, front_end, settings
+        self._events = list_events(columns)
+        self.bars = int(self._events.bar.max(initial=-1)) + 1
 
-    @property
-    def bars(self) -> int:
-        return int(self.events.bar.max(initial=-1)) + 1
-
-    def tracker(self, start_bar: int, break_mode: bool) -> "LiteTracker":
-        return LiteTracker(self, self.events.first_from(start_bar), break_mode)
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "LiteTracker":
+        events = list_events(self._events.columns, stated.staves) if stated.staves else self._events
+        if not len(events):
+            raise CodaError(f"no notes found on staff {', '.join(map(str, stated.staves or ()))}")
+        shifts = SHIFTS if stated.transpose is None else (stated.transpose,)
+        hearing = Hearing(self._backend, self._front_end, self._settings.break_mode if break_mode else None)
+        return LiteTracker(hearing, Decoder(events, start_bar, shifts, self._settings))
 
 
 class LiteTracker:
-    def __init__(self, score: LiteScore, start: int, break_mode: bool) -> None:
-        self._events, self._decoder = score.events, Decoder(score.events, start, score.settings)
-        self._stream, self._row_multiple = score.backend.new_stream(), score.backend.row_multiple
-        self._framing, self._spectrum = score.front_end, Spectrum(score.front_end)
-        breaks = score.settings.break_mode
-        self._break_mode = BreakMode(breaks, PeakEnergy(breaks)) if break_mode else None
+    def __init__(self, hearing: Hearing, decoder: Decoder) -> None:
+        self._hearing, self._decoder = hearing, decoder
+        self.front_end = hearing.spectrum
 
-    def front_end(self, frame: np.ndarray) -> np.ndarray:
-        return self._spectrum(frame[None])[0]
+    @property
+    def rendition(self) -> Rendition:
+        return Rendition(self._decoder.part, self._decoder.shift, self._hearing.tuning)
 
     def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate:
-        decoder, events = self._decoder, self._events
-        decoder.step(*self.listen(frame, spectrum), partial(onset_is_late, frame, self._framing))
-        bar = int(events.bar[decoder.event])
-        system, x, y = (
-            int(events.bar_system[bar]),
-            float(events.x[decoder.event]),
-            float(events.y[decoder.event]),
-        )
-        page, confidence = events.systems[system].page, round(decoder.confidence, 4)
+        decoder, columns = self._decoder, self._decoder.events.columns
+        is_late = partial(onset_is_late, frame, self._hearing.front_end)
+        decoder.step(*self._hearing.encode(frame, spectrum), is_late)
+        bar = int(columns.bar[decoder.column])
+        system = int(columns.bar_system[bar])
+        x, y = float(columns.x[decoder.column]), float(columns.y[decoder.column])
+        page, confidence = columns.systems[system].page, round(decoder.confidence, 4)
         return Estimate(page, system + 1, bar + 1, x, y, confidence, decoder.state)
-
-    def listen(self, frame: np.ndarray, spectrum: np.ndarray) -> tuple[Evidence | None, float]:
-        """For the decoder: the evidence unless a break is on, and how far the priors are relaxed."""
-        rows, gate = self._decoder.beam.candidates, self._break_mode
-        count = len(rows)
-        if padding := -count % self._row_multiple:
-            rows = np.concatenate([rows, np.zeros(padding, int)])
-        # The graph runs in silence too: its state is kept, never reset.
-        heard = self._stream.step({"spectrum": spectrum, "keys": self._events.templates.take(rows, axis=0)})
-        evidence = Evidence(
-            heard["scores"][:, :count], float(heard["strike"][0]), heard["query"], heard["offset"]
-        )
-        if gate is None:
-            return evidence, 0.0
-        gate.update(frame)
-        return None if gate.silent else evidence, gate.relaxation

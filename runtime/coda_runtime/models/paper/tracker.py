@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coda_runtime.backends.interface import Backend, Stream, Tensors
+from coda_runtime.errors import CodaError
 from coda_runtime.models.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
 from coda_runtime.models.paper.decoder import PageDecoder
 from coda_runtime.models.paper.front_end import PaperFrontEnd, compress
@@ -13,6 +14,7 @@ from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.models.paper.turning import PageTurner, PageView
 from coda_runtime.position import Estimate, State
+from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import Box
 
@@ -63,13 +65,17 @@ class PaperScore:
             self._pages.append(_Page(page.number, systems, self.bars, bars, square.bar_system, features))
             systems, self.bars = systems + len(page.systems), self.bars + len(bars)
 
-    def tracker(self, start_bar: int, break_mode: bool) -> "PaperTracker":
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "PaperTracker":
+        if stated.staves or stated.transpose:
+            raise CodaError("a paper model follows only all staves, at the printed pitch")
         return PaperTracker(
             self._pages, self._backend.new_stream(), self._front_end, self._settings, start_bar, break_mode
         )
 
 
 class PaperTracker:
+    rendition = Rendition()
+
     def __init__(
         self,
         pages: list[_Page],

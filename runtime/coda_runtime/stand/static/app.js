@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 import { wireFiles } from "./files.js";
 import { Microphone } from "./microphone.js";
 import { keepSoundAt, startSound, stopSound } from "./monitor.js";
-import { hushAllButWarnings, say, showLevel, showState } from "./status.js";
+import { hushAllButWarnings, say, showLevel, showRendition, showState } from "./status.js";
 import { Viewer } from "./viewer.js";
 
 const VERSION = 1; // of the messages: see messages.py
@@ -17,7 +17,12 @@ let sought = null; // { bar, until }
 
 const viewer = new Viewer(seek);
 const microphone = new Microphone(() => seek(viewer.stand.bar));
-const handlers = { scene: onScene, position: onPosition, notice: ({ tone, text }) => say(tone, text) };
+const handlers = {
+  scene: onScene,
+  position: onPosition,
+  rendition: ({ text }) => showRendition(text),
+  notice: ({ tone, text }) => say(tone, text),
+};
 const connection = new Connection((message) => handlers[message.type]?.(message), onLoss);
 wireFiles(() => scene.upload_limit);
 

@@ -1,7 +1,7 @@
 // Replaying a recording. The audio is the clock, and the track says where each moment of it is.
 
 import { byId } from "./dom.js";
-import { say, showState } from "./status.js";
+import { say, showRendition, showState } from "./status.js";
 import { Timeline } from "./timeline.js";
 
 export class Player {
@@ -75,6 +75,7 @@ export class Player {
       this.stand.follow({ time: at / rate, bar: bar[at], x: x[at], confidence: confidence[at], state: state[at] });
     }
     showState(state[this.#frame]);
+    showRendition(this.track.renditions.filter(([time]) => time <= this.#frame / rate).pop()?.[1] ?? "");
     this.timeline.show(Math.min(this.#audio.currentTime, this.timeline.seconds));
   }
 

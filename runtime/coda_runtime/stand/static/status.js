@@ -30,6 +30,11 @@ export function showState(state) {
   setText(byId("state"), STATES[state]);
 }
 
+/** How the playing differs from the print, in words. */
+export function showRendition(text) {
+  setText(byId("rendition"), text);
+}
+
 /** In dB of full scale; null hides the meter. */
 export function showLevel(level) {
   const meter = byId("level");

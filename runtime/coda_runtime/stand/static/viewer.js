@@ -5,7 +5,7 @@ import { wireControls } from "./controls.js";
 import { byId } from "./dom.js";
 import { Player } from "./player.js";
 import { Stand } from "./stand.js";
-import { showLevel, showState, showTitle } from "./status.js";
+import { showLevel, showRendition, showState, showTitle } from "./status.js";
 import { wireTheme } from "./theme.js";
 
 export class Viewer {
@@ -38,6 +38,7 @@ export class Viewer {
     byId("transport").hidden = !track;
     showTitle(score?.title);
     showLevel(null);
+    showRendition("");
     showState(scene.mode === "idle" ? "idle" : "waiting");
 
     if (isNewScore) {

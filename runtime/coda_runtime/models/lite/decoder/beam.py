@@ -1,175 +1,235 @@
-"""The forward filter, kept to the likeliest events. Its steps have the names that docs/decoder.md gives."""
+"""The forward filter, kept to the likeliest states. Its steps have the names that docs/decoder.md gives."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from coda_runtime.models.lite.decoder.durations import Durations
-from coda_runtime.models.lite.decoder.observation import MAJORITY, ONSET, SUSTAIN, Evidence, Observation
+from coda_runtime.models.lite.decoder.form import read_form
+from coda_runtime.models.lite.decoder.jumps import (
+    AFTER_BREAK,
+    ANYWHERE,
+    IN_TIME,
+    ONWARD,
+    OPENING,
+    OVERDUE,
+    REPLAY,
+    Jumps,
+)
+from coda_runtime.models.lite.decoder.observation import (
+    MAJORITY,
+    ONSET,
+    PARTIAL,
+    SUSTAIN,
+    Evidence,
+    Observation,
+)
 from coda_runtime.models.lite.decoder.off_score import OffScore
+from coda_runtime.models.lite.decoder.reckoning import Reckoning
+from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.decoder.transitions import ANYWHERE, OPENING, Transitions
+from coda_runtime.models.lite.decoder.steps import Steps
+from coda_runtime.models.lite.decoder.sweep import SHIFT_BITS, Sweep, largest
 from coda_runtime.models.lite.events import Events
 
-TEMPO, JUMPED, AGE = range(3)  # the rows of `Beam.means`
+TEMPO, EVIDENCE, AGE = range(3)  # the rows of `Beam.means`
+SHIFT_MASK = (1 << SHIFT_BITS) - 1
 SWEEP_FROM = 0.3  # the chance of an onset from which the score is searched for the targets of jumps
-AGREEMENT_MEMORY = 4  # onsets
+DOUBT = 0.05  # the chance of being off the score from which the beam searches
 TINY = 1e-300
 
 
 class Beam:
-    """Score the next frame against `candidates`, then call `advance`.
+    """A state is an event of some part, played at one of the shifts. The first shift is the usual one.
 
     Attributes:
-        events: [state].
-        posterior: [state]. The rest of it is in `off_score`.
-        means: [(tempo, jumped, age), state], over the paths that lead to the state.
-        agreement: From 0 to 1: how well the last few onsets matched the leader's next event.
+        events, shifts, posterior: [state]. The rest of the posterior is in `off_score`.
+        means: [(tempo, evidence, age), state], over the paths that lead to the state.
     """
 
-    def __init__(self, events: Events, start: int, settings: DecoderSettings) -> None:
-        self._settings, self._bars = settings, events.bar
-        self._transitions = Transitions(events, start, settings)
-        self._durations = Durations(events.beats, start, settings)
-        self._observation = Observation(events.templates, settings)
-        self._slot = np.zeros(len(events), int)  # scratch: an event's place among the candidates
-        self._swept_to = 0
+    def __init__(
+        self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
+    ) -> None:
+        form = read_form(events.columns.systems)
+        start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
+        self._score, self._settings = events, settings
+        self._steps, self._jumps = Steps(events, form, settings), Jumps(events, form, start_bar, settings)
+        self._durations = Durations(events, start_bar, settings)
+        self.heard, self.off_score = Observation(shifts, settings), OffScore(settings)
+        self.renditions = Renditions(len(events.parts), shifts, settings)
+        self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
+        self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
+        self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
-        self.events, self.posterior = np.array([start]), np.zeros(1)
-        self.means = np.array([[self._durations.first_tempo], [0], [0]])
-        self.off_score = OffScore(settings)
-        self.agreement = 0.5
-        self._list_candidates()
+        self.posterior, self.means = np.zeros(1), np.array([[self._durations.first_tempo], [0], [0]])
+        self._keep(np.array([start << SHIFT_BITS]))
+
+    def wait(self) -> None:
+        """A frame of a break."""
+        self.means[AGE] += 1
 
     def advance(self, evidence: Evidence, relaxation: float) -> None:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
-        heard = self._observation
+        heard = self.heard
         heard.take(evidence, relaxation, self.off_score.waiting)
-        likelihood = heard.likelihood(self.candidates)
+        likelihood = heard.likelihood(self._templates, self._shifts_in_use, self._shift_slot)
+        if self._incomplete is not None:
+            likelihood += self._incomplete * self._settings.incomplete_floor
         ending, overdue, freed, tempo_nudge = self._end(relaxation)
         staying = self._stay(ending, likelihood)
-        if heard.onset < self._settings.least_onset:  # as in most frames: nothing moves
+        if heard.onset < self._settings.least_onset:  # as in many frames: nothing moves
             self.posterior = staying
         else:
             jumping = self._jump(ending, overdue, freed)
-            events, sums = self.candidates, self._arrive(ending, tempo_nudge, jumping, likelihood[ONSET])
+            states, sums = self._candidates, self._arrive(ending, tempo_nudge, jumping, likelihood[ONSET])
             sums[0, self._own_slot] += staying
             sums[1:, self._own_slot] += staying * self.means
             if heard.onset > SWEEP_FROM:
-                targets, arrivals = self._sweep(jumping, everywhere=relaxation > 0)
-                events, sums = np.concatenate([events, targets]), np.concatenate([sums, arrivals], axis=1)
-                self._penalise_jumps(events, sums, likelihood[ONSET])
-            self._prune(events, sums)
-        self._normalise()
+                targets, arrivals = self._land(jumping, relaxation)
+                states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
+            self._prune(states, sums)
+        self.posterior /= self.off_score.advance(heard.onset, heard.neutral, float(self.posterior.sum()))
+        self.reckoning.frames += 1
+        if heard.onset > SWEEP_FROM:
+            self._fade()
+            self._take_bearings()
+
+    @property
+    def is_searching(self) -> bool:
+        return self.off_score.waiting + self.off_score.lost > DOUBT or not self.renditions.is_sure
 
     def _end(self, relaxation: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray]:
         """[state]: the weight that ends now; if overdue; how far a break has freed it; the tempo's nudge."""
         age = self.means[AGE]
-        hazard, overdue, tempo_nudge = self._durations(self.events, age, self.means[TEMPO])
+        hazard, overdue, tempo_nudge, timely = self._durations(self.events, age, self.means[TEMPO])
         freed = None
         if relaxation:  # a break suspends the beat, and frees the events that began before it
-            freed = relaxation * (age >= self._observation.since_break - 0.5)
+            freed = relaxation * (age >= self.heard.since_break - 0.5)
             hazard += freed * np.maximum(self._settings.onset_rate - hazard, 0)
+            freed *= self._settings.jump_after_rest**timely
         age += 1
         return self.posterior * hazard, overdue, freed, tempo_nudge
 
     def _stay(self, ending: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
-        """[state]: the weight that remains, through no onset, an extra one or a repeated one."""
-        settings, heard, own = self._settings, self._observation, self._own_slot
-        staying = (self.posterior - ending) * (
-            heard.if_sustain * likelihood[SUSTAIN][own] + heard.if_onset * settings.extra_onset
-        )
+        """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
+        settings, heard, own = self._settings, self.heard, self._own_slot
+        extra = settings.extra_onset
+        if self._incomplete is not None:
+            extra += self._incomplete[own] * settings.incomplete_onset
+        sustained = likelihood[SUSTAIN][own]
+        self.means[EVIDENCE] += (1 - heard.onset) * np.log(sustained)
+        staying = (self.posterior - ending) * (heard.if_sustain * sustained + heard.if_onset * extra)
         if heard.onset >= settings.least_onset:
-            staying += self.posterior * (settings.repeated_onset * heard.onset) * likelihood[ONSET][own]
+            staying += self.posterior * (settings.repeated_onset * heard.onset) * likelihood[PARTIAL][own]
         return staying
 
     def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:
         """[1 + mean, kind]: the weight that jumps in this frame, and that weight times each mean."""
         settings, off_score = self._settings, self.off_score
-        weights = self._transitions.jumps.take(self.events, axis=0)
-        jumping = ending @ weights[:, 0] + (ending * overdue) @ weights[:, 1]
+        leaving = self._jumps.leaving.take(self.events, axis=0)
+        jumping = ending @ leaving[:, IN_TIME] + (ending * overdue) @ leaving[:, OVERDUE]
         if freed is not None:
-            jumping += (ending * freed) @ weights[:, 2]
+            jumping += (ending * freed) @ leaving[:, AFTER_BREAK]
         jumping[OPENING] = settings.onset_rate * off_score.waiting
         jumping[ANYWHERE] += settings.from_lost * off_score.lost + settings.start_anywhere * jumping[OPENING]
-        outside = off_score.waiting + off_score.lost
-        usual_tempo = self.posterior @ self.means[TEMPO] + outside * self._durations.first_tempo
-        sums = jumping * [[1], [usual_tempo], [1], [0]]
-        sums[1 + JUMPED, OPENING] = 0
-        return sums
+        jumping[ONWARD] += settings.from_lost_onward * off_score.lost
+        jumping[REPLAY] += settings.from_lost_replaying * off_score.lost
+        tempo = (
+            self.posterior @ self.means[TEMPO] + (off_score.waiting + off_score.lost) * self.reckoning.tempo
+        )
+        return jumping * [[1], [tempo], [0], [0]]
 
     def _arrive(
         self, ending: np.ndarray, tempo_nudge: np.ndarray, jumping: np.ndarray, likelihood: np.ndarray
     ) -> np.ndarray:
         """[1 + mean, candidate]: the sums over the paths that step or jump there."""
-        transitions, count = self._transitions, len(self.candidates)
-        sums = jumping @ transitions.landing.take(self.candidates, axis=0).T
-        stepping = ending[:, None] * transitions.chance.take(self.events, axis=0)
+        events, renditions, count = self._candidate_events, self.renditions, len(self._candidates)
+        sums = jumping @ self._jumps.landing.take(events, axis=0).T
+        sums *= (
+            renditions.next_parts[self._score.part[events]] * renditions.next_shifts[self._candidate_shifts]
+        )
+        stepping = ending[:, None] * self._steps.chance.take(self.events, axis=0)
         sums[0] += np.bincount(self._next_slot, stepping.ravel(), count)
-        for row, mean in ((TEMPO, self.means[TEMPO] + tempo_nudge), (JUMPED, self.means[JUMPED])):
+        for row, mean in ((TEMPO, self.means[TEMPO] + tempo_nudge), (EVIDENCE, self.means[EVIDENCE])):
             sums[1 + row] += np.bincount(self._next_slot, (stepping * mean[:, None]).ravel(), count)
-        sums *= self._observation.if_onset * likelihood
+        sums[1 + EVIDENCE] += sums[0] * np.log(likelihood)
+        sums *= self.heard.if_onset * likelihood
         return sums
 
-    def _sweep(self, jumping: np.ndarray, everywhere: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The likeliest targets of a jump that are no candidates, and the sums that arrive there.
+    def _land(self, jumping: np.ndarray, relaxation: float) -> tuple[np.ndarray, np.ndarray]:
+        """The likeliest targets of a jump that are no candidates, and the sums that arrive there."""
+        searching, settings = self.is_searching, self._settings
+        count = settings.search_beam // 2 if searching else settings.jump_targets
+        targets, weights = self._sweep(jumping[0], count, relaxation > 0, searching)
+        is_new = self._candidates.take(self._slot[targets], mode="clip") != targets
+        targets, weights = targets[is_new], weights[is_new]
+        events, renditions = targets >> SHIFT_BITS, self.renditions
+        sums = jumping @ self._jumps.landing.take(events, axis=0).T
+        chance = (
+            renditions.next_parts[self._score.part[events]] * renditions.next_shifts[targets & SHIFT_MASK]
+        )
+        sums[1 + EVIDENCE] = sums[0] * np.log(weights / chance)
+        return targets, sums * (self.heard.if_onset * weights)
 
-        A long score is searched a stretch at a time, so that a frame's cost does not grow with it.
-        """
-        settings, landing, total = self._settings, self._transitions.landing, len(self._bars)
-        first, last = 0, total
-        if not everywhere and total > settings.sweep:
-            first, last = self._swept_to, min(self._swept_to + settings.sweep, total)
-            self._swept_to = last % total
-        likelihood = self._observation.onset_likelihood(slice(first, last))
-        weight = landing[first:last] @ jumping[0] * likelihood
-        weight[self.candidates[(self.candidates >= first) & (self.candidates < last)] - first] = 0
-        best = _largest(weight, settings.jump_targets)
-        best = best[weight[best] > 0]
-        arriving = jumping @ landing.take(best + first, axis=0).T
-        return best + first, arriving * (self._observation.if_onset * likelihood[best])
-
-    def _penalise_jumps(self, events: np.ndarray, sums: np.ndarray, likelihood: np.ndarray) -> None:
-        """While the leader goes on matching, paths that have jumped lose weight at each onset.
-
-        So a twin passage that happens to be read a little better cannot overtake the one that is being
-        played, and one that a misreading has let ahead falls behind again.
-        """
-        settings, leader = self._settings, self.events[self.posterior.argmax()]
-        onset = self._observation.onset * (1 - (self.off_score.waiting + self.off_score.lost))
-        next_likelihood = float(likelihood[self._slot[self._transitions.successors[leader, :2]]].max())
-        agreement = next_likelihood / (next_likelihood + 1)
-        self.agreement += onset * (agreement - self.agreement) / AGREEMENT_MEMORY
-        penalty = sums[1 + JUMPED] * (settings.jump_penalty * onset * agreement)
-        jumped = sums[1 + JUMPED] - penalty
-        sums *= 1 - penalty / (sums[0] + TINY)
-        near_leader = abs(events - leader) <= settings.nearby
-        sums[1 + JUMPED] = jumped * (1 - settings.penalty_decay * onset * near_leader)
-
-    def _prune(self, events: np.ndarray, sums: np.ndarray) -> None:
-        best = (sums[0] >= self._settings.negligible * sums[0].max()).nonzero()[0]
-        if len(best) > self._settings.beam:
-            best = best[_largest(sums[0][best], self._settings.beam)]
+    def _prune(self, states: np.ndarray, sums: np.ndarray) -> None:
+        settings = self._settings
+        size = max(settings.beam, settings.search_beam * self.is_searching)
+        best = (sums[0] >= settings.negligible * sums[0].max()).nonzero()[0]
+        if len(best) > size:
+            best = best[largest(sums[0][best], size)]
         kept = sums.take(best, axis=1)
-        self.events, self.posterior = events[best], kept[0] + TINY
+        self.posterior = kept[0] + TINY
         self.means = kept[1:] / self.posterior
-        self._list_candidates()
+        self._keep(states[best])
 
-    def _normalise(self) -> None:
-        heard = self._observation
-        self.posterior /= self.off_score.advance(heard.onset, heard.neutral, float(self.posterior.sum()))
-        if heard.onset > SWEEP_FROM and self.posterior[leader := self.posterior.argmax()] > MAJORITY:
-            self._transitions.reach(int(self._bars[self.events[leader]]))
+    def _fade(self) -> None:
+        """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
-    def _list_candidates(self) -> None:
-        """The beam's events and their successors."""
-        successors = self._transitions.successors.take(self.events, axis=0).ravel()
-        reach = np.concatenate([self.events, successors])
-        # Distinct events without sorting: of the entries that name an event, one writes its slot last.
-        entries = np.arange(len(reach))
+        So a twin that happens to be read a little better cannot overtake the passage that the player's path
+        explains, and one that a misreading has let ahead falls behind again.
+        """
+        total, evidence = self.posterior.sum() + TINY, self.means[EVIDENCE]
+        evidence -= self.posterior @ evidence / total
+        forgotten = evidence * (self._settings.evidence_fade * self.heard.onset)
+        evidence -= forgotten
+        self.posterior *= np.exp(-forgotten.clip(-30, 30))
+        self.posterior *= total / (self.posterior.sum() + TINY)
+
+    def _take_bearings(self) -> None:
+        """Tell the priors where the player is, and how they play."""
+        score, reckoning, off_score = self._score, self.reckoning, self.off_score
+        self.renditions.update(score.part[self.events], self.shifts, self.posterior, off_score.lost)
+        if off_score.waiting > MAJORITY:
+            return
+        leader, bars = self.posterior.argmax(), score.columns.bar
+        event, before = self.events[leader], int(bars[reckoning.heard_at])
+        if (
+            off_score.lost < DOUBT
+            and self.posterior @ (score.bar[self.events] == score.bar[event]) > MAJORITY
+        ):
+            reckoning.hear(int(score.column[event]), float(self.means[TEMPO, leader]))
+            if (bar := int(score.bar[event])) < before:
+                self._steps.go_back(before, bar)
+                self._jumps.go_back(before, bar)
+        self._jumps.expect_between(int(bars[reckoning.heard_at]), int(bars[reckoning.column]))
+
+    def _keep(self, states: np.ndarray) -> None:
+        """Make these the beam. The candidates of the next frame are they and their successors."""
+        self.events, self.shifts = states >> SHIFT_BITS, states & SHIFT_MASK
+        successors = self._steps.successors.take(self.events, axis=0) << SHIFT_BITS | self.shifts[:, None]
+        reach = np.concatenate([states, successors.ravel()])
+        # Distinct states without sorting: of the entries that name a state, one writes its slot last.
+        entries = np.arange(len(reach), dtype=np.int32)
         self._slot[reach] = entries
-        self.candidates = reach[self._slot[reach] == entries]
-        self._slot[self.candidates] = entries[: len(self.candidates)]
-        self._own_slot, self._next_slot = self._slot[self.events], self._slot[successors]
+        self._candidates = reach[self._slot[reach] == entries]
+        self._slot[self._candidates] = entries[: len(self._candidates)]
+        slots = self._slot[reach].astype(np.intp)
+        self._own_slot, self._next_slot = slots[: len(states)], slots[len(states) :]
 
-
-def _largest(values: np.ndarray, count: int) -> np.ndarray:
-    return values.argpartition(-count)[-count:] if len(values) > count else np.arange(len(values))
+        events, shifts = self._candidates >> SHIFT_BITS, self._candidates & SHIFT_MASK
+        self._candidate_events, self._candidate_shifts = events, shifts
+        self._templates = self._score.templates.take(events, axis=0)
+        self._shifts_in_use = np.bincount(self.shifts).nonzero()[0]
+        self._shift_slot = self._shifts_in_use.searchsorted(shifts) if len(self._shifts_in_use) > 1 else None
+        incomplete = self._score.incomplete[events]
+        self._incomplete = incomplete if incomplete.any() else None

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.events import Events
 
 USUAL_EVENT_FRAMES = 5  # sets the tempo that is assumed before any is heard
 OPENING_EVENTS = 64
@@ -20,11 +21,11 @@ OVERDUE_RATIO, OVERDUE_FRAMES = 2.5, 20  # an event is overdue when it has outla
 class Durations:
     """An event's duration is log-logistic around its expectation, with a wide second part for surprises."""
 
-    def __init__(self, beats: np.ndarray, start: int, settings: DecoderSettings) -> None:
-        self._log_beats = np.log(beats)
-        self.first_tempo = math.log(USUAL_EVENT_FRAMES) - float(
-            np.median(self._log_beats[start:][:OPENING_EVENTS])
-        )
+    def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
+        self._log_beats, columns = np.log(events.beats), events.columns
+        opening = np.flatnonzero(columns.is_place & (columns.bar >= start_bar))[:OPENING_EVENTS]
+        usual_beats = np.median(np.diff(columns.beat[np.r_[opening, opening[-1] + 1]]))
+        self.first_tempo = math.log(USUAL_EVENT_FRAMES / usual_beats)
 
         self._rows = int(ROWS_PER_E * math.log(LONGEST))
         expected = np.exp(np.arange(self._rows) / ROWS_PER_E)[:, None]
@@ -37,10 +38,11 @@ class Durations:
         hazard = (1 - lasting[:, 1:] / lasting[:, :-1]).clip(*HAZARD_RANGE)
         overdue = (duration > OVERDUE_RATIO * expected) & (duration > OVERDUE_FRAMES)
         nudge = settings.tempo_gain * np.log(duration / expected).clip(-LARGEST_SURPRISE, LARGEST_SURPRISE)
-        self._tables = np.stack([hazard, overdue, nudge]).reshape(3, -1)
+        timely = np.exp(-((np.log(duration / expected) / (2 * spread)) ** 2) / 2)
+        self._tables = np.stack([hazard, overdue, nudge, timely]).reshape(4, -1)
 
     def __call__(self, events: np.ndarray, age: np.ndarray, tempo: np.ndarray) -> np.ndarray:
-        """[3, event]: the chance that an event ends now, whether that is overdue, and the tempo's nudge."""
+        """[4, event]: the chance that it ends now; whether that is overdue; the tempo's nudge; how timely."""
         row = np.minimum(np.maximum((self._log_beats[events] + tempo) * ROWS_PER_E + 0.5, 0), self._rows - 1)
         cell = row.astype(int) * LONGEST + np.minimum(age + 0.5, LONGEST - 1).astype(int)
         return self._tables.take(cell, axis=1)

@@ -1,27 +1,27 @@
-"""The observation model: how likely a frame is under each event, against any event."""
+"""The observation model: how likely a frame is under each state, against any event."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.templates import PITCHES
+from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_PLANES, TEMPLATE_SIZE
 
-SUSTAIN, ONSET, BOTH = 0, 1, slice(None)
+SUSTAIN, ONSET, PARTIAL = range(3)  # an event sounds on; it begins; some of its notes are struck
 MAJORITY = 0.5  # a probability over this is more than all others together
 OWED_ONSET = 0.9  # the chance of an onset that ends a silence
 LARGEST_LOGIT = 12.0
 LARGEST_EXPONENT = 40.0
+OFF_THE_KEYBOARD, OFFSET = TEMPLATE_SIZE, TEMPLATE_SIZE + 1  # the last two entries of a padded query
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The step graph's outputs for one frame. Scores are log-likelihood ratios against any event."""
+class Evidence(NamedTuple):
+    """The step graph's outputs. `query @ template + offset` is a log-likelihood ratio against any event."""
 
-    scores: np.ndarray  # [(sustain, onset), candidate]
     onset: float  # logit that an event begins
-    query: np.ndarray  # [(sustain, onset), TEMPLATE_SIZE]; query @ template + offset scores any event
+    query: np.ndarray  # [(sustain, onset), TEMPLATE_SIZE]
     offset: np.ndarray  # [(sustain, onset)]
 
 
@@ -35,9 +35,15 @@ class Observation:
         neutral: The likelihood of an event whose score says nothing.
     """
 
-    def __init__(self, templates: np.ndarray, settings: DecoderSettings) -> None:
-        self._templates, self._settings = templates, settings
-        self._weights = np.array([[0.0], [settings.onset_weight]])
+    def __init__(self, shifts: Sequence[int], settings: DecoderSettings) -> None:
+        self._settings = settings
+        # A query is moved to the printed pitch, which is cheaper than moving the templates to the sound.
+        sounding = np.array(shifts)[:, None, None] + np.arange(PITCHES)
+        entries = sounding + PITCHES * np.arange(TEMPLATE_PLANES)[:, None]
+        entries = np.where((sounding >= 0) & (sounding < PITCHES), entries, OFF_THE_KEYBOARD)
+        self._shifted = entries.reshape(len(shifts), TEMPLATE_SIZE)
+        self._queries = np.zeros((2, 3, TEMPLATE_SIZE + 2), np.float32)  # [(warm, cold), hypothesis, entry]
+        self._weights = np.array([[0.0], [settings.onset_weight], [settings.onset_weight]])
         self._onset_owed = True
         self.onset = self.if_onset = self.if_sustain = 0.0
         self.since_break = 0
@@ -45,22 +51,40 @@ class Observation:
 
     def take(self, evidence: Evidence, relaxation: float, waiting: float) -> None:
         settings, before = self._settings, self.onset
-        self._weights[SUSTAIN, 0] = (
-            before * settings.sustain_weight
-            + (1 - before) * settings.sustain_fade * self._weights[SUSTAIN, 0]
-        )
-        self._evidence, self.onset = evidence, self._onset_chance(evidence.onset, relaxation, waiting)
+        fading = settings.sustain_fade * self._weights[SUSTAIN, 0]
+        self._weights[SUSTAIN, 0] = before * settings.sustain_weight + (1 - before) * fading
+        self.onset = self._onset_chance(evidence.onset, relaxation, waiting)
         self.if_onset = self.onset / settings.onset_rate
         self.if_sustain = (1 - self.onset) / (1 - settings.onset_rate)
         self.since_break = 0 if relaxation == 1 or waiting > MAJORITY else self.since_break + 1
 
-    def likelihood(self, candidates: np.ndarray) -> np.ndarray:
-        """[(sustain, onset), candidate], for those that the step graph scored."""
-        return self._bounded(self._or_from_cold(self._evidence.scores, candidates, BOTH) * self._weights)
+        warm, cold = self._queries
+        warm[:PARTIAL, :TEMPLATE_SIZE], warm[:PARTIAL, OFFSET] = evidence.query, evidence.offset
+        np.maximum(warm[ONSET, :PITCHES], 0, out=warm[PARTIAL, :PITCHES])  # a note's absence says nothing
+        warm[PARTIAL, OFFSET] = warm[ONSET, OFFSET]
+        self._is_cold = self.since_break < settings.cold_frames
+        if self._is_cold:  # just after a start or a break, the notes before an event need not ring
+            cold[:, :PITCHES], cold[:, OFFSET] = warm[:, :PITCHES], warm[:, OFFSET] - settings.cold_penalty
 
-    def onset_likelihood(self, events: slice) -> np.ndarray:
-        scores = self._templates[events] @ self._evidence.query[ONSET] + self._evidence.offset[ONSET]
-        return self._bounded(self._or_from_cold(scores, events, ONSET) * self._settings.onset_weight)
+    def likelihood(self, templates: np.ndarray, shifts: np.ndarray, own: np.ndarray | None) -> np.ndarray:
+        """[hypothesis, state]. `own` says which of `shifts` each state has, and is None if there is one."""
+        scores = self._scores(templates, shifts, slice(None))
+        scores = scores[:, 0] if own is None else scores[:, own, np.arange(len(own))]
+        np.maximum(scores[ONSET], scores[PARTIAL] - self._settings.partial_penalty, out=scores[ONSET])
+        return self._bounded(scores * self._weights)
+
+    def onset_likelihood(self, templates: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """[shift, event]"""
+        scores = self._scores(templates, shifts, slice(ONSET, ONSET + 1))[0]
+        return self._bounded(scores * self._settings.onset_weight)
+
+    def _scores(self, templates: np.ndarray, shifts: np.ndarray, hypotheses: slice) -> np.ndarray:
+        """[hypothesis, shift, event]"""
+        queries = self._queries[: 1 + self._is_cold, hypotheses]
+        moved = queries.take(self._shifted[shifts], axis=2)
+        scores = (moved.reshape(-1, TEMPLATE_SIZE) @ templates.T).reshape(*moved.shape[:3], -1)
+        scores += queries[:, :, OFFSET, None, None]
+        return np.maximum(*scores) if self._is_cold else scores[0]
 
     def _onset_chance(self, logit: float, relaxation: float, waiting: float) -> float:
         """Sound that ends a silence most likely has an onset, in that frame or the next.
@@ -73,13 +97,6 @@ class Observation:
             onset = max(onset, OWED_ONSET)
         self._onset_owed = relaxation == 1 and max(onset, waiting) < MAJORITY
         return onset
-
-    def _or_from_cold(self, scores: np.ndarray, events: np.ndarray | slice, rows: int | slice) -> np.ndarray:
-        """Just after a start or a break, an event may also sound without those before it ringing."""
-        if self.since_break >= self._settings.cold_frames:
-            return scores
-        alone = self._evidence.query[rows, :PITCHES] @ self._templates[events, :PITCHES].T
-        return np.maximum(scores, alone + self._evidence.offset[rows, None] - self._settings.cold_penalty)
 
     def _bounded(self, tempered: np.ndarray) -> np.ndarray:
         """Likelihood ratios, softly held between the floor and the ceiling."""

@@ -1,5 +1,7 @@
 """The two hypotheses that compete with the score's events."""
 
+import math
+
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 
 PLAYING_MEMORY, NOISE_MEMORY = 60, 80  # frames
@@ -14,7 +16,7 @@ class OffScore:
 
     def __init__(self, settings: DecoderSettings) -> None:
         self._settings = settings
-        self.waiting, self.lost = 1.0, 0.0
+        self.waiting, self.lost, self.surprise = 1.0, 0.0, 0.0
         self._playing_rate, self._noise_rate = settings.onset_rate, 0.0
 
     @property
@@ -31,10 +33,12 @@ class OffScore:
             max(self._noise_rate, settings.false_start * settings.onset_rate),
         )
         lost = self.lost + settings.to_lost * max(1 - self.lost - self.waiting, 0)
-        lost *= likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
+        if_lost = likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
+        lost *= if_lost
         waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
         self._playing_rate += (onset - playing) / PLAYING_MEMORY
         self._noise_rate = noise + (onset - noise) / NOISE_MEMORY
         total = in_events + waiting + lost
+        self.surprise = math.log(total / if_lost)
         self.waiting, self.lost = waiting / total, lost / total
         return total

@@ -1,37 +1,44 @@
-"""From the beam's posterior to one event, a state and a calibrated confidence."""
+"""From the beam's posterior to one place, a state and a calibrated confidence."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.beam import Beam
+from coda_runtime.models.lite.decoder.beam import AGE, TEMPO, Beam
+from coda_runtime.models.lite.decoder.form import read_form
 from coda_runtime.models.lite.decoder.observation import MAJORITY, Evidence
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.events import Events
+from coda_runtime.models.lite.events import Events, Part
 from coda_runtime.position import State
 
-CERTAINTY = 1e-4  # posterior count as at least so far from 0 and 1
+CERTAINTY = 1e-4  # a posterior counts as at least so far from 0 and 1
 LARGEST_LOG_ODDS = 30.0
+SURE = 0.98
+LONGEST_STEP = 2  # bars; a longer one is a jump
+SETTLING_FRAMES, MATCH_FRAMES = 60, 40
 
 
 class Decoder:
-    """Call `step` for each frame, and then read `event`, `state` and `confidence`.
+    """Call `step` for each frame, and then read `column`, `state` and `confidence`.
 
     Attributes:
-        event: The one that is being played; the start while waiting, and the last in a break.
-        cues: What `DecoderSettings.calibration` weighs: 1, the log-odds of the bar's posterior, the beam's
-            agreement, and 1 over the frames that the bar has been named for, squared.
+        column: The one that is being played; the start while waiting.
+        cues: What the calibrations weigh. docs/decoder.md lists them.
     """
 
-    def __init__(self, events: Events, start: int, settings: DecoderSettings) -> None:
-        self.beam = Beam(events, start, settings)
-        self._bars, self._systems = events.bar, events.bar_system[events.bar]
-        self._start, self._calibration = start, settings.calibration
-        self._frames_in_bar, self._waited = 0, False
-        self.event, self.confidence = start, 1.0
+    def __init__(
+        self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
+    ) -> None:
+        self.beam = Beam(events, start_bar, shifts, settings)
+        self.events, self._bars = events, events.columns.bar
+        self._systems, self._rest_ends = events.columns.bar_system[events.bar], _rest_ends(events)
+        self._calibrations = (settings.near_calibration, settings.bar_calibration)
+        self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, 0.0
+        self.column, self.confidence = self.beam.reckoning.heard_at, 1.0
         self.state: State = "waiting"
-        self.cues = (0.0,) * len(settings.calibration)
+        self._shifts = shifts
+        self.cues = (0.0,) * len(settings.near_calibration)
 
     def step(
         self, evidence: Evidence | None, relaxation: float, onset_is_late: Callable[[], bool] = lambda: False
@@ -41,38 +48,92 @@ class Decoder:
         A frame hears past its own hop. `onset_is_late` says whether its onset falls in the next frame's. That
         is costly to find, so it is asked only when the bar would change, which then waits for a frame.
         """
-        off_score, may_wait, self._waited = self.beam.off_score, not self._waited, False
+        beam, off_score, may_wait, self._waited = self.beam, self.beam.off_score, not self._waited, False
         if evidence:
-            self.beam.advance(evidence, relaxation)
-        if off_score.waiting > MAJORITY:
-            self.state, self.event, self.confidence = (
-                "waiting",
-                self._start,
-                off_score.waiting * off_score.quietness,
-            )
-        elif evidence:
-            event, bar_posterior = self._cascade()
-            new_bar = self.state == "tracking" and self._bars[event] != self._bars[self.event]
-            self._waited = may_wait and new_bar and onset_is_late()
-            if not self._waited:
-                self.state = "lost" if off_score.lost > MAJORITY else "tracking"
-                self._name(event, bar_posterior)
+            beam.advance(evidence, relaxation)
+            self._match += off_score.surprise - self._match / MATCH_FRAMES
         else:
-            self.state = "break"
+            beam.wait()
+        if off_score.waiting > MAJORITY:
+            self.state, self.confidence = "waiting", off_score.waiting * off_score.quietness
+            self.column = beam.reckoning.heard_at
+            return
+        column, heard_at = self._place()
+        new_bar = self.state == "tracking" and self._bars[column] != self._bars[self.column]
+        self._waited = bool(evidence and may_wait and new_bar and onset_is_late())
+        if not self._waited:
+            self.state = "break" if not evidence else "lost" if off_score.lost > MAJORITY else "tracking"
+            self._name(column, heard_at)
 
-    def _cascade(self) -> tuple[int, float]:
-        """The likeliest event of the likeliest bar of the likeliest system; and that bar's posterior."""
+    @property
+    def part(self) -> Part | None:
+        """None unless it is sure."""
+        posterior = self.beam.renditions.parts
+        return self.events.parts[posterior.argmax()] if posterior.max() > SURE else None
+
+    @property
+    def shift(self) -> int | None:
+        posterior = self.beam.renditions.shifts
+        return self._shifts[int(posterior.argmax())] if posterior.max() > SURE else None
+
+    def _place(self) -> tuple[int, int]:
+        """The column that is reached, and the one whose notes were last heard."""
+        beam, reckoning = self.beam, self.beam.reckoning
+        if beam.off_score.lost > MAJORITY:
+            return reckoning.column, reckoning.heard_at
+        state = self._cascade()
+        event = beam.events[state]
+        column, rest_end = int(self.events.column[event]), int(self._rest_ends[event])
+        if rest_end == column:
+            return column, column
+        return min(
+            reckoning.after(column, beam.means[AGE, state], beam.means[TEMPO, state]), rest_end
+        ), column
+
+    def _cascade(self) -> int:
+        """The likeliest state of the likeliest bar of the likeliest system."""
         events, posterior = self.beam.events, self.beam.posterior
         if posterior[leader := posterior.argmax()] > MAJORITY:
-            bars = self._bars[events]
-            return int(events[leader]), float(posterior @ (bars == bars[leader]))
-        for owner in (self._systems[events], self._bars[events]):
+            return int(leader)
+        for owner in (self._systems[events], self.events.bar[events]):
             posterior = posterior * (owner == np.bincount(owner, posterior).argmax())
-        return int(events[posterior.argmax()]), float(posterior.sum())
+        return int(posterior.argmax())
 
-    def _name(self, event: int, bar_posterior: float) -> None:
-        self._frames_in_bar = self._frames_in_bar + 1 if self._bars[event] == self._bars[self.event] else 1
-        odds = (bar_posterior + CERTAINTY) / (1 - bar_posterior + CERTAINTY)
-        self.cues = (1, math.log(odds), self.beam.agreement, self._frames_in_bar**-2)
-        log_odds = sum(weight * cue for weight, cue in zip(self._calibration, self.cues, strict=True))
-        self.event, self.confidence = event, 1 / (1 + math.exp(min(-log_odds, LARGEST_LOG_ODDS)))
+    def _name(self, column: int, heard_at: int) -> None:
+        beam, bar, heard_bar = self.beam, int(self._bars[column]), int(self._bars[heard_at])
+        step = bar - int(self._bars[self.column])
+        self._frames_in_bar = 1 if step else self._frames_in_bar + 1
+        steady = -1 <= step <= LONGEST_STEP and self.state != "lost"
+        self._unsettled = self._unsettled * (1 - 1 / SETTLING_FRAMES) if steady else 1.0
+        distance = np.minimum(abs(self.events.bar[beam.events] - heard_bar), 2)
+        here, beside, _ = np.bincount(distance, beam.posterior, 3).tolist()
+        self.cues = (
+            1.0,
+            _log_odds(here + beside),
+            _log_odds(here / (here + beside + 1e-12)),
+            math.tanh(self._match / 20),
+            self._frames_in_bar**-2,
+            self._unsettled,
+            min(bar - heard_bar, 3),
+            _log_odds(1 - beam.off_score.lost),
+        )
+        self.column, self.confidence = column, 1.0
+        for weights in self._calibrations:
+            log_odds = sum(weight * cue for weight, cue in zip(weights, self.cues, strict=True))
+            self.confidence /= 1 + math.exp(min(-log_odds, LARGEST_LOG_ODDS))
+
+
+def _log_odds(chance: float) -> float:
+    return math.log((chance + CERTAINTY) / (max(1 - chance, 0) + CERTAINTY))
+
+
+def _rest_ends(events: Events) -> np.ndarray:
+    """[event]: the last place before its part's next event, or before a repeat sign."""
+    columns = events.columns
+    following = np.roll(events.column, -1)
+    following[events.bounds[1:] - 1] = len(columns.bar)
+    closings = [repeat.closing + 1 for repeat in read_form(columns.systems).repeats]
+    signs = np.r_[np.searchsorted(columns.bar, closings), len(columns.bar)]
+    following = np.minimum(following, signs[np.searchsorted(signs, events.column, "right")])
+    places = np.flatnonzero(columns.is_place)
+    return places[np.searchsorted(places, following) - 1]

@@ -7,9 +7,9 @@ from coda_runtime.files.settings import require_positive
 from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
-    *("negligible", "sustain_fade", "jump_penalty", "penalty_decay", "onset_rate", "least_onset", "to_lost"),
+    *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost"),
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
-    "onset_after_silence",
+    *("onset_after_silence", "other_part", "other_shift", "part_change", "shift_change", "jump_after_rest"),
 )
 LEAST_CEILING = 1e-6
 
@@ -18,9 +18,10 @@ LEAST_CEILING = 1e-6
 class DecoderSettings:
     """docs/decoder.md says where each enters the model."""
 
-    beam: int = 48  # events kept from frame to frame
-    negligible: float = 1e-9  # share of the leader's posterior below which an event is dropped
-    jump_targets: int = 24  # events elsewhere in the score that may join the beam at an onset
+    beam: int = 48  # states kept from frame to frame
+    search_beam: int = 256  # while waiting, lost or unsure of the shift
+    negligible: float = 1e-9  # share of the leader's posterior below which a state is dropped
+    jump_targets: int = 24  # states elsewhere in the score that may join the beam at an onset
     sweep: int = 4096  # events searched for them at one onset
 
     # Neighbouring frames repeat their evidence and pages are misread, so scores are tempered and bounded.
@@ -29,9 +30,10 @@ class DecoderSettings:
     sustain_fade: float = 0.47  # factor on that weight for each further frame
     likelihood_floor: float = 0.021
     likelihood_ceiling: float = 17.0
-    jump_penalty: float = 0.77  # share of its weight that a path loses at each onset after a jump
-    penalty_decay: float = 0.00037  # share of that penalty which the leader's paths shed at an onset
-    nearby: int = 8  # events to either side of the leader whose paths count as its own
+    evidence_fade: float = 0.05  # share of a path's lead by ear that is forgotten at each onset
+    partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
+    incomplete_floor: float = 0.5  # added to the floor in a system that lacks a staff
+    incomplete_onset: float = 0.3  # and to `extra_onset`
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
@@ -51,16 +53,27 @@ class DecoderSettings:
     jump: float = 1.8e-08  # to anywhere
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
     jump_after_break: float = 3.8
+    jump_after_rest: float = 0.1  # factor on all jumps after a break that ends in time
     replay: float = 5.8e-05  # from the end of a bar to one just played
     replay_when_overdue: float = 0.019
     replay_after_break: float = 2.1
     replay_within_bar: float = 0.01  # weight of landing on any event, where a bar's first has 1
+    back: float = 1e-4  # from the end of a bar to the start of an earlier one: a repeat that was not read
+    onward: float = 1e-5  # to a place close ahead, or into another part
+    onward_when_overdue: float = 0.01
     section: float = 0.005  # from a double bar line to a section's start: da capo, dal segno
     section_after_break: float = 0.3
 
-    to_lost: float = 9.7e-09  # each frame
+    other_part: float = 0.2  # the chance that not all staves are played
+    other_shift: float = 0.03  # that they are not played at the printed pitch
+    part_change: float = 0.1  # at a jump, that the part is drawn anew
+    shift_change: float = 0.003
+
+    to_lost: float = 1e-5  # each frame
     lost_likelihood: float = 1.5  # of an onset while lost, where that of an event that says nothing is 1
-    from_lost: float = 7.4e-05  # each frame
+    from_lost: float = 7.4e-05  # each frame, to anywhere
+    from_lost_onward: float = 0.03
+    from_lost_replaying: float = 0.003
     false_start: float = 0.13  # the least rate of onsets while waiting, as a share of `onset_rate`
     start_at_other_piece: float = 0.48
     start_anywhere: float = 0.0067
@@ -69,7 +82,9 @@ class DecoderSettings:
     untimed: float = 0.12  # share of events whose duration says little: misread, or held at will
     tempo_gain: float = 0.45
 
-    calibration: tuple[float, float, float, float] = (-0.03, 0.43, 0.33, -3.0)  # weights of `Decoder.cues`
+    # Weights of `Decoder.cues`: for being within a bar of the truth, and then for being in the very bar.
+    near_calibration: tuple[float, ...] = (1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    bar_calibration: tuple[float, ...] = (0.0, 0.0, 0.43, 0.33, -3.0, 0.0, 0.0, 0.0)
     break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
 
     FORMER_KEYS: ClassVar[dict[str, str | None]] = {
@@ -79,8 +94,10 @@ class DecoderSettings:
         "hold_fade": "sustain_fade",
         "worst_fit": "likelihood_floor",
         "best_fit": "likelihood_ceiling",
-        "handicap": "jump_penalty",
-        "settling": "penalty_decay",
+        "handicap": None,
+        "settling": None,
+        "nearby": None,
+        "calibration": None,
         "strike_rate": "onset_rate",
         "least_strike": "least_onset",
         "strike_after_silence": "onset_after_silence",

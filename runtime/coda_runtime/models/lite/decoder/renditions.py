@@ -1,0 +1,50 @@
+"""Which part is played, and at which shift: what a jump carries over from the paths before it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+
+SURE = 0.99  # of the shift, from which no other is searched for
+FORGETTING = 0.1  # at each onset while lost, towards the priors
+
+
+class Renditions:
+    """The first part and the first shift are the usual ones.
+
+    Attributes:
+        parts, shifts: The posterior of each. While lost, the last that was known.
+    """
+
+    def __init__(self, parts: int, shifts: Sequence[int], settings: DecoderSettings) -> None:
+        self._settings = settings
+        self.parts = self._part_prior = _prior(parts, settings.other_part)
+        self.shifts = self._shift_prior = _prior(len(shifts), settings.other_shift)
+        self._carry_over()
+
+    @property
+    def is_sure(self) -> bool:
+        return bool(self.shifts.max() > SURE)
+
+    def update(self, parts: np.ndarray, shifts: np.ndarray, posterior: np.ndarray, lost: float) -> None:
+        """From the part, the shift and the posterior of each state in the beam."""
+        outside, forgotten = max(1 - posterior.sum(), 0), FORGETTING * lost
+        self.parts, self.shifts = (
+            np.bincount(own, posterior, len(prior)) + outside * (before + forgotten * (prior - before))
+            for own, before, prior in (
+                (parts, self.parts, self._part_prior),
+                (shifts, self.shifts, self._shift_prior),
+            )
+        )
+        self._carry_over()
+
+    def _carry_over(self) -> None:
+        """The chance of each part, and of each shift, after a jump."""
+        change = self._settings.part_change
+        self.next_parts = (1 - change) * self.parts + change / len(self.parts)
+        self.next_shifts = self.shifts + self._settings.shift_change * (self._shift_prior - self.shifts)
+
+
+def _prior(count: int, others: float) -> np.ndarray:
+    return np.r_[1 - others, np.full(count - 1, others / (count - 1))] if count > 1 else np.ones(1)

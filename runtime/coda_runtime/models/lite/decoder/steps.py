@@ -1,0 +1,54 @@
+"""The steps from each event: to the next of its part, over a few, or where a repeat sign points."""
+
+import numpy as np
+
+from coda_runtime.models.lite.decoder.form import Form, Repeat
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.events import Events
+from coda_runtime.models.lite.templates import PITCHES
+
+
+class Steps:
+    """One performance's own, since taking a repeat changes them.
+
+    Attributes:
+        successors: [event, step]: the next event, those after skips, and the one that a sign points to.
+        chance: [event, step].
+    """
+
+    def __init__(self, events: Events, form: Form, settings: DecoderSettings) -> None:
+        self._settings, self._repeats = settings, form.repeats
+        self._first_from, self._ends = events.first_from(), events.bounds[1:]
+        weights, end = [1.0, *settings.skips, 0.0], self._ends[events.part, None]
+        successors = np.arange(len(events))[:, None] + np.arange(1, len(weights) + 1)
+        self._weights = np.tile(weights, (len(events), 1))
+        if settings.skips:
+            doubt = 1 - events.templates[:, :PITCHES].max(axis=1)
+            self._weights[:-1, 1] += settings.skip_doubtful * doubt[1:]
+        self._weights *= successors < end
+        self.successors, self.chance = np.minimum(successors, end - 1), _shares(self._weights)
+        for repeat in form.repeats:
+            self._link(repeat, taken=False)
+
+    def go_back(self, left: int, reached: int) -> None:
+        """Note that the player went from one bar to an earlier one."""
+        for repeat in self._repeats:
+            if 0 <= repeat.closing - left <= 1 and 0 <= reached - repeat.opening <= 1:
+                self._link(repeat, taken=True)
+
+    def _link(self, repeat: Repeat, taken: bool) -> None:
+        settings = self._settings
+        over = settings.second_ending_after_repeat if taken else settings.second_ending_at_once
+        for events, end in zip(self._first_from.T, self._ends, strict=True):
+            first, after = events[repeat.opening], events[repeat.closing + 1]
+            if first < after:
+                forks = [event - 1 for event in events[list(repeat.endings)] if first < event < after < end]
+                self.successors[forks, -1], self.successors[after - 1, -1] = after, first
+                self._weights[forks, -1] = over if repeat.endings_read else settings.second_ending
+                self._weights[after - 1, -1] = settings.repeat_again if taken else settings.repeat
+                forks.append(after - 1)
+                self.chance[forks] = _shares(self._weights[forks])
+
+
+def _shares(weights: np.ndarray) -> np.ndarray:
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)

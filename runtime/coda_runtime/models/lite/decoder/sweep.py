@@ -1,0 +1,66 @@
+"""Searching the score for the states that a jump may have landed in."""
+
+import numpy as np
+
+from coda_runtime.models.lite.decoder.jumps import Jumps
+from coda_runtime.models.lite.decoder.observation import Observation
+from coda_runtime.models.lite.decoder.renditions import Renditions
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.events import Events
+
+SHIFT_BITS = 5  # a state is its event, followed by so many bits for the index of its shift
+
+
+class Sweep:
+    """A long score is searched a stretch at a time, so that a frame's cost does not grow with it."""
+
+    def __init__(
+        self,
+        events: Events,
+        jumps: Jumps,
+        renditions: Renditions,
+        heard: Observation,
+        settings: DecoderSettings,
+    ) -> None:
+        self._events, self._jumps, self._renditions, self._heard = events, jumps, renditions, heard
+        self._settings, self._turn = settings, 0
+
+    def __call__(
+        self, jumping: np.ndarray, count: int, after_break: bool, searching: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Some `count` likely states, and for each the chance of its rendition times its likelihood.
+
+        `jumping` is the weight of each kind of jump. While `searching`, every shift is tried.
+        """
+        renditions, bounds = self._renditions, self._events.bounds
+        part, shift = renditions.parts.argmax(), renditions.shifts.argmax(0, keepdims=True)
+        shifts = np.arange(len(renditions.shifts)) if searching else shift
+        self._turn += 1
+        own = np.arange(bounds[part], bounds[part + 1])
+        searches = [(self._jumps.expected, shifts), (own if after_break else self._stretch(own), shift)]
+        if after_break or searching:
+            searches.append((self._stretch(np.arange(bounds[-1])), shifts))
+        found = [self._search(*each, jumping, count) for each in searches if len(each[0])]
+        states, first = np.unique(np.concatenate([states for states, _ in found]), return_index=True)
+        return states, np.concatenate([weights for _, weights in found])[first]
+
+    def _stretch(self, events: np.ndarray) -> np.ndarray:
+        size = self._settings.sweep
+        return events[self._turn % -(-len(events) // size) * size :][:size]
+
+    def _search(
+        self, events: np.ndarray, shifts: np.ndarray, jumping: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        is_stretch = events[-1] - events[0] == len(events) - 1
+        rows = slice(events[0], events[-1] + 1) if is_stretch else events  # a slice copies nothing
+        weights = self._heard.onset_likelihood(self._events.templates[rows], shifts)
+        weights *= self._renditions.next_parts[self._events.part[rows]]
+        weights *= self._renditions.next_shifts[shifts, None]
+        shift, event = np.divmod(
+            largest((weights * (self._jumps.landing[rows] @ jumping)).ravel(), count), len(events)
+        )
+        return events[event] << SHIFT_BITS | shifts[shift], weights[shift, event]
+
+
+def largest(values: np.ndarray, count: int) -> np.ndarray:
+    return values.argpartition(-count)[-count:] if len(values) > count else np.arange(len(values))

@@ -1,0 +1,127 @@
+"""Ways of playing a piece other than as printed. docs/benchmarks.md defines each."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.signal
+import soxr
+
+from coda_runtime.rendition import CONCERT_PITCH
+from coda_tools.evaluation.jumps import samples
+from coda_tools.evaluation.notation import Notation
+from coda_tools.evaluation.sources import Source
+from coda_tools.evaluation.takes import FRAMES_PER_SECOND, HOP, OTHER_MUSIC, RATE, UNJUDGED, Take
+from coda_training.data.fluidsynth import render_midi
+
+MINUTE, TURN, STOP = 60, 20, 2  # seconds: of a piece; of each hand, or each piece, in turn; between turns
+FEWEST_NOTES = 8
+HARPSICHORD, CHURCH_ORGAN = 6, 19  # programs
+FUMBLES, UNEVENNESS, HALT = 1 / 12, 0.15, (0.5, 2.0)  # of chords and notes; in logarithms; seconds
+CLICK_HERTZ, CLICK_DECAY = 1500, 0.005  # the second in seconds
+REVERBERATION, REVERBERANT_DB, NOISE_DB = 2.2, 6, -20  # the first in seconds
+
+Way = Callable[[Notation, np.random.Generator], Take | None]
+
+
+def played_take(way: str, source: Source, rng: np.random.Generator) -> Take | None:
+    """None if the piece has no part in that benchmark."""
+    notation = source.notation
+    if notation and notation.staff is not None:
+        early = notation.notes[:, 0] < MINUTE
+        return WAYS[way](replace(notation, notes=notation.notes[early], staff=notation.staff[early]), rng)
+    if (midi := source.piece / f"{way}.mid").is_file():
+        return replace(source.take, audio=render_midi(midi, source.soundfont, RATE))
+    return None
+
+
+def going_wrong(right: Take, wrong: Take) -> Take:
+    """The opening of a piece, and then straight on into that of another."""
+    frames, parts = round(TURN * FRAMES_PER_SECOND), []
+    for take in (right, wrong):
+        first = int(np.argmax(take.bars != UNJUDGED))
+        wave = samples(take)[first * HOP :]
+        count = min(frames, len(take.bars) - first, len(wave) // HOP)
+        wave = wave[: count * HOP]
+        parts.append((wave * (0.05 / wave.std()), take.bars[first : first + count]))
+    (before, bars), (after, other_bars) = parts
+    bars = np.r_[bars, np.full(len(other_bars), OTHER_MUSIC)]
+    return replace(right, audio=np.r_[before, after], bars=bars, onsets=right.onsets[:0])
+
+
+def _one_hand(staff: int, notation: Notation, _: np.random.Generator) -> Take | None:
+    notes = notation.notes[notation.staff == staff]
+    return notation.play(notes) if len(notes) >= FEWEST_NOTES else None
+
+
+def _hands_in_turn(notation: Notation, _: np.random.Generator) -> Take | None:
+    """The opening with the right hand, with the left, and with both."""
+    opening = notation.notes[:, 0] < TURN
+    turns = [notation.notes[opening & (notation.staff != silent)] for silent in (1, 0, -1)]
+    for count, notes in enumerate(turns):
+        notes[:, :2] = notes[:, :2].clip(max=TURN) + count * (TURN + STOP)
+    return notation.play(np.concatenate(turns)) if min(map(len, turns)) >= FEWEST_NOTES else None
+
+
+def _shifted(semitones: int, notation: Notation, _: np.random.Generator) -> Take:
+    notes = notation.notes.copy()
+    notes[:, 2] += semitones
+    return notation.play(notes)
+
+
+def _tuned(hertz: float, notation: Notation, _: np.random.Generator) -> Take:
+    """As a tape that runs at another speed."""
+    take, speed = notation.play(notation.notes), hertz / CONCERT_PITCH
+    bars = take.bars[np.arange(0, len(take.bars) - 1, speed).round().astype(int)]
+    return replace(
+        take, audio=soxr.resample(samples(take), RATE * speed, RATE), bars=bars, onsets=take.onsets[:0]
+    )
+
+
+def _beginner(notation: Notation, rng: np.random.Generator) -> Take:
+    notes = notation.notes.copy()
+    written = np.r_[np.unique(notes[:, 0]), notes[:, 1].max()]
+    gaps = 2 * np.diff(written) * rng.lognormal(0, UNEVENNESS, len(written) - 1)
+    gaps += (rng.random(len(gaps)) < FUMBLES) * rng.uniform(*HALT, len(gaps))
+    notes[:, :2] = np.interp(notes[:, :2], written, np.r_[0, np.cumsum(gaps)])
+    notes[:, 2] += (rng.random(len(notes)) < FUMBLES) * rng.choice([-2, -1, 1, 2], len(notes))
+    return replace(notation, roughness=None).play(notes)
+
+
+def _metronome(notation: Notation, _: np.random.Generator) -> Take:
+    take = replace(notation, roughness=None).play(notation.notes)
+    wave = samples(take)
+    since_click = (np.arange(len(wave)) / RATE - notation.bar_times[1]) % notation.beat_seconds
+    clicks = np.sin(2 * np.pi * CLICK_HERTZ * since_click) * np.exp(-since_click / CLICK_DECAY)
+    return replace(take, audio=(wave + clicks * abs(wave).max() / clicks.max()).astype(np.float32))
+
+
+def _hall(notation: Notation, rng: np.random.Generator) -> Take:
+    take = replace(notation, roughness=None).play(notation.notes)
+    time = np.arange(round(REVERBERATION * RATE)) / RATE
+    room = rng.standard_normal(len(time)) * 1e-3 ** (time / REVERBERATION)
+    room *= 10 ** (REVERBERANT_DB / 20) / np.linalg.norm(room)
+    room[0] = 1
+    wave = scipy.signal.oaconvolve(samples(take), room)
+    wave += rng.standard_normal(len(wave)) * wave.std() * 10 ** (NOISE_DB / 20)
+    return replace(take, audio=(wave * 0.5 / abs(wave).max()).astype(np.float32))
+
+
+def _on(program: int, notation: Notation, _: np.random.Generator) -> Take:
+    return replace(notation, program=program).play(notation.notes)
+
+
+WAYS: dict[str, Way] = {
+    "right-hand": partial(_one_hand, 0),
+    "left-hand": partial(_one_hand, 1),
+    "hands-in-turn": _hands_in_turn,
+    "semitone-down": partial(_shifted, -1),
+    "tone-up": partial(_shifted, 2),
+    "a-430": partial(_tuned, 430),
+    "beginner": _beginner,
+    "metronome": _metronome,
+    "hall": _hall,
+    "harpsichord": partial(_on, HARPSICHORD),
+    "organ": partial(_on, CHURCH_ORGAN),
+}
