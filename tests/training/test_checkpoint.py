@@ -1,13 +1,12 @@
 import json
 
 import pytest
-import safetensors
 import safetensors.torch
 import torch
 
 from coda_runtime import CodaError
 from coda_training import SHIPPED_CHECKPOINT
-from coda_training.checkpoint import load_checkpoint, save_checkpoint
+from coda_training.checkpoint import load_checkpoint, read_header, save_checkpoint
 from coda_training.models.lite.model import Lite, LiteConfig
 
 
@@ -31,9 +30,8 @@ def test_a_checkpoint_keeps_its_weights_and_its_config(tmp_path):
     ],
 )
 def test_a_checkpoint_that_does_not_fit_names_the_mismatch(tmp_path, change, cause):
-    with safetensors.safe_open(SHIPPED_CHECKPOINT, "pt") as file:
-        header = json.loads(file.metadata()["coda"])
-    weights = safetensors.torch.load(SHIPPED_CHECKPOINT.read_bytes())
+    save_checkpoint(good := tmp_path / "good.safetensors", load_checkpoint(SHIPPED_CHECKPOINT), {})
+    header, weights = read_header(good), safetensors.torch.load(good.read_bytes())
     change(header, weights)
     safetensors.torch.save_file(weights, tmp_path / "bad.safetensors", {"coda": json.dumps(header)})
     with pytest.raises(CodaError, match=f"bad.safetensors: .*{cause}"):

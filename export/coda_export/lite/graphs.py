@@ -9,7 +9,7 @@ from torch.export import Dim
 
 from coda_export.onnx_file import Graph, describe_graphs
 from coda_runtime.backends.graphs import NEXT, PAGE_GRAPH, STEP_GRAPH
-from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.front_end import SPECTRUM_PLANES
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
@@ -51,6 +51,8 @@ def write_graphs(model: Lite, folder: Path) -> LiteDescription:
     PageGraph(model.page_encoder).write(
         folder / PAGE_GRAPH, page, {"strips": {0: Dim("staves"), 3: unit * Dim("width", min=2)}}
     )
+    shipped = load_bundle(shipped_bundle()).description  # its priors serve until the model's own are learned
+    assert isinstance(shipped, LiteDescription)
     return LiteDescription(
-        **describe_graphs("lite", folder, state), front_end=front_end, strips=form, decoder=DecoderSettings()
+        **describe_graphs("lite", folder, state), front_end=front_end, strips=form, decoder=shipped.decoder
     )

@@ -19,6 +19,7 @@ MINUTE, TURN, STOP = 60, 20, 2  # seconds: of a piece; of each hand, or each pie
 FEWEST_NOTES = 8
 HARPSICHORD, CHURCH_ORGAN = 6, 19  # programs
 FUMBLES, UNEVENNESS, HALT = 1 / 12, 0.15, (0.5, 2.0)  # of chords and notes; in logarithms; seconds
+FLOURISH_EVERY, FLOURISH = 10, (4, 0.09)  # seconds: of the music; of one, and of each of its strokes
 CLICK_HERTZ, CLICK_DECAY = 1500, 0.005  # the second in seconds
 REVERBERATION, REVERBERANT_DB, NOISE_DB = 2.2, 6, -20  # the first in seconds
 
@@ -89,6 +90,31 @@ def _beginner(notation: Notation, rng: np.random.Generator) -> Take:
     return replace(notation, roughness=None).play(notes)
 
 
+def _flourishes(notation: Notation, rng: np.random.Generator) -> Take:
+    """Now and then time stands still for a trill, a tremolo, a slowly rolled chord or a fermata."""
+    notes, (seconds, stroke) = notation.notes.copy(), FLOURISH
+    for due in np.arange(FLOURISH_EVERY, notes[-1, 0], FLOURISH_EVERY)[::-1]:
+        start = notes[np.argmax(notes[:, 0] >= due), 0]
+        chord, others = notes[notes[:, 0] == start], notes[notes[:, 0] != start]
+        others[:, :2] += seconds * (others[:, :1] > start)
+        chord = chord[chord[:, 2].argsort()]
+        chord[:, 1] += seconds
+        strokes = np.arange(1, round(seconds / stroke))
+        match rng.integers(4):
+            case 0:
+                added = chord[-1:].repeat(len(strokes), axis=0)
+                added[:, 2] += strokes % 2 * rng.integers(1, 3)
+            case 1:
+                added = chord[strokes % len(chord)]
+            case kind:
+                added, strokes = chord[:0], strokes[:0]
+                chord[:, 0] += (kind == 2) * 2 * stroke * np.arange(len(chord))
+        added[:, :2] = start + stroke * (strokes[:, None] + [0, 1])
+        notes = np.concatenate([others, chord, added])
+        notes = notes[notes[:, 0].argsort(kind="stable")]
+    return replace(notation, roughness=None).play(notes)
+
+
 def _metronome(notation: Notation, _: np.random.Generator) -> Take:
     take = replace(notation, roughness=None).play(notation.notes)
     wave = samples(take)
@@ -120,6 +146,7 @@ WAYS: dict[str, Way] = {
     "tone-up": partial(_shifted, 2),
     "a-430": partial(_tuned, 430),
     "beginner": _beginner,
+    "flourishes": _flourishes,
     "metronome": _metronome,
     "hall": _hall,
     "harpsichord": partial(_on, HARPSICHORD),

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.lite.decoder.settings import SHARES, DecoderSettings
+from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings
 from coda_tools.priors.decoding import Decoded, Excerpt
 
 # Each learned setting with its first step, in logarithms, or in log-odds for a share.
@@ -19,8 +19,13 @@ STEPS = {
     **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.12),
     **dict.fromkeys(("likelihood_ceiling", "sustain_fade", "onset_rate", "untimed", "tempo_gain"), 0.25),
     **dict.fromkeys(("evidence_fade", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3),
-    **dict.fromkeys(("extra_onset", "repeated_onset", "skips", "skip_doubtful"), 0.5),
-    **dict.fromkeys(("jump", "jump_when_overdue", "jump_after_break", "start_anywhere"), 0.7),
+    **dict.fromkeys(
+        ("extra_onset", "repeated_onset", "skips", "skip_doubtful", "skip_quick", "incomplete_onset"), 0.5
+    ),
+    **dict.fromkeys(("quick_frames", "incomplete_floor", "incomplete_bonus"), 0.25),
+    **dict.fromkeys(
+        ("jump", "jump_when_overdue", "jump_after_break", "back_after_break", "start_anywhere"), 0.7
+    ),
     **dict.fromkeys(("replay", "replay_when_overdue", "replay_after_break", "replay_within_bar"), 0.7),
     **dict.fromkeys(
         ("back", "onward", "onward_when_overdue", "to_lost", "from_lost", "from_lost_onward"), 0.7
@@ -28,6 +33,7 @@ STEPS = {
     "lost_likelihood": 0.1,
 }
 PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
+EASY = 0.003  # the share of wrong frames that an excerpt without any is credited with
 CHECK_EVERY = 5  # rounds
 NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
 
@@ -36,7 +42,23 @@ Decode = Callable[[DecoderSettings, Sequence[Excerpt]], list[Decoded]]
 
 def mean_loss(decoded: Sequence[Decoded]) -> float:
     """The cross-entropy of the true bar. Every excerpt counts alike."""
-    return float(np.mean([each.loss.mean() for each in decoded if len(each.loss)]))
+    return float(_losses(decoded).mean())
+
+
+def _losses(decoded: Sequence[Decoded]) -> np.ndarray:
+    return np.array([each.loss.sum() / max(len(each.loss), 1) for each in decoded])
+
+
+def _draw(decoded: Sequence[Decoded], count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` excerpts, and their weights in the mean loss.
+
+    Most excerpts are followed under any sensible settings, so those that went wrong are drawn more often.
+    """
+    wrong = np.array([np.count_nonzero(each.distance > 1) / max(len(each.loss), 1) for each in decoded])
+    interest = np.sqrt(wrong + EASY)
+    chance = np.minimum(count * interest / interest.sum(), 1)
+    drawn = np.flatnonzero(np.diff(np.floor(rng.random() + np.r_[0, chance.cumsum()])))
+    return drawn, 1 / (chance[drawn] * len(decoded))
 
 
 def search(
@@ -65,10 +87,14 @@ def search(
     }
     strategy = cma.CMAEvolutionStrategy(np.zeros(count), 1.0, options)
     for number in range(1, rounds + 1):
-        points, drawn = strategy.ask(), [excerpts[index] for index in rng.permutation(len(excerpts))[:batch]]
+        points, (indices, weights) = strategy.ask(), _draw(best_decoded, batch, rng)
+        drawn = [excerpts[index] for index in indices]
         if number > len(losses):
             losses.append(
-                [mean_loss(decode(_moved(first, each), drawn)) + PULL * each @ each for each in points]
+                [
+                    weights @ _losses(decode(_moved(first, each), drawn)) + PULL * each @ each
+                    for each in points
+                ]
             )
             with replacing(log) as draft:
                 draft.write_text(json.dumps(losses))
@@ -96,9 +122,7 @@ def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderS
     )
 
 
-def _regress(
-    cues: np.ndarray, right: np.ndarray, counts: np.ndarray, first: tuple[float, ...]
-) -> tuple[float, ...]:
+def _regress(cues: np.ndarray, right: np.ndarray, counts: np.ndarray, first: Calibration) -> Calibration:
     signed = cues * np.where(right, 1, -1)[:, None]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:

@@ -32,10 +32,11 @@ from coda_runtime.models.lite.decoder.steps import Steps
 from coda_runtime.models.lite.decoder.sweep import SHIFT_BITS, Sweep, largest
 from coda_runtime.models.lite.events import Events
 
-TEMPO, EVIDENCE, AGE = range(3)  # the rows of `Beam.means`
+TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 SHIFT_MASK = (1 << SHIFT_BITS) - 1
 SWEEP_FROM = 0.3  # the chance of an onset from which the score is searched for the targets of jumps
 DOUBT = 0.05  # the chance of being off the score from which the beam searches
+STOP_FRAMES = 20  # of silence; a shorter one is more likely a rest
 TINY = 1e-300
 
 
@@ -44,7 +45,7 @@ class Beam:
 
     Attributes:
         events, shifts, posterior: [state]. The rest of the posterior is in `off_score`.
-        means: [(tempo, evidence, age), state], over the paths that lead to the state.
+        means: [(tempo, log prior of its choices, age), state], over the paths that lead to the state.
     """
 
     def __init__(
@@ -61,20 +62,23 @@ class Beam:
         self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
+        self._silent_frames = 0
+        self._leaving = self._tempo = 0.0  # in this frame: the weight that could jump, and its mean tempo
         self.posterior, self.means = np.zeros(1), np.array([[self._durations.first_tempo], [0], [0]])
         self._keep(np.array([start << SHIFT_BITS]))
 
     def wait(self) -> None:
         """A frame of a break."""
         self.means[AGE] += 1
+        self._silent_frames += 1
 
     def advance(self, evidence: Evidence, relaxation: float) -> None:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
         heard = self.heard
         heard.take(evidence, relaxation, self.off_score.waiting)
-        likelihood = heard.likelihood(self._templates, self._shifts_in_use, self._shift_slot)
-        if self._incomplete is not None:
-            likelihood += self._incomplete * self._settings.incomplete_floor
+        likelihood = heard.likelihood(
+            self._templates, self._shifts_in_use, self._shift_slot, self._incomplete
+        )
         ending, overdue, freed, tempo_nudge = self._end(relaxation)
         staying = self._stay(ending, likelihood)
         if heard.onset < self._settings.least_onset:  # as in many frames: nothing moves
@@ -88,8 +92,11 @@ class Beam:
                 targets, arrivals = self._land(jumping, relaxation)
                 states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
             self._prune(states, sums)
-        self.posterior /= self.off_score.advance(heard.onset, heard.neutral, float(self.posterior.sum()))
-        self.reckoning.frames += 1
+        self.reckoning.wait(stopped=self._silent_frames > STOP_FRAMES)
+        self._silent_frames = 0
+        if in_gap := self.reckoning.may_be_in_gap:
+            self._cross_gap()
+        self.posterior /= self.off_score.advance(heard.onset, heard.neutral, self.posterior.sum(), in_gap)
         if heard.onset > SWEEP_FROM:
             self._fade()
             self._take_bearings()
@@ -116,15 +123,14 @@ class Beam:
         extra = settings.extra_onset
         if self._incomplete is not None:
             extra += self._incomplete[own] * settings.incomplete_onset
-        sustained = likelihood[SUSTAIN][own]
-        self.means[EVIDENCE] += (1 - heard.onset) * np.log(sustained)
-        staying = (self.posterior - ending) * (heard.if_sustain * sustained + heard.if_onset * extra)
+        sustained = heard.if_sustain * likelihood[SUSTAIN][own]
+        staying = (self.posterior - ending) * (sustained + heard.if_onset * extra)
         if heard.onset >= settings.least_onset:
             staying += self.posterior * (settings.repeated_onset * heard.onset) * likelihood[PARTIAL][own]
         return staying
 
     def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:
-        """[1 + mean, kind]: the weight that jumps in this frame, and that weight times each mean."""
+        """[kind]: the weight that jumps in this frame."""
         settings, off_score = self._settings, self.off_score
         leaving = self._jumps.leaving.take(self.events, axis=0)
         jumping = ending @ leaving[:, IN_TIME] + (ending * overdue) @ leaving[:, OVERDUE]
@@ -134,25 +140,22 @@ class Beam:
         jumping[ANYWHERE] += settings.from_lost * off_score.lost + settings.start_anywhere * jumping[OPENING]
         jumping[ONWARD] += settings.from_lost_onward * off_score.lost
         jumping[REPLAY] += settings.from_lost_replaying * off_score.lost
-        tempo = (
-            self.posterior @ self.means[TEMPO] + (off_score.waiting + off_score.lost) * self.reckoning.tempo
-        )
-        return jumping * [[1], [tempo], [0], [0]]
+        outside = off_score.waiting + off_score.lost
+        self.renditions.carry_over(stopped=freed is not None or self.posterior @ overdue + outside > DOUBT)
+        self._leaving = ending.sum() + settings.onset_rate * outside
+        self._tempo = self.posterior @ self.means[TEMPO] + outside * self.reckoning.tempo
+        return jumping
 
     def _arrive(
         self, ending: np.ndarray, tempo_nudge: np.ndarray, jumping: np.ndarray, likelihood: np.ndarray
     ) -> np.ndarray:
         """[1 + mean, candidate]: the sums over the paths that step or jump there."""
-        events, renditions, count = self._candidate_events, self.renditions, len(self._candidates)
-        sums = jumping @ self._jumps.landing.take(events, axis=0).T
-        sums *= (
-            renditions.next_parts[self._score.part[events]] * renditions.next_shifts[self._candidate_shifts]
-        )
-        stepping = ending[:, None] * self._steps.chance.take(self.events, axis=0)
-        sums[0] += np.bincount(self._next_slot, stepping.ravel(), count)
-        for row, mean in ((TEMPO, self.means[TEMPO] + tempo_nudge), (EVIDENCE, self.means[EVIDENCE])):
-            sums[1 + row] += np.bincount(self._next_slot, (stepping * mean[:, None]).ravel(), count)
-        sums[1 + EVIDENCE] += sums[0] * np.log(likelihood)
+        sums, count = self._jumped(jumping, self._candidate_events, self._candidate_shifts), len(likelihood)
+        chance, choice = self._steps(self.events, self.means[TEMPO])
+        stepping = ending[:, None] * chance
+        tempo, prior = (self.means[TEMPO] + tempo_nudge)[:, None], self.means[PRIOR, :, None] + choice
+        for row, weights in enumerate((stepping, stepping * tempo, stepping * prior)):
+            sums[row] += np.bincount(self._next_slot, weights.ravel(), count)
         sums *= self.heard.if_onset * likelihood
         return sums
 
@@ -160,16 +163,20 @@ class Beam:
         """The likeliest targets of a jump that are no candidates, and the sums that arrive there."""
         searching, settings = self.is_searching, self._settings
         count = settings.search_beam // 2 if searching else settings.jump_targets
-        targets, weights = self._sweep(jumping[0], count, relaxation > 0, searching)
+        targets, likelihood = self._sweep(jumping, count, relaxation > 0, searching)
         is_new = self._candidates.take(self._slot[targets], mode="clip") != targets
-        targets, weights = targets[is_new], weights[is_new]
-        events, renditions = targets >> SHIFT_BITS, self.renditions
-        sums = jumping @ self._jumps.landing.take(events, axis=0).T
-        chance = (
-            renditions.next_parts[self._score.part[events]] * renditions.next_shifts[targets & SHIFT_MASK]
-        )
-        sums[1 + EVIDENCE] = sums[0] * np.log(weights / chance)
-        return targets, sums * (self.heard.if_onset * weights)
+        targets, likelihood = targets[is_new], likelihood[is_new]
+        sums = self._jumped(jumping, targets >> SHIFT_BITS, targets & SHIFT_MASK)
+        return targets, sums * (self.heard.if_onset * likelihood)
+
+    def _jumped(self, jumping: np.ndarray, events: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """[1 + mean, state]: the weight that jumps there, and that weight times each mean."""
+        sums, renditions = np.zeros((1 + len(self.means), len(events))), self.renditions
+        weight = self._jumps.landing.take(events, axis=0) @ jumping
+        weight *= renditions.next_parts[self._score.part[events]] * renditions.next_shifts[shifts]
+        sums[0], sums[1 + TEMPO] = weight, weight * self._tempo
+        sums[1 + PRIOR] = weight * np.log(weight / self._leaving + TINY)
+        return sums
 
     def _prune(self, states: np.ndarray, sums: np.ndarray) -> None:
         settings = self._settings
@@ -182,17 +189,20 @@ class Beam:
         self.means = kept[1:] / self.posterior
         self._keep(states[best])
 
+    def _cross_gap(self) -> None:
+        """Bars that were not read may well sound like others. So meanwhile, other places pay."""
+        elsewhere = ~self.reckoning.follows_gap(self._score.bar[self.events])
+        self.posterior[elsewhere] *= self._settings.gap_elsewhere**self.heard.onset
+
     def _fade(self) -> None:
         """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
         So a twin that happens to be read a little better cannot overtake the passage that the player's path
         explains, and one that a misreading has let ahead falls behind again.
         """
-        total, evidence = self.posterior.sum() + TINY, self.means[EVIDENCE]
-        evidence -= self.posterior @ evidence / total
-        forgotten = evidence * (self._settings.evidence_fade * self.heard.onset)
-        evidence -= forgotten
-        self.posterior *= np.exp(-forgotten.clip(-30, 30))
+        total, prior, fade = self.posterior.sum(), self.means[PRIOR], self._settings.evidence_fade
+        prior -= self.posterior @ prior / (total + TINY)
+        self.posterior *= np.exp(fade * self.heard.onset * (prior - np.log(self.posterior + TINY)))
         self.posterior *= total / (self.posterior.sum() + TINY)
 
     def _take_bearings(self) -> None:

@@ -72,6 +72,7 @@ class Jumps:
             settings.onward_when_overdue,
             settings.onward_when_overdue,
         )
+        self.leaving[:, AFTER_BREAK, BACK] = settings.back_after_break
         ends_bar = np.roll(self._starts_bar, -1)
         self.leaving[ends_bar, IN_TIME, REPLAY] = settings.replay
         self.leaving[ends_bar, IN_TIME, BACK] = settings.back

@@ -66,12 +66,25 @@ class Observation:
         if self._is_cold:  # just after a start or a break, the notes before an event need not ring
             cold[:, :PITCHES], cold[:, OFFSET] = warm[:, :PITCHES], warm[:, OFFSET] - settings.cold_penalty
 
-    def likelihood(self, templates: np.ndarray, shifts: np.ndarray, own: np.ndarray | None) -> np.ndarray:
-        """[hypothesis, state]. `own` says which of `shifts` each state has, and is None if there is one."""
+    def likelihood(
+        self,
+        templates: np.ndarray,
+        shifts: np.ndarray,
+        own: np.ndarray | None = None,
+        incomplete: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """[hypothesis, state].
+
+        `own` says which of `shifts` each state has, if there are several, and `incomplete` whether its system
+        lacks a staff, if any does.
+        """
         scores = self._scores(templates, shifts, slice(None))
         scores = scores[:, 0] if own is None else scores[:, own, np.arange(len(own))]
         np.maximum(scores[ONSET], scores[PARTIAL] - self._settings.partial_penalty, out=scores[ONSET])
-        return self._bounded(scores * self._weights)
+        if incomplete is None:
+            return self._bounded(scores * self._weights)
+        likelihood = self._bounded((scores + self._settings.incomplete_bonus * incomplete) * self._weights)
+        return np.maximum(likelihood, self._settings.incomplete_floor * incomplete)
 
     def onset_likelihood(self, templates: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """[shift, event]"""

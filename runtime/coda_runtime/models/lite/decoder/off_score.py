@@ -24,7 +24,7 @@ class OffScore:
         """From 1, with no onsets of late, down to 0, with as many as in music."""
         return max(1 - self._noise_rate / self._settings.onset_rate, 0)
 
-    def advance(self, onset: float, likelihood: float, in_events: float) -> float:
+    def advance(self, onset: float, likelihood: float, in_events: float, in_gap: bool = False) -> float:
         """Take in a frame, given the neutral likelihood. Returns the sum of all weights."""
         settings = self._settings
         if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
@@ -32,13 +32,14 @@ class OffScore:
             self._playing_rate,
             max(self._noise_rate, settings.false_start * settings.onset_rate),
         )
-        lost = self.lost + settings.to_lost * max(1 - self.lost - self.waiting, 0)
+        to_lost = settings.to_gap if in_gap else settings.to_lost
+        lost = self.lost + to_lost * max(1 - self.lost - self.waiting, 0)
         if_lost = likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
         lost *= if_lost
         waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
         self._playing_rate += (onset - playing) / PLAYING_MEMORY
         self._noise_rate = noise + (onset - noise) / NOISE_MEMORY
-        total = in_events + waiting + lost
+        total = float(in_events) + waiting + lost
         self.surprise = math.log(total / if_lost)
         self.waiting, self.lost = waiting / total, lost / total
         return total

@@ -5,26 +5,64 @@ import math
 import numpy as np
 
 from coda_runtime.models.lite.columns import Columns
+from coda_runtime.models.lite.decoder.form import read_form
+from coda_runtime.sheet.gaps import missing_systems
 
 TEMPO_MEMORY = 12  # onsets
 LONGEST = 600  # frames, after which the position stands still
+GAP_MARGIN = 1.6  # times its expected length, for which the player may be in a gap
+GAP_CROSSED, BARS_PAST_GAP = 16, 12  # onsets that are surely heard after it; where they are expected
 
 
 class Reckoning:
-    """`heard_at` is the column at which the player was last surely heard."""
+    """`heard_at` is the column at which the player was last surely heard.
+
+    A gap is room on the pages for systems that were not read. Time passes in it, and the position waits.
+    """
 
     def __init__(self, columns: Columns, start: int, tempo: float) -> None:
+        system = columns.bar_system[columns.bar]
+        gaps = missing_systems(columns.systems) * columns.beat[-1] / len(columns.systems)  # beats after each
+        last_bars, form = (
+            np.cumsum([len(each.bars) for each in columns.systems]) - 1,
+            read_form(columns.systems),
+        )
+        gaps[np.isin(last_bars + 1, form.sections + form.pieces)] = (
+            0  # as titles and final bars leave room too
+        )
+        self._beat = columns.beat[:-1] + (gaps.cumsum() - gaps)[system]
+        self._gap = gaps[system] * (columns.bar == last_bars[system])  # [column]
         self._places = np.flatnonzero(columns.is_place)
-        self._beat, self._place_beats = columns.beat, columns.beat[self._places]
+        self._place_beats = self._beat[self._places]
         self.heard_at, self.tempo, self.frames = start, tempo, 0
+        self._bars, self._gap_bar, self._gap_frames, self._heard_past_gap = columns.bar, 0, 0.0, 0
+
+    def wait(self, stopped: bool) -> None:
+        """A frame passes. After a stop, the player may be anywhere."""
+        self.frames += 1
+        self._gap_frames = 0 if stopped else self._gap_frames - 1
 
     def hear(self, column: int, tempo: float) -> None:
         self.heard_at, self.frames = column, 0
         self.tempo += (tempo - self.tempo) / TEMPO_MEMORY
+        self._heard_past_gap += 1
+        if self._gap[column] and not (self.may_be_in_gap and self._bars[column] < self._gap_bar):
+            self._gap_bar, self._heard_past_gap = int(self._bars[column]), 0
+            self._gap_frames = GAP_MARGIN * self._gap[column] * math.exp(self.tempo)
+        elif self._heard_past_gap > GAP_CROSSED:
+            self._gap_frames = 0
+
+    @property
+    def may_be_in_gap(self) -> bool:
+        return self._gap_frames > 0
+
+    def follows_gap(self, bars: np.ndarray) -> np.ndarray:
+        return (bars >= self._gap_bar) & (bars <= self._gap_bar + BARS_PAST_GAP)
 
     @property
     def column(self) -> int:
-        return self.after(self.heard_at, min(self.frames, LONGEST), self.tempo)
+        longest = LONGEST + self._gap[self.heard_at] * math.exp(self.tempo)
+        return self.after(self.heard_at, min(self.frames, longest), self.tempo)
 
     def after(self, column: int, frames: float, tempo: float) -> int:
         """The place that is reached so many frames after a column."""

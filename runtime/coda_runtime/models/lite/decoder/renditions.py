@@ -19,9 +19,10 @@ class Renditions:
 
     def __init__(self, parts: int, shifts: Sequence[int], settings: DecoderSettings) -> None:
         self._settings = settings
+        self._redrawn = _prior(parts, settings.part_drop), np.full(parts, 1 / parts)
         self.parts = self._part_prior = _prior(parts, settings.other_part)
         self.shifts = self._shift_prior = _prior(len(shifts), settings.other_shift)
-        self._carry_over()
+        self.carry_over(stopped=True)
 
     @property
     def is_sure(self) -> bool:
@@ -37,12 +38,11 @@ class Renditions:
                 (shifts, self.shifts, self._shift_prior),
             )
         )
-        self._carry_over()
 
-    def _carry_over(self) -> None:
-        """The chance of each part, and of each shift, after a jump."""
+    def carry_over(self, stopped: bool) -> None:
+        """The chance of each part, and of each shift, after a jump. Without a stop, hands seldom drop out."""
         change = self._settings.part_change
-        self.next_parts = (1 - change) * self.parts + change / len(self.parts)
+        self.next_parts = (1 - change) * self.parts + change * self._redrawn[int(stopped)]
         self.next_shifts = self.shifts + self._settings.shift_change * (self._shift_prior - self.shifts)
 
 

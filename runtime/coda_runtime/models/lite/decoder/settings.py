@@ -7,11 +7,23 @@ from coda_runtime.files.settings import require_positive
 from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
-    *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost"),
+    *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost", "to_gap"),
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
-    *("onset_after_silence", "other_part", "other_shift", "part_change", "shift_change", "jump_after_rest"),
+    *(
+        "onset_after_silence",
+        "other_part",
+        "other_shift",
+        "part_change",
+        "part_drop",
+        "incomplete_floor",
+        "gap_elsewhere",
+        "shift_change",
+        "jump_after_rest",
+    ),
 )
 LEAST_CEILING = 1e-6
+
+Calibration = tuple[float, float, float, float, float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -30,10 +42,11 @@ class DecoderSettings:
     sustain_fade: float = 0.47  # factor on that weight for each further frame
     likelihood_floor: float = 0.021
     likelihood_ceiling: float = 17.0
-    evidence_fade: float = 0.05  # share of a path's lead by ear that is forgotten at each onset
+    evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
-    incomplete_floor: float = 0.5  # added to the floor in a system that lacks a staff
-    incomplete_onset: float = 0.3  # and to `extra_onset`
+    incomplete_floor: float = 0.5  # in place of the floor, in a system that lacks a staff
+    incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
+    incomplete_onset: float = 0.3  # added to `extra_onset` there
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
@@ -45,6 +58,8 @@ class DecoderSettings:
     # Weights of transitions, where going on to the next event has 1.
     skips: tuple[float, ...] = (0.016, 0.00018, 0.00016)  # over one, two and three events
     skip_doubtful: float = 1.6  # more for the first, times the doubt that a note begins there
+    skip_quick: float = 1.0  # more for each, over events that take no time
+    quick_frames: float = 1.0  # in which that falls by a factor of e
     repeat: float = 2.9  # back from a repeat sign
     repeat_again: float = 0.3  # once it has been taken
     second_ending_at_once: float = 0.1  # over a first ending
@@ -59,6 +74,7 @@ class DecoderSettings:
     replay_after_break: float = 2.1
     replay_within_bar: float = 0.01  # weight of landing on any event, where a bar's first has 1
     back: float = 1e-4  # from the end of a bar to the start of an earlier one: a repeat that was not read
+    back_after_break: float = 1.0
     onward: float = 1e-5  # to a place close ahead, or into another part
     onward_when_overdue: float = 0.01
     section: float = 0.005  # from a double bar line to a section's start: da capo, dal segno
@@ -67,10 +83,13 @@ class DecoderSettings:
     other_part: float = 0.2  # the chance that not all staves are played
     other_shift: float = 0.03  # that they are not played at the printed pitch
     part_change: float = 0.1  # at a jump, that the part is drawn anew
+    part_drop: float = 0.003  # with no stop, that the new one is not all staves
     shift_change: float = 0.003
 
     to_lost: float = 1e-5  # each frame
-    lost_likelihood: float = 1.5  # of an onset while lost, where that of an event that says nothing is 1
+    to_gap: float = 0.01  # in its place, just before room for systems that were not read
+    gap_elsewhere: float = 0.02  # factor at each onset there, on all but the bars that follow
+    lost_likelihood: float = 1.9  # of an onset while lost, where that of an event that says nothing is 1
     from_lost: float = 7.4e-05  # each frame, to anywhere
     from_lost_onward: float = 0.03
     from_lost_replaying: float = 0.003
@@ -83,8 +102,8 @@ class DecoderSettings:
     tempo_gain: float = 0.45
 
     # Weights of `Decoder.cues`: for being within a bar of the truth, and then for being in the very bar.
-    near_calibration: tuple[float, ...] = (1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    bar_calibration: tuple[float, ...] = (0.0, 0.0, 0.43, 0.33, -3.0, 0.0, 0.0, 0.0)
+    near_calibration: Calibration = (1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    bar_calibration: Calibration = (0.0, 0.0, 0.43, 0.33, -3.0, 0.0, 0.0, 0.0)
     break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
 
     FORMER_KEYS: ClassVar[dict[str, str | None]] = {

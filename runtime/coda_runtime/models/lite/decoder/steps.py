@@ -7,13 +7,14 @@ from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.templates import PITCHES
 
+TINY = 1e-300
+
 
 class Steps:
     """One performance's own, since taking a repeat changes them.
 
     Attributes:
         successors: [event, step]: the next event, those after skips, and the one that a sign points to.
-        chance: [event, step].
     """
 
     def __init__(self, events: Events, form: Form, settings: DecoderSettings) -> None:
@@ -26,9 +27,23 @@ class Steps:
             doubt = 1 - events.templates[:, :PITCHES].max(axis=1)
             self._weights[:-1, 1] += settings.skip_doubtful * doubt[1:]
         self._weights *= successors < end
-        self.successors, self.chance = np.minimum(successors, end - 1), _shares(self._weights)
+        self.successors = np.minimum(successors, end - 1)
+        self._skipped = np.full(successors.shape, np.inf)  # beats that a step passes over
+        self._skipped[:, 1:-1] = events.beats[self.successors[:, :-2]].cumsum(axis=1)
+        self._skipped[successors >= end] = np.inf
+        self._choice = np.zeros(successors.shape)
         for repeat in form.repeats:
             self._link(repeat, taken=False)
+
+    def __call__(self, events: np.ndarray, tempo: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[event, step]: its chance; and the logarithm of the chance of its way at a repeat sign.
+
+        Events that follow each other within a frame or two, as grace notes do, are often heard as one.
+        """
+        settings = self._settings
+        skipped = self._skipped.take(events, axis=0) * (np.exp(tempo[:, None]) / -settings.quick_frames)
+        weights = self._weights.take(events, axis=0) + settings.skip_quick * np.exp(skipped)
+        return _shares(weights), self._choice.take(events, axis=0)
 
     def go_back(self, left: int, reached: int) -> None:
         """Note that the player went from one bar to an earlier one."""
@@ -47,7 +62,8 @@ class Steps:
                 self._weights[forks, -1] = over if repeat.endings_read else settings.second_ending
                 self._weights[after - 1, -1] = settings.repeat_again if taken else settings.repeat
                 forks.append(after - 1)
-                self.chance[forks] = _shares(self._weights[forks])
+                shares = _shares(self._weights[forks])[:, -1:]
+                self._choice[forks, :-1], self._choice[forks, -1:] = np.log(1 - shares + TINY), np.log(shares)
 
 
 def _shares(weights: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class Sweep:
     def __call__(
         self, jumping: np.ndarray, count: int, after_break: bool, searching: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Some `count` likely states, and for each the chance of its rendition times its likelihood.
+        """Some `count` likely states, and their likelihoods.
 
         `jumping` is the weight of each kind of jump. While `searching`, every shift is tried.
         """
@@ -42,7 +42,7 @@ class Sweep:
             searches.append((self._stretch(np.arange(bounds[-1])), shifts))
         found = [self._search(*each, jumping, count) for each in searches if len(each[0])]
         states, first = np.unique(np.concatenate([states for states, _ in found]), return_index=True)
-        return states, np.concatenate([weights for _, weights in found])[first]
+        return states, np.concatenate([likelihood for _, likelihood in found])[first]
 
     def _stretch(self, events: np.ndarray) -> np.ndarray:
         size = self._settings.sweep
@@ -53,13 +53,11 @@ class Sweep:
     ) -> tuple[np.ndarray, np.ndarray]:
         is_stretch = events[-1] - events[0] == len(events) - 1
         rows = slice(events[0], events[-1] + 1) if is_stretch else events  # a slice copies nothing
-        weights = self._heard.onset_likelihood(self._events.templates[rows], shifts)
-        weights *= self._renditions.next_parts[self._events.part[rows]]
-        weights *= self._renditions.next_shifts[shifts, None]
-        shift, event = np.divmod(
-            largest((weights * (self._jumps.landing[rows] @ jumping)).ravel(), count), len(events)
-        )
-        return events[event] << SHIFT_BITS | shifts[shift], weights[shift, event]
+        likelihood = self._heard.onset_likelihood(self._events.templates[rows], shifts)
+        landing = self._jumps.landing[rows] @ jumping * self._renditions.next_parts[self._events.part[rows]]
+        weights = likelihood * landing * self._renditions.next_shifts[shifts, None]
+        shift, event = np.divmod(largest(weights.ravel(), count), len(events))
+        return events[event] << SHIFT_BITS | shifts[shift], likelihood[shift, event]
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
