@@ -18,7 +18,7 @@ from coda_training.checkpoint import save_checkpoint
 from coda_training.data.corpus import load_piece
 from coda_training.models.paper.model import Paper, PaperConfig
 from live_support import Microphone, OscListener
-from support import BAR_TIMES, DEMO_DATA, RATE, run, write_msmd
+from support import BAR_TIMES, DEMO_DATA, RATE, outside_data, run, write_msmd
 
 # Two workers share the cores. Threads that wait for each other would spin, here and in the commands.
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -70,15 +70,6 @@ def tiny_corpus(tmp_path_factory):
         shutil.copy(demo.SCORE, folder)
         shutil.copy(DEMO_DATA / "truth.json", folder)
     return corpus
-
-
-def outside_data(name):
-    folder = Path(os.environ.get("CODA_DATA", Path(__file__).parents[2] / "shared")) / name
-    if not folder.is_dir():
-        pytest.skip(
-            f"needs data that is not in the repository: set CODA_DATA to the folder that holds {name}"
-        )
-    return folder
 
 
 @pytest.fixture(scope="session")

@@ -131,3 +131,12 @@ def assert_same_streams(backend, stream, reference, tolerance=1e-4):
         for name, expected in expected_stream.step(audio, expected_pages[page]).items():
             np.testing.assert_allclose(outputs[name], expected, atol=tolerance, rtol=0)
     return pages
+
+
+def outside_data(name):
+    folder = Path(os.environ.get("CODA_DATA", ROOT.parent / "shared")) / name
+    if not folder.is_dir():
+        pytest.skip(
+            f"needs data that is not in the repository: set CODA_DATA to the folder that holds {name}"
+        )
+    return folder

@@ -14,7 +14,7 @@ from support import ROOT
 LIBRARY = {
     Score: "(path, *, model=None, backend='auto', layout=None, pages=None, on_page=None)",
     Follower: "(score, *, model=None, backend='auto', layout=None, pages=None, start_bar=1, break_mode=True, "
-    "on_page=None)",
+    "on_page=None, staves=None, transpose=None)",
     Follower.push: "(self, samples, rate)",
     Follower.follow: "(self, audio)",
     Follower.seek: "(self, bar)",
@@ -24,7 +24,7 @@ LIBRARY = {
 COMMANDS = {
     "coda-run": "score audio -o --output --osc --demo --pages --start-bar --model --backend --layout "
     "--no-break-mode --mic --device --list-devices --rate --channels --realtime --record "
-    "--view --host --port",
+    "--view --host --port --staves --transpose",
     "coda-layout": "score -o --output --pages --layout",
     "coda-train lite": "data -o --output --extra --config --steps --seed --device --workers "
     "--mixed-precision --no-mixed-precision",
@@ -34,7 +34,8 @@ COMMANDS = {
     "coda-export onnx": "-o --output checkpoint --roi",
     "coda-export trt": "bundle --fp16",
     "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget",
-    "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs",
+    "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
+    "--roughly --ways",
 }
 
 
@@ -64,6 +65,6 @@ def test_the_public_names_arguments_and_flags_are_kept(demo_follower):
     for name, entry in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"].items():
         found |= flags(name, typer.main.get_command(importlib.import_module(entry.split(":")[0]).app))
     for name, pinned in COMMANDS.items():
-        assert not set(pinned.split()) - set(found[name]), name
+        assert not {*pinned.split(), "--version"} - set(found[name]), name
         arguments = [each for each in pinned.split() if not each.startswith("-")]
         assert [each for each in found[name] if not each.startswith("-")][: len(arguments)] == arguments

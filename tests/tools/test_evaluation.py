@@ -9,17 +9,19 @@ import pytest
 from coda_runtime import Position
 from coda_tools.evaluation.ideal import held_at_best
 from coda_tools.evaluation.jumps import jumping_take, ordered_passages, samples, splice
+from coda_tools.evaluation.kinds import WAY_KINDS
 from coda_tools.evaluation.measures import (
     Placed,
     frame_measures,
     jump_measures,
     onset_measures,
     paper_onset_errors,
+    trust_measures,
 )
 from coda_tools.evaluation.notation import Notation
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.sources import Source, load_source
-from coda_tools.evaluation.takes import HOP, ONSET, UNJUDGED, Take
+from coda_tools.evaluation.takes import HOP, ONSET, OTHER_MUSIC, UNJUDGED, Take
 from coda_training.data.fluidsynth import TEST_PIANO
 from support import assert_refused, needs_soundfont, run
 
@@ -66,6 +68,22 @@ def test_confidence_is_calibrated_when_it_is_the_share_of_right_bars():
     assert measure(TAKE, track(half_right, 0.95))["calibration_error"] == pytest.approx(0.45)
 
 
+@pytest.mark.parametrize(("wrong", "strays"), [(59, 0), (61, 1)])
+def test_a_stray_is_three_seconds_over_two_bars_away_and_costs_trust_only_if_confident(wrong, strays):
+    take, bars = replace(TAKE, bars=np.zeros(200, int)), 3 * (np.arange(200) < wrong)
+    for confidence, trusted in ((0.9, 1 - wrong / 200), (np.where(bars, 0.89, 1), 1)):
+        verdicts = trust_measures(take, Placed(bars, bars, confidence * np.ones(200), bars < 0))
+        assert verdicts["trusted"].mean() == pytest.approx(trusted)
+        assert verdicts["strays_an_hour"].mean() == pytest.approx(360 * strays, rel=1e-3)  # of ten seconds
+
+
+@pytest.mark.parametrize(("frame", "in_time"), [(10, False), (149, True), (150, False)])
+def test_wrong_music_must_be_lost_within_five_seconds(frame, in_time):
+    take, bars = replace(TAKE, bars=np.repeat([0, OTHER_MUSIC], [50, 150])), np.zeros(200, int)
+    verdicts = trust_measures(take, Placed(bars, bars, np.ones(200), np.arange(200) == frame))
+    assert (verdicts["lost_in_5s"].tolist(), verdicts["trusted"].mean()) == ([in_time], 0.25)
+
+
 def test_a_jump_is_found_within_a_second_or_not_at_all():
     take = replace(TAKE, jumps=np.array([40]))
     late = jump_measures(take, track([*NOTES[:2], *NOTES[1::2]]), take.bar_starts())
@@ -74,7 +92,9 @@ def test_a_jump_is_found_within_a_second_or_not_at_all():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_random_jumps_keep_sound_and_truth_together(seed):
-    take, again = (jumping_take("random", Source(TAKE), np.random.default_rng(seed)) for _ in range(2))
+    take, again = (
+        jumping_take("random", Source(Path(), Path(), TAKE), np.random.default_rng(seed)) for _ in range(2)
+    )
     source_frames = take.audio[::HOP] - 1
     assert len(take.jumps) == 3
     assert take.bars.tolist() == again.bars.tolist() == (source_frames // 20).tolist()
@@ -85,7 +105,7 @@ def test_an_ideal_follower_draws_lots_between_twin_passages_until_they_part():
     pitches = np.r_[50:60, 70, 50:60, 71:80]  # four a second; the second twin is in another system
     times = np.arange(len(pitches)) / 4
     notes = np.column_stack([times, times + 0.1, pitches, pitches, times, times > 2.6])
-    notation = Notation(Path(), PAGES, notes, times, [], Path(), None)
+    notation = Notation(Path(), PAGES, notes, None, 1, times, [], Path(), None)
     assert held_at_best(notation, [(0, 50), (0, 100), (105, 145)]).tolist() == [0.5, 0.75, 1]
 
 
@@ -136,6 +156,17 @@ def test_an_engraved_piece_is_played_and_measured_in_every_benchmark(tiny_corpus
     page = (tmp_path / "worst.html").read_text()
     assert "[bold]&lt;b&gt;waltz" in page
     assert 'class="predicted" d="M' in page
+
+
+@needs_soundfont(TEST_PIANO.name)
+def test_an_engraved_piece_is_followed_in_every_way_of_playing(tiny_corpus, tmp_path):
+    result = run("coda-eval", tiny_corpus / "valid", "--ways", "all", "-o", tmp_path / "report.json")
+    ways = json.loads((tmp_path / "report.json").read_text())["ways"]
+    assert set(WAY_KINDS) - set(ways) == {"wrong-music", "missing-page"}  # of one piece, with two pages
+    assert "left-hand (1)" in result.stdout
+    for way, figures in ways.items():
+        assert figures["total"]["trusted"] > 0.95, way
+        assert figures["total"]["bar_within_1"] > (0.7 if way == "missing-system" else 0.9), way
 
 
 def test_a_folder_of_msmd_is_measured_with_annotated_repeats(tiny_msmd, tmp_path):

@@ -1,10 +1,12 @@
 import json
+import shutil
 import subprocess
 
 import pytest
 import safetensors.torch
 import torch
 
+from coda_training.checkpoint import FORMER_NAMES
 from support import assert_refused, command, run, run_in_two_processes
 
 SETTINGS = """
@@ -60,6 +62,24 @@ def test_one_half_is_trained_further_and_the_other_is_kept(arguments, finished, 
     assert {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])} == {
         "page_encoder"
     }
+
+
+def test_a_run_and_a_config_with_the_names_of_version_1_are_resumed(arguments, finished, tmp_path):
+    def formerly(text):
+        for former, today in FORMER_NAMES.items() | {
+            ("reader_width", "page_width"),
+            ("key_width", "pitch_width"),
+        }:
+            text = text.replace(today, former)
+        return text
+
+    folder = shutil.copytree(finished, tmp_path / "run")
+    saved = torch.load(folder / "resume.pt")
+    saved["recipes"] = [{formerly(name): weight for name, weight in saved["recipes"][0].items()}]
+    saved["settings"]["model"] = {formerly(key): value for key, value in saved["settings"]["model"].items()}
+    torch.save(saved | {"version": 1}, folder / "resume.pt")
+    (tmp_path / "old.toml").write_text(formerly(SETTINGS))
+    assert "at step 60" in run("coda-train", *arguments, folder, "--config", tmp_path / "old.toml").stderr
 
 
 def test_an_unwritable_folder_is_refused_before_the_data_is_read(tmp_path):

@@ -127,7 +127,7 @@ def test_without_break_mode_there_are_no_breaks(follow, demo_wave):
     assert "break" not in {p.state for p in follow(wave, follower=Follower(demo.SCORE, break_mode=False))}
 
 
-def test_start_bar_settles_which_of_two_like_passages_is_played(follow, demo_wave):
+def test_start_bar_settles_which_of_two_twins_is_played(follow, demo_wave):
     wave = np.r_[room_noise(1), excerpt(demo_wave, 24, 25)]  # bar 17, which is bar 1 again
     assert follow(wave)[-5].bar == 1
     assert {p.bar for p in follow(wave, follower=Follower(demo.SCORE, start_bar=17))[:-4]} == {17}
@@ -144,8 +144,10 @@ def test_the_recording_level_does_not_matter(follow, demo_wave, gain):
     assert bar_accuracy(follow((gain * demo_wave[: 15 * RATE]).clip(-1, 1))) > 0.9
 
 
-def test_other_music_is_not_followed_with_confidence(follow, demo_wave):
-    track = follow(soxr.resample(demo_wave[: 30 * RATE], RATE, RATE * 2 ** (-6 / 12)))
+def test_notes_in_another_order_are_not_followed_with_confidence(follow, demo_wave):
+    track = follow(
+        np.concatenate(np.random.default_rng(0).permutation(np.split(demo_wave[: 40 * RATE], 175)))
+    )
     assert np.mean([p.state == "tracking" and p.confidence > 0.9 for p in track]) < 0.1
 
 

@@ -32,6 +32,7 @@ def edit(bundle, change):
         (lambda d: d.pop("states"), '"states" is missing'),
         (lambda d: d["states"].pop(), '"states" are not those'),
         (lambda d: d["decoder"].update(beam=0), '"beam" must be above 0'),
+        (lambda d: d["decoder"].update(near_calibration=[1]), "must have 8 entries"),
         (lambda d: d["decoder"].update(bean=3), '"decoder.bean" is not a setting'),
         (lambda d: d["front_end"].update(hop="1102"), "whole number"),
         (lambda d: d["front_end"].update(hop=0), '"hop" must be above 0'),
@@ -60,6 +61,11 @@ def test_the_runtime_takes_its_constants_from_the_bundle(bundle, demo_track):
     edit(bundle, lambda d: d["decoder"]["break_mode"].update(enter_below=0.87, leave_above=0.93))
     track = Follower(demo.SCORE, model=bundle).follow(demo.AUDIO)
     assert sum(p.state == "break" for p in track) > 100 + sum(p.state == "break" for p in demo_track)
+
+
+def test_a_program_that_edits_a_setting_by_its_former_name_still_changes_it(bundle):
+    edit(bundle, lambda d: d["decoder"].update(strike_trust=0.125, handicap=0.5))
+    assert load_bundle(bundle).description.decoder.onset_weight == 0.125
 
 
 def places_in(value, place=()):

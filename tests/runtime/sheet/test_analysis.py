@@ -15,7 +15,7 @@ from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.finder.view import SPACE, SystemView
 from coda_runtime.sheet.layout_file import layout_json
 from coda_runtime.sheet.pages import open_pages
-from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy
+from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, outside_data
 
 pytestmark = pytest.mark.filterwarnings("error::coda_runtime.errors.CodaWarning")
 
@@ -182,3 +182,8 @@ def test_a_system_may_have_one_two_or_three_staves(save, staves):
         for x in (400, 650, 898):  # the bar lines of a song stop short of the voice's staff
             page[top : top + 40, x : x + 2] = page[max(top, bottom - 140) : bottom, x : x + 2] = 0
     assert [(len(s.staves), len(s.bars)) for s in systems_in(save(page))] == [(staves, 3)] * 3
+
+
+def test_a_flat_page_full_of_slanting_beams_is_not_taken_for_a_photo():
+    (page,) = analyse_pages(outside_data("concert") / "prokofiev_toccata" / "score.pdf", pages=[15])
+    assert [len(system.staves) for system in page.systems] == [2, 2]

@@ -14,6 +14,7 @@ import cv2
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -279,3 +280,16 @@ def test_a_paced_recording_sounds_in_step_and_the_screen_is_kept_awake(opened):
         page.evaluate("document.querySelector('audio').currentTime = 49")
         wait_for(page, "audio.currentTime < 48")  # it was brought back
         wait_for(page, "document.querySelector('video')?.paused === false")
+
+
+def test_another_pitch_is_named_live_and_in_the_replay(opened, demo_wave, tmp_path):
+    wave = soxr.resample(demo_wave[: 10 * RATE], RATE, RATE * 2 ** (1 / 12))
+    with running(*ON_STDIN, 0, "-o", "take.html", cwd=tmp_path) as coda, opened(coda.link()) as page:
+        coda.send(pcm(wave))
+        expect(page.locator("#rendition")).to_have_text("1 semitone down")
+        assert coda.interrupt() == 0
+    with opened((tmp_path / "take.html").as_uri()) as page:
+        expect(page.locator("#rendition")).to_be_empty()
+        page.evaluate("document.querySelector('audio').playbackRate = 0")
+        bar(page, 3).click()
+        expect(page.locator("#rendition")).to_have_text("1 semitone down")

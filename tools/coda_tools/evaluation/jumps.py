@@ -108,6 +108,7 @@ def _random_take(source: Source, rng: np.random.Generator) -> Take:
 def _random_passages(take: Take, rng: np.random.Generator) -> list[Passage]:
     """Jump about a quarter of the piece's length after the last jump, to any onset that leaves room."""
     first, last = np.flatnonzero(take.bars != UNJUDGED)[[0, -1]]
+    last = min(last, len(samples(take)) // HOP - 1)  # a recording may stop before its labels do
     starts = take.onsets["frame"] if len(take.onsets) else np.flatnonzero(np.diff(take.bars, prepend=-2))
     starts = starts[(starts >= first) & (starts <= max(last - RANDOM_MARGIN, first))]
     stretch = max((last - first - 2 * RANDOM_MARGIN) / (RANDOM_JUMPS + 1), RANDOM_MARGIN)

@@ -22,6 +22,7 @@ GUTTER_MARKS = 0.15  # share of the fuller side's marks that a gutter may have: 
 LEAST_MARKS = 5  # more than the gutter, on either side: one staff
 FOLD_REACH, FOLD_LENGTH = 0.08, 0.45  # of the width, to either side of the gutter; of the height
 MOST_GROWTH = 2  # in area, when a view is made square
+STRETCHES, LEAST_LEVELNESS = 8, 0.4  # across a page; a share, as any warp blurs
 CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float)
 
 
@@ -140,7 +141,15 @@ def _squared(panel: Panel) -> Panel:
     ink = cv2.warpPerspective(
         panel.ink, matrix, (width, height), flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
     )
+    if _levelness(ink) < LEAST_LEVELNESS * _levelness(panel.ink):  # slanting beams have outvoted the staves
+        return panel
     return Panel(ink, panel.to_page @ to_fractions, in_perspective=True)
+
+
+def _levelness(ink: np.ndarray) -> float:
+    """How sharply rows differ over a wide stretch, which is most where lines are level."""
+    rows = cv2.resize(ink, (STRETCHES, len(ink)), interpolation=cv2.INTER_AREA).astype(np.float32)
+    return float(np.square(np.diff(rows, axis=0)).sum() / max(rows.sum(), 1))
 
 
 def _to_indices(width: int, height: int) -> np.ndarray:

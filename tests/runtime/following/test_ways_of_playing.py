@@ -1,0 +1,86 @@
+"""One hand and another pitch, from sound, as users meet them."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from coda_runtime import CodaError, Follower, demo
+from coda_tools.evaluation.sources import load_source
+from coda_training.data.fluidsynth import SOUNDFONTS
+from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, run
+
+
+@pytest.mark.parametrize(
+    ("cents", "words"),
+    [
+        (-100, "1 semitone down"),
+        (-40, "tuned to A = 4(29|30|31) Hz"),
+        (230, "2 semitones up, tuned to A = 44[6-9] Hz"),
+    ],
+)
+def test_another_pitch_is_followed_and_named(demo_wave, tmp_path, cents, words):
+    speed = 2 ** (cents / 1200)
+    soundfile.write(tmp_path / "take.wav", soxr.resample(demo_wave[: 25 * RATE], RATE * speed, RATE), RATE)
+    assert re.search(
+        rf"Heard for \d+ s: {words}\n", run("coda-run", demo.SCORE, tmp_path / "take.wav").stderr
+    )
+    assert (
+        bar_accuracy(list(Follower(demo.SCORE).follow(tmp_path / "take.wav")), np.divide(BAR_TIMES, speed))
+        > 0.9
+    )
+
+
+@needs_soundfont("FluidR3_GM.sf2")
+@pytest.mark.parametrize(("staff", "words"), [(1, "upper"), (2, "lower")])
+def test_one_hand_is_followed_whether_or_not_it_is_stated(demo_follower, tiny_corpus, tmp_path, staff, words):
+    notation = load_source(tiny_corpus / "valid" / "waltz", SOUNDFONTS / "FluidR3_GM.sf2").notation
+    take = notation.play(notation.notes[notation.staff == staff - 1])
+    for staves in (None, [staff]):
+        track = Follower(demo_follower.score, staves=staves).push(take.audio, RATE)
+        assert np.mean([p.bar - 1 == bar for p, bar in zip(track, take.bars, strict=False)]) > 0.95
+    soundfile.write(tmp_path / "take.wav", take.audio, RATE)
+    assert f"the {words} staff alone" in run("coda-run", demo.SCORE, tmp_path / "take.wav").stderr
+
+
+def test_a_stated_transposition_is_the_only_one_that_is_tried(demo_follower, demo_wave):
+    wave = demo_wave[: 15 * RATE]
+    assert bar_accuracy(Follower(demo_follower.score, transpose=0).push(wave, RATE)) > 0.9
+    assert bar_accuracy(Follower(demo_follower.score, transpose=1).push(wave, RATE)) < 0.6
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--staves=3", "staff 3"),
+        ("--staves=0", "from 1"),
+        ("--staves=left", "left"),
+        ("--transpose=15", "-14 to 14"),
+    ],
+)
+def test_a_staff_or_a_shift_that_cannot_be_is_refused(option, cause):
+    assert_refused("coda-run", "--demo", option, naming="", cause=cause)
+
+
+@pytest.mark.parametrize("stated", [{"staves": []}, {"staves": 1}, {"staves": "1"}, {"transpose": 0.5}])
+def test_the_library_refuses_them_too(demo_follower, stated):
+    with pytest.raises(CodaError):
+        Follower(demo_follower.score, **stated)
+
+
+def test_slow_wrong_music_is_lost_within_five_seconds(real, tmp_path):
+    pieces = (real / "prelude_in_c", real / "gymnopedie")
+    run("coda-eval", *pieces, "--ways", "wrong-music", "-o", tmp_path / "report.json")
+    total = json.loads((tmp_path / "report.json").read_text())["ways"]["wrong-music"]["total"]
+    assert total["lost_in_5s"] == 1
+    assert total["trusted"] > 0.95
+
+
+def test_a_repeat_is_followed_without_its_sign(demo_layout, tmp_path):
+    for system in demo_layout["systems"]:
+        del system["closes_repeat"]
+    (tmp_path / "layout.json").write_text(json.dumps(demo_layout))
+    assert bar_accuracy(list(Follower(demo.SCORE, layout=tmp_path / "layout.json").follow(demo.AUDIO))) > 0.93

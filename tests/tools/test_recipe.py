@@ -1,0 +1,64 @@
+"""From data to a bundle, at toy size."""
+
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+from coda_runtime import Follower, demo
+from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
+from coda_tools.recipe.stages import plan_stages
+from support import RATE, assert_refused, command, outside_data, run
+
+RECIPE = ("python", "-m", "coda_tools.recipe")
+SMALL = "validation_batches = 1, soundfonts = [], modelled_pianos = 1, staves = 1"
+TOY = f"""
+corpus = "corpus"
+engrave = [{{ name = "generated", generate = 1 }}]
+priors = {{ data = ["msmd_train"], rounds = 1, options = ["--jobs=1"] }}
+
+[[train]]
+name = "both"
+extra = ["generated"]
+settings = {{ {SMALL}, steps = 2, clips = 2, model = {{ page_width = 8, pitch_width = 8, mamba_width = 8 }} }}
+
+[[train]]
+name = "page"
+settings = {{ {SMALL}, steps = 1, clips = 0 }}
+"""
+
+
+@pytest.fixture
+def arguments(tiny_corpus, tiny_msmd, tmp_path):
+    shutil.copytree(tiny_corpus, tmp_path / "data" / "corpus")
+    shutil.copytree(tiny_msmd / "msmd_train", tmp_path / "data" / "msmd_train")
+    (tmp_path / "toy.toml").write_text(TOY)
+    return [tmp_path / "data", "--recipe", tmp_path / "toy.toml", "--device", "cpu", "-o", tmp_path / "run"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="kills a group of processes")
+def test_a_recipe_that_is_killed_resumes_and_makes_a_bundle(arguments, demo_wave, tmp_path):
+    line = [command("python"), *RECIPE[1:], *arguments]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, start_new_session=True) as first:
+        next(line for line in first.stderr if b"Stage 3/5" in line)
+        os.killpg(first.pid, signal.SIGKILL)
+    log = run(*RECIPE, *arguments).stderr
+    assert [f"Stage {number}/5" in log for number in range(1, 6)] == [False, False, True, True, True]
+    follower = Follower(demo.SCORE, model=tmp_path / "run" / "priors" / "bundle")
+    assert len(follower.push(demo_wave[:RATE], RATE)) == 19
+
+    (tmp_path / "toy.toml").write_text(TOY.replace("steps = 2", "steps = 3"))
+    assert_refused(*RECIPE, *arguments, naming=tmp_path / "run" / "training" / "both", cause="another recipe")
+
+
+def test_missing_data_is_refused_before_any_work(arguments, tmp_path):
+    shutil.rmtree(tmp_path / "data" / "msmd_train")
+    assert_refused(*RECIPE, *arguments, naming=tmp_path / "data", cause="holds no msmd_train")
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_shipped_recipe_finds_its_data(tmp_path):
+    stages = list(plan_stages(read_recipe(SHIPPED_RECIPE), outside_data("musicxml").parent, tmp_path, []))
+    assert len({stage.folder for stage in stages}) == len(stages) == 13
