@@ -5,6 +5,7 @@ from pathlib import Path
 
 import torch
 
+from coda_export import layout
 from coda_export.lite import graphs as lite_graphs
 from coda_export.lite import verify as lite_verify
 from coda_export.paper import graphs as paper_graphs
@@ -17,6 +18,7 @@ from coda_runtime.files.reading import read_head
 from coda_runtime.files.writing import draft_beside
 from coda_runtime.models.bundle import DESCRIPTION, load_bundle
 from coda_training.checkpoint import Model, load_checkpoint
+from coda_training.models.layout import LayoutNetwork
 from coda_training.models.lite.model import Lite
 
 TOLERANCE = 3e-3  # on chances and logits, which reach 50; float32 rounding gives less than a tenth of it
@@ -36,27 +38,33 @@ def export_bundle(model: Model, folder: Path, roi: paper_graphs.Roi = "portable"
         draft = draft_beside(nearest / "bundle")
         draft.mkdir()
         try:
-            description = (
-                lite_graphs.write_graphs(model, draft)
-                if isinstance(model, Lite)
-                else paper_graphs.write_graphs(model, draft, roi)
-            )
-            (draft / DESCRIPTION).write_text(description.to_json(), encoding="utf-8")
+            (draft / DESCRIPTION).write_text(_write_graphs(model, draft, roi), encoding="utf-8")
             differences = largest_differences(model, draft)
             for graph, difference in differences.items():
                 if not difference <= TOLERANCE:
                     cause = f"{graph} differs from PyTorch by {difference:.2g}, over {TOLERANCE:g}"
                     raise file_error(folder, f"not written: {cause}")
             folder.mkdir(parents=True, exist_ok=True)
-            for name in (PAGE_GRAPH, STEP_GRAPH, DESCRIPTION):
+            for name in (*differences, DESCRIPTION):
                 (draft / name).replace(folder / name)
         finally:
             shutil.rmtree(draft)
     return differences
 
 
+def _write_graphs(model: Model, folder: Path, roi: paper_graphs.Roi) -> str:
+    """Returns the text of their description."""
+    if isinstance(model, LayoutNetwork):
+        return layout.write_graph(model, folder)
+    if isinstance(model, Lite):
+        return lite_graphs.write_graphs(model, folder).to_json()
+    return paper_graphs.write_graphs(model, folder, roi).to_json()
+
+
 @torch.no_grad()
 def largest_differences(model: Model, folder: Path) -> dict[str, float]:
+    if isinstance(model, LayoutNetwork):
+        return {PAGE_GRAPH: layout.page_difference(model, folder)}
     backend, verify = (
         CpuBackend(load_bundle(folder)),
         lite_verify if isinstance(model, Lite) else paper_verify,

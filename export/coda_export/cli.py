@@ -9,6 +9,7 @@ import typer
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, progress_bar, run
 from coda_runtime.models.bundle import shipped_bundle
+from coda_runtime.sheet.finder.network import shipped_layout_graph
 
 app = new_app()
 
@@ -47,7 +48,9 @@ def onnx(
 
 @app.command()
 def trt(
-    bundle: Annotated[Path | None, typer.Argument(help="The default is the shipped one.")] = None,
+    bundle: Annotated[
+        Path | None, typer.Argument(help="The default is the shipped one, and the layout network.")
+    ] = None,
     fp16: Annotated[
         bool, typer.Option("--fp16", help="Half precision, but for the recurrent state.")
     ] = False,
@@ -56,13 +59,12 @@ def trt(
     with needing_extra("trt"):
         from coda_export.trt.building import build_engines
 
-    folder = bundle or shipped_bundle()
-    with progress_bar() as progress:
-        progress.add_task("Building engines", total=None)
-        record = build_engines(folder, fp16)
-    console.print(
-        f"Wrote engines for {record.gpu} with {record.library} {record.library_version} to {folder}"
-    )
+    for folder in [bundle] if bundle else [shipped_bundle(), shipped_layout_graph()]:
+        with progress_bar() as progress:
+            progress.add_task("Building engines", total=None)
+            record = build_engines(folder, fp16)
+        library = f"{record.library} {record.library_version}"
+        console.print(f"Wrote engines for {record.gpu} with {library} to {folder}")
     console.print(
         "Check them on the GPU with: coda-bench --backend trt --verify, and --model for this bundle"
     )

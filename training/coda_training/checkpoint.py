@@ -14,6 +14,7 @@ from coda_runtime.errors import file_error
 from coda_runtime.files.reading import check_version, read_head
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
+from coda_training.models.layout import LayoutConfig, LayoutNetwork
 from coda_training.models.lite.model import Lite, LiteConfig
 from coda_training.models.paper.model import Paper, PaperConfig
 
@@ -27,12 +28,17 @@ FORMER_NAMES = {
     "over_keys": "over_pitches",
 }
 
-Model = Lite | Paper
+Model = Lite | Paper | LayoutNetwork
+KINDS: dict[str, tuple[type[Model], type]] = {
+    "lite": (Lite, LiteConfig),
+    "paper": (Paper, PaperConfig),
+    "layout": (LayoutNetwork, LayoutConfig),
+}
 
 
 def save_checkpoint(path: Path, model: Model, training: Mapping[str, Any]) -> None:
     """`training` records how the weights were made."""
-    kind = "lite" if isinstance(model, Lite) else "paper"
+    (kind,) = (kind for kind, (network, _) in KINDS.items() if isinstance(model, network))
     header = {
         "version": VERSION,
         "kind": kind,
@@ -58,14 +64,10 @@ def read_header(path: Path) -> dict[str, Any]:
 def load_checkpoint(path: Path) -> Model:
     """The model, in evaluation mode."""
     header = read_header(path)
-    model: Model
-    match header.get("kind"):
-        case "lite":
-            model = Lite(read_settings(LiteConfig, header.get("config"), path, "config"))
-        case "paper":
-            model = Paper(read_settings(PaperConfig, header.get("config"), path, "config"))
-        case kind:
-            raise file_error(path, f"holds an unknown kind of model: {kind!r}")
+    if (kind := str(header.get("kind"))) not in KINDS:
+        raise file_error(path, f"holds an unknown kind of model: {header.get('kind')!r}")
+    network, config = KINDS[kind]
+    model = network(read_settings(config, header.get("config"), path, "config"))
     weights = with_todays_names(safetensors.torch.load_file(path))
     check_weights(model.state_dict(), weights, path)
     model.load_state_dict(weights)

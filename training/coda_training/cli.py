@@ -54,6 +54,32 @@ def lite(
     _say_done(output, machine.leads)
 
 
+@app.command()
+def layout(
+    data: Annotated[Path, typer.Argument(help="A corpus, with the folders train and valid.")],
+    output: Output,
+    extra: Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")] = None,
+    config: Config = None,
+    steps: Annotated[int | None, typer.Option(min=1, help="Overrides the setting.")] = None,
+    seed: Seed = None,
+    device: Device = Device.AUTO,
+    workers: Workers = 0,
+    mixed_precision: MixedPrecision = None,
+) -> None:
+    """Train the network that finds staves, systems, bar lines and signs."""
+    with needing_extra("train,engrave"):
+        import verovio  # noqa: F401
+
+        from coda_training.recipes.layout import LayoutSettings, train_layout
+        from coda_training.recipes.machine import open_machine
+
+    chosen = _merged(read_toml(config) if config else {}, {"steps": steps, "seed": seed})
+    settings = read_settings(LayoutSettings, chosen, config or output)
+    with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
+        train_layout(data, extra or [], output, settings, machine, progress)
+    _say_done(output, machine.leads)
+
+
 def _show_config(wanted: bool) -> None:
     if wanted:
         print(read_text(PAPER_DEFAULTS), end="")

@@ -1,4 +1,4 @@
-"""Building a bundle's two engines."""
+"""Building an engine for each graph."""
 
 import dataclasses
 import hashlib
@@ -11,11 +11,11 @@ import onnx
 
 from coda_export.trt.half import to_half
 from coda_runtime.backends.trt.engine_files import (
-    ENGINES,
     RECORD,
     TURING,
     VERSION,
     EngineRecord,
+    engine_names,
     target_gpu,
     this_platform,
 )
@@ -25,6 +25,7 @@ from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.writing import check_outputs, replacing
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.models.paper.description import PaperDescription
+from coda_runtime.sheet.finder.network import LayoutGraph, holds_layout_graph
 
 # The smallest, usual and largest size of each free axis. A strip's `width` is in steps of four columns.
 PROFILE = {
@@ -33,13 +34,16 @@ PROFILE = {
     "width": (2, 55, 250),
     "systems": (1, 6, 32),
     "bars": (1, 24, 320),
+    "rows": (2, 60, 256),  # of the layout network's page, in steps of 16 pixels
+    "columns": (2, 44, 256),
 }
 
 
 def build_engines(folder: Path, fp16: bool) -> EngineRecord:
-    """Earlier engines are replaced only once both new ones are built."""
-    model = load_bundle(folder).description
-    check_outputs([folder / name for name in (*ENGINES.values(), RECORD)], [])
+    """Of a bundle, or of the layout network. Earlier engines are replaced only once all are built."""
+    graphs = LayoutGraph(folder) if holds_layout_graph(folder) else load_bundle(folder)
+    model, names = getattr(graphs, "description", None), (RECORD, *engine_names(graphs))
+    check_outputs([folder / name for name in names], [])
     library = load_library(STANDARD, RTX)
     try:
         gpu = Gpu()
@@ -53,20 +57,20 @@ def build_engines(folder: Path, fp16: bool) -> EngineRecord:
             ) from error
         gpu = None
 
-    page, step = (_build(folder / graph, library, gpu, fp16) for graph in ENGINES)
+    engines = [_build(folder / graph, library, gpu, fp16) for graph in graphs.sha256s]
     record = EngineRecord(
         version=VERSION,
-        graph_sha256=(model.page_sha256, model.step_sha256),
-        engine_sha256=(hashlib.sha256(page).hexdigest(), hashlib.sha256(step).hexdigest()),
+        graph_sha256=tuple(graphs.sha256s.values()),
+        engine_sha256=tuple(hashlib.sha256(engine).hexdigest() for engine in engines),
         library="tensorrt_rtx" if library.name == RTX else "tensorrt",
         library_version=library.version,
         platform=this_platform(),
         gpu=target_gpu(library, gpu),
         fp16=fp16,
     )
-    contents = (json.dumps(dataclasses.asdict(record), indent=2).encode() + b"\n", page, step)
+    contents = (json.dumps(dataclasses.asdict(record), indent=2).encode() + b"\n", *engines)
     with ExitStack() as stack:
-        for name, content in zip((RECORD, *ENGINES.values()), contents, strict=True):
+        for name, content in zip(names, contents, strict=True):
             stack.enter_context(replacing(folder / name)).write_bytes(content)
     return record
 

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import onnxruntime
 
-from coda_runtime.backends.graphs import NEXT, Graphs, StateTensor
+from coda_runtime.backends.graphs import NEXT, STEP_GRAPH, Graphs, StateTensor
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.sessions import CPU, Sessions
 
@@ -23,7 +23,7 @@ class CpuBackend(Sessions):
         self.device = "one core" if threads == 1 else f"{threads} cores"
 
     def new_stream(self) -> "CpuStream":
-        return CpuStream(self._step, self._states)
+        return CpuStream(self._sessions[STEP_GRAPH], self._states)
 
 
 class CpuStream:

@@ -4,7 +4,7 @@ import numpy as np
 import onnxruntime
 from onnxruntime import OrtValue
 
-from coda_runtime.backends.graphs import NEXT, Graphs, StateTensor
+from coda_runtime.backends.graphs import NEXT, STEP_GRAPH, Graphs, StateTensor
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.sessions import CPU, Sessions
 from coda_runtime.errors import CodaError
@@ -35,12 +35,12 @@ class CudaBackend(Sessions):
         except CodaError as error:
             raise CodaError(f"back end cuda: {str(error)[:300]}; {cure}") from error
         # A provider whose libraries fail to load is dropped without an exception.
-        if any(CUDA not in session.get_providers() for session in (self._page, self._step)):
+        if any(CUDA not in session.get_providers() for session in self._sessions.values()):
             raise CodaError(f"back end cuda: ONNX Runtime cannot start CUDA; {cure}")
         self._pages: Resident = {}
 
     def new_stream(self) -> "BoundStream":
-        return BoundStream(self._step, self._states, self._pages, "cuda")
+        return BoundStream(self._sessions[STEP_GRAPH], self._states, self._pages, "cuda")
 
 
 Resident = dict[int, tuple[Tensors, dict[str, OrtValue]]]  # by id; holding the page keeps its id its own

@@ -1,4 +1,4 @@
-"""What a back end loads: a folder with two ONNX graphs."""
+"""What a back end loads: a folder with a graph for each page, and for a follower one for each frame."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -26,8 +26,8 @@ class Graphs(Protocol):
     def folder(self) -> Path: ...
 
     @property
-    def sha256s(self) -> tuple[str, str]:
-        """Of the page graph and the step graph."""
+    def sha256s(self) -> Mapping[str, str]:
+        """By the name of each graph's file, the page graph first."""
         ...
 
     @property
@@ -41,6 +41,13 @@ class Graphs(Protocol):
     def check_shapes(self, shapes: Shapes) -> None:
         """Called once the graphs are loaded. Raises CodaError if their user expects other shapes."""
         ...
+
+
+def shipped_graphs(name: str) -> Path:
+    """In a wheel they sit beside the package, and in a clone under `engines`."""
+    packages = Path(__file__).parents[2]
+    installed = packages / "coda_engines"
+    return (installed if installed.is_dir() else packages.parent / "engines") / name
 
 
 def sha256(path: Path) -> str:

@@ -15,11 +15,11 @@ class Sessions:
     def __init__(
         self, graphs: Graphs, providers: list[str | tuple[str, dict[str, str]]], threads: int
     ) -> None:
-        self._page, self._step = (
-            _load(graphs.folder / graph, providers, threads) for graph in (PAGE_GRAPH, STEP_GRAPH)
-        )
-        self._states = graphs.states
-        tensors = [*self._page.get_inputs(), *self._step.get_inputs(), *self._step.get_outputs()]
+        self._sessions = {graph: _load(graphs.folder / graph, providers, threads) for graph in graphs.sha256s}
+        self._page, self._states = self._sessions[PAGE_GRAPH], graphs.states
+        tensors = self._page.get_inputs()
+        if step := self._sessions.get(STEP_GRAPH):
+            tensors = [*tensors, *step.get_inputs(), *step.get_outputs()]
         graphs.check_shapes({tensor.name: tensor.shape for tensor in tensors})
 
     def read_page(self, inputs: Tensors) -> Tensors:

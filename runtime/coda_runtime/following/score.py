@@ -52,8 +52,10 @@ class Score:
         self.crops: list[Box] = []  # for each system, what the viewer shows of its page
         self.page_aspects: dict[int, float] = {}  # height over width, of each page with music
         bundle = load_bundle(shipped_bundle() if model is None else Path(model))
-        analysed = analyse_pages(self.path, None if layout is None else Path(layout), pages, on_page)
         opened, self.passed_over = open_backend(backend, bundle)
+        analysed = analyse_pages(
+            self.path, None if layout is None else Path(layout), pages, on_page, opened.name
+        )
         self.backend, self.device, self.framing = opened.name, opened.device, bundle.description.front_end
         self._encoded = bundle.description.encode_score(self._keeping_layout(analysed), opened)
         self.bars = self._encoded.bars

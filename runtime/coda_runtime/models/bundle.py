@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from coda_runtime.backends.graphs import NEXT, PAGE_GRAPH, STEP_GRAPH, Shapes, StateTensor, sha256
+from coda_runtime.backends.graphs import (
+    NEXT,
+    PAGE_GRAPH,
+    STEP_GRAPH,
+    Shapes,
+    StateTensor,
+    sha256,
+    shipped_graphs,
+)
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
@@ -25,8 +33,8 @@ class Bundle:
     description: Description
 
     @property
-    def sha256s(self) -> tuple[str, str]:
-        return self.description.page_sha256, self.description.step_sha256
+    def sha256s(self) -> dict[str, str]:
+        return {PAGE_GRAPH: self.description.page_sha256, STEP_GRAPH: self.description.step_sha256}
 
     @property
     def states(self) -> tuple[StateTensor, ...]:
@@ -51,10 +59,7 @@ class Bundle:
 
 
 def shipped_bundle() -> Path:
-    """In a wheel the bundle sits beside the package, and in a clone under `engines`."""
-    packages = Path(__file__).parents[2]
-    installed = packages / "coda_engines" / "lite"
-    return installed if installed.is_dir() else packages.parent / "engines" / "lite"
+    return shipped_graphs("lite")
 
 
 def load_bundle(folder: Path) -> Bundle:
@@ -69,7 +74,7 @@ def load_bundle(folder: Path) -> Bundle:
         raise file_error(folder / DESCRIPTION, cause)
     todays = data | {"version": VERSION}  # which it is, once its former keys are renamed
     bundle = Bundle(folder, read_settings(KINDS[data["kind"]], todays, folder / DESCRIPTION))
-    for graph, expected in zip((PAGE_GRAPH, STEP_GRAPH), bundle.sha256s, strict=True):
+    for graph, expected in bundle.sha256s.items():
         if sha256(folder / graph) != expected:
             cause = f"is damaged, or is not the graph that {DESCRIPTION} describes"
             raise file_error(folder / graph, f"{cause}: {EXPORT_AGAIN}")

@@ -1,5 +1,6 @@
 """Layout analysis: a score page by page, with the layout that was found or given for each."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,8 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from coda_runtime.errors import file_error, warn_about
-from coda_runtime.sheet.finder import Panel, find_panels, find_staves, find_systems, turn_upright, unwarp
-from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.doubts import NO_SYSTEMS, UNREAD_STAFF, Doubt, system_doubts
+from coda_runtime.sheet.finder import (
+    MappedPage,
+    Mapper,
+    find_staves,
+    find_systems,
+    map_upright,
+    shared_mapper,
+    unwarp,
+)
+from coda_runtime.sheet.finder.staves import has_unread_staff
 from coda_runtime.sheet.layout import Staff, System
 from coda_runtime.sheet.layout_file import read_layout
 from coda_runtime.sheet.sources import open_stored_pages
@@ -27,34 +37,42 @@ class AnalysedPage:
     grey: np.ndarray  # as `open_pages` gives it
     ink: np.ndarray
     systems: list[System]
+    doubts: tuple[Doubt, ...] = ()
 
 
 def analyse_pages(
-    score: Path, layout: Path | None = None, pages: Iterable[int] | None = None, on_page: OnPage | None = None
+    score: Path,
+    layout: Path | None = None,
+    pages: Iterable[int] | None = None,
+    on_page: OnPage | None = None,
+    backend: str = "cpu",
 ) -> Iterator[AnalysedPage]:
     """Only one page is in memory at a time. At the end, warns of odd pages, or fails if none had a system."""
     turned, coarse, has_music = [], [], False
+    doubtful: dict[str, list[int]] = defaultdict(list)  # the pages of each doubt
+    mapper = shared_mapper() if backend == "cpu" else Mapper(backend)
     with open_stored_pages(score) as renderers:
         given = read_layout(layout, len(renderers)) if layout else None
         numbers = _page_numbers(score, pages, len(renderers))
         for done, number in enumerate(numbers, 1):
-            grey, turns = turn_upright(renderers[number - 1]())
-            ink = to_ink(grey)
-            panels = find_panels(ink)
+            page = map_upright(renderers[number - 1](), mapper)
+            ink, doubts = page.ink, tuple[Doubt, ...]()
             if given is None:
-                systems = _found_systems(panels, number)
+                systems, doubts = _found_systems(page, number)
                 if _is_too_coarse(ink, systems):
                     coarse.append(number)
-                    systems = []
+                    systems, doubts = [], ()
             else:
-                systems = _with_staves(ink, panels, [system for system in given if system.page == number])
+                systems = _with_staves(page, [system for system in given if system.page == number])
                 if not all(_is_legible(staff, ink) for system in systems for staff in system.staves):
                     cause = f'a staff on page {number} is too small to read: check its "height"'
                     raise file_error(str(layout), cause)
-            if turns:
+            if page.turns:
                 turned.append(number)
+            for text in {doubt.text for doubt in doubts}:
+                doubtful[text].append(number)
             has_music = has_music or bool(systems)
-            yield AnalysedPage(number, grey, unwarp(ink, panels, systems), systems)
+            yield AnalysedPage(number, page.grey, unwarp(ink, page.panels, systems), systems, doubts)
             if on_page:
                 on_page(done, len(numbers))
     if not has_music:
@@ -68,13 +86,20 @@ def analyse_pages(
         )
     if coarse:
         warn_about(score, f"passed over {_listed(coarse)} as too coarse to read: {SHARPER}")
+    for text, where_seen in sorted(doubtful.items()):
+        warn_about(score, f"the layout finder {text} on {_listed(where_seen)}: check it with coda-layout")
     if turned:
         warn_about(score, f"turned {_listed(turned)} upright; positions and boxes refer to the upright page")
 
 
-def _found_systems(panels: list[Panel], page: int) -> list[System]:
-    placed = (panel.place_system(system) for panel in panels for system in find_systems(panel.ink, page))
-    return [system for system in placed if system]
+def _found_systems(page: MappedPage, number: int) -> tuple[list[System], tuple[Doubt, ...]]:
+    placed, unread = list[System | None](), False
+    for panel, maps in zip(page.panels, page.maps, strict=True):
+        staves = find_staves(panel.ink, maps)
+        placed += map(panel.place_system, find_systems(maps, staves, number))
+        unread |= has_unread_staff(maps, staves)
+    systems = [system for system in placed if system]
+    return systems, (*[UNREAD_STAFF if systems else NO_SYSTEMS] * unread, *system_doubts(systems))
 
 
 def _is_too_coarse(ink: np.ndarray, systems: list[System]) -> bool:
@@ -103,12 +128,13 @@ def _page_numbers(score: Path, pages: Iterable[int] | None, count: int) -> list[
     return sorted(chosen)
 
 
-def _with_staves(ink: np.ndarray, panels: list[Panel], systems: list[System]) -> list[System]:
+def _with_staves(page: MappedPage, systems: list[System]) -> list[System]:
     """Give each system that lists no staves those found in its box."""
     if all(system.staves for system in systems):
         return systems
-    found = [panel.place_staff(staff) for panel in panels for staff in find_staves(panel.ink)]
-    found = [staff for staff in found if _is_legible(staff, ink)]
+    panels = zip(page.panels, page.maps, strict=True)
+    found = [panel.place_staff(staff) for panel, maps in panels for staff in find_staves(panel.ink, maps)]
+    found = [staff for staff in found if _is_legible(staff, page.ink)]
 
     def owner(x: float, y: float) -> System:
         """Of loose boxes that overlap, the nearest."""

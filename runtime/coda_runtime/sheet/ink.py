@@ -8,10 +8,20 @@ LEAST_CONTRAST = 60  # grey levels; fainter marks are show-through or dirt, and 
 STEEP_EDGE = 0.7  # where the paper, or the table beside it, is suddenly this much darker
 
 
-def to_ink(grey: np.ndarray) -> np.ndarray:
-    """uint8 grey page -> uint8 ink: 0 on paper however tinted or unevenly lit, 255 on the darkest print."""
+def black_on_white(grey: np.ndarray) -> np.ndarray:
+    """Print is what differs sharply from its surroundings, so its side of them has the longer tail."""
+    sample = np.ascontiguousarray(grey[::3, ::3])
+    detail = sample.astype(np.float32) - cv2.medianBlur(sample, 21)
+    return 255 - grey if (detail * detail * detail).sum() > 0 else grey
+
+
+def to_ink(grey: np.ndarray, page_side: int | None = None) -> np.ndarray:
+    """uint8 grey page -> uint8 ink: 0 on paper however tinted or unevenly lit, 255 on the darkest print.
+
+    For a part of a page, `page_side` is the longer side of the whole.
+    """
     height, width = grey.shape
-    step = max(1, max(height, width) // PAPER_SAMPLES // 4)
+    step = max(1, (page_side or max(height, width)) // PAPER_SAMPLES // 4)
     paper = cv2.resize(_paper(grey[::step, ::step]), (width, height), interpolation=cv2.INTER_LINEAR)
     ink = cv2.subtract(np.maximum(paper, 1), grey)
     ink = cv2.divide(ink, np.maximum(paper, LEAST_CONTRAST), scale=255)

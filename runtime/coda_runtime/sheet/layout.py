@@ -1,13 +1,16 @@
 """Where the systems, bars and staves of a score are. All coordinates are fractions of the page."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-SIGNS = ("opens_repeat", "closes_repeat", "opens_ending", "closes_section")  # fields of a System
+# Fields of a System: the signs at the start of a bar, and those at its end.
+OPENING_SIGNS = ("opens_repeat", "opens_ending", "segno", "coda")
+SIGNS = (*OPENING_SIGNS, "closes_repeat", "closes_section", "to_coda", "fine", "da_capo", "dal_segno")
+LEAST_CHANCE, SURE = 0.15, 0.9  # between these, a sign is in doubt
 
 
 class Box(NamedTuple):
@@ -50,6 +53,13 @@ class Staff:
 
 
 @dataclass(frozen=True)
+class Sign:
+    name: str  # one of SIGNS; or "bar_line", at the bar's end or within it
+    bar: int  # of its system, from 1
+    chance: float
+
+
+@dataclass(frozen=True)
 class System:
     """Staves that are played together."""
 
@@ -61,6 +71,30 @@ class System:
     closes_repeat: tuple[int, ...] = ()
     opens_ending: tuple[int, ...] = ()  # a first or a second one
     closes_section: tuple[int, ...] = ()  # with a double bar line that is no repeat sign
+    segno: tuple[int, ...] = ()
+    coda: tuple[int, ...] = ()
+    to_coda: tuple[int, ...] = ()
+    fine: tuple[int, ...] = ()
+    da_capo: tuple[int, ...] = ()
+    dal_segno: tuple[int, ...] = ()
+    doubts: tuple[Sign, ...] = ()  # of which those that are likelier than not are listed above too
+
+
+def with_signs(system: System, signs: Iterable[Sign]) -> System:
+    for sign in signs:
+        if sign.chance >= 0.5 and sign.name in SIGNS:
+            bars: Any = tuple(sorted({*getattr(system, sign.name), sign.bar}))
+            system = replace(system, **{sign.name: bars})
+        if LEAST_CHANCE < sign.chance < SURE:
+            system = replace(system, doubts=(*system.doubts, sign))
+    return system
+
+
+def sign_chances(system: System, name: str) -> dict[int, float]:
+    """By bar. The lists decide where a doubt disagrees with them, as a person may have corrected them."""
+    listed = dict.fromkeys(getattr(system, name), 1.0)
+    doubts = [doubt for doubt in system.doubts if doubt.name == name]
+    return listed | {d.bar: d.chance for d in doubts if (d.chance >= 0.5) == (d.bar in listed)}
 
 
 def bar_systems(systems: Sequence[System]) -> np.ndarray:

@@ -10,7 +10,7 @@ from pathlib import Path
 from coda_runtime.errors import file_error
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
-from coda_runtime.sheet.layout import SIGNS, Box, Staff, System
+from coda_runtime.sheet.layout import SIGNS, Box, Sign, Staff, System
 
 VERSION = 1
 STAFF_HEIGHTS = (0.002, 0.6)  # of the page
@@ -26,6 +26,13 @@ class _Entry:
     closes_repeat: tuple[int, ...] = ()
     opens_ending: tuple[int, ...] = ()
     closes_section: tuple[int, ...] = ()
+    segno: tuple[int, ...] = ()
+    coda: tuple[int, ...] = ()
+    to_coda: tuple[int, ...] = ()
+    fine: tuple[int, ...] = ()
+    da_capo: tuple[int, ...] = ()
+    dal_segno: tuple[int, ...] = ()
+    doubts: tuple[Sign, ...] = ()
     staves: tuple[Staff, ...] = ()
 
 
@@ -41,6 +48,7 @@ def layout_json(systems: Sequence[System]) -> str:
             "box": json.dumps(system.box),
             "bars": lines(system.bars),
             **{sign: json.dumps(getattr(system, sign)) for sign in SIGNS},
+            "doubts": json.dumps([dataclasses.asdict(doubt) for doubt in system.doubts]),
             "staves": lines([dataclasses.asdict(staff) for staff in system.staves]),
         }
         return "    {\n" + ",\n".join(f'      "{name}": {text}' for name, text in fields.items()) + "\n    }"
@@ -84,7 +92,8 @@ def _system(entry: _Entry, page_count: int) -> System:
         _check_staff(staff)
     # A system that was split or moved by hand may still list staves that are no longer its own.
     staves = tuple(staff for staff in entry.staves if box.holds(staff))
-    return System(entry.page, box, tuple(bars), staves, **signs)
+    doubts = tuple(doubt for doubt in entry.doubts if 1 <= doubt.bar <= len(bars) and 0 < doubt.chance < 1)
+    return System(entry.page, box, tuple(bars), staves, **signs, doubts=doubts)
 
 
 def _box(corners: Corners) -> Box:

@@ -18,6 +18,12 @@ SIGN_LABELS = {  # and whether each stands at the bar's right
     "closes_repeat": (":|", True),
     "opens_ending": ("  ending", False),
     "closes_section": ("||", True),
+    "segno": ("          segno", False),
+    "coda": ("          coda", False),
+    "to_coda": ("to coda   ", True),
+    "fine": ("fine   ", True),
+    "da_capo": ("D.C.   ", True),
+    "dal_segno": ("D.S.   ", True),
 }
 
 
@@ -43,7 +49,9 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
             write(str(bar_number), left + 3, top + 14, (0, 0, 0))
             for sign, (text, from_right) in SIGN_LABELS.items():
                 if place in getattr(system, sign):
-                    write(text, right - 14 if from_right else left + 3, bottom - 6, SIGN_COLOUR)
+                    write(text, right - 7 * len(text) if from_right else left + 3, bottom - 6, SIGN_COLOUR)
+            if any(doubt.bar == place for doubt in system.doubts):
+                write("?", (left + right) // 2, top + 14, SIGN_COLOUR)
             bar_number += 1
         for staff in system.staves:
             line = (np.array(staff.middle) * size - 0.5).round().astype(np.int32)
@@ -51,6 +59,12 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
         left, top, right, bottom = pixels(system.box)
         cv2.rectangle(image, (left, top), (right, bottom), SYSTEM_COLOUR, 2)
         write(f"S{system_number}", left - 44, top + 14, SYSTEM_COLOUR)
+    for line, doubt in enumerate(page.doubts):
+        x, y = 8, 38 + 18 * line
+        if doubt.system is not None:
+            x, y, right, bottom = pixels(page.systems[doubt.system].box)
+            cv2.rectangle(image, (x - 4, y - 4), (right + 4, bottom + 4), SIGN_COLOUR, 3)
+        write(f"? {doubt.text}", x, y - 8, SIGN_COLOUR)
     write(f"page {page.number}" + ("" if page.systems else ": no systems"), 8, 18, SYSTEM_COLOUR)
     return image
 

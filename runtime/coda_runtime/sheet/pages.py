@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coda_runtime.sheet.finder import turn_upright
+from coda_runtime.sheet.finder import map_upright, shared_mapper
 from coda_runtime.sheet.sources import open_stored_pages
 from coda_runtime.sheet.sources.folders import image_files
 from coda_runtime.sheet.sources.sizes import Page
@@ -20,7 +20,7 @@ def open_pages(path: Path) -> Iterator[Sequence[Page]]:
     """The pages that all coordinates refer to: as a viewer shows them, but with the music upright."""
 
     def render(stored: Page) -> np.ndarray:
-        return turn_upright(stored())[0]
+        return map_upright(stored(), shared_mapper()).grey
 
     with open_stored_pages(path) as pages:
         yield [partial(render, page) for page in pages]

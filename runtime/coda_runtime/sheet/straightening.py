@@ -8,7 +8,9 @@ import numpy as np
 from coda_runtime.sheet.layout import Staff
 
 
-def straighten(ink: np.ndarray, staves: Sequence[Staff], xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+def straighten(
+    ink: np.ndarray, staves: Sequence[Staff], xs: np.ndarray, ys: np.ndarray, outside: float = 0
+) -> np.ndarray:
     """Sample a system at `ys` [row, column] under `xs` [column], in page fractions.
 
     Columns lean with the system, so that on a skewed scan they still run along stems and bar lines.
@@ -20,4 +22,4 @@ def straighten(ink: np.ndarray, staves: Sequence[Staff], xs: np.ndarray, ys: np.
     map_x = np.float32(-slope) * map_y
     map_x += (xs * width + slope * spine - 0.5).astype(np.float32)  # in place, as the maps are large
     map_y -= 0.5
-    return cv2.remap(ink, map_x, map_y, cv2.INTER_LINEAR)
+    return cv2.remap(ink, map_x, map_y, cv2.INTER_LINEAR, borderValue=outside)

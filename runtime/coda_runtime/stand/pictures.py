@@ -10,8 +10,8 @@ import pypdfium2
 from PIL import Image
 
 from coda_runtime.errors import file_error
-from coda_runtime.sheet.finder import turn_upright
-from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.finder import map_upright, shared_mapper
+from coda_runtime.sheet.ink import black_on_white, to_ink
 from coda_runtime.sheet.sources import open_stored_pages
 
 SHARP_SIDE = 3500  # pixels; A4 at 300 dpi, which fills a large tablet on its side. The model reads less.
@@ -27,10 +27,11 @@ def page_picture(score: Path, number: int, sharp: bool = True) -> bytes:
         with open_stored_pages(score) as pages:
             if number > len(pages):
                 raise file_error(score, f"no longer has a page {number}")
-            grey, turns = turn_upright(pages[number - 1]())  # as the model saw it
+            page = map_upright(pages[number - 1](), shared_mapper())  # as the model saw it
+        ink = page.ink
         if sharp and (larger := _sharp_pdf_page(score, number)) is not None:
-            grey = np.ascontiguousarray(np.rot90(larger, turns))
-    image = Image.fromarray(to_ink(grey) // (256 // GREYS))
+            ink = to_ink(np.ascontiguousarray(np.rot90(black_on_white(larger), page.turns)))
+    image = Image.fromarray(ink // (256 // GREYS))
     image.putpalette([255 - 255 * level // (GREYS - 1) for level in range(GREYS) for _ in "RGB"])
     image.save(png := io.BytesIO(), "PNG", bits=4)
     return png.getvalue()

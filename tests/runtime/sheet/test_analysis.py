@@ -7,12 +7,12 @@ import numpy as np
 import pypdfium2
 import pytest
 import soundfile
+from coda_runtime.sheet.finder.view import SPACE, SystemView
 from PIL import Image
 
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.errors import CodaWarning
 from coda_runtime.sheet.analysis import analyse_pages
-from coda_runtime.sheet.finder.view import SPACE, SystemView
 from coda_runtime.sheet.layout_file import layout_json
 from coda_runtime.sheet.pages import open_pages
 from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, outside_data

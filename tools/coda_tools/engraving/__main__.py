@@ -16,6 +16,7 @@ from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import BAD_INPUT, console, needing_extra, progress_bar, run
 from coda_runtime.errors import CodaError, blaming
 from coda_runtime.files.writing import draft_beside
+from coda_tools.engraving.arranging import arrange
 from coda_tools.engraving.composing import compose
 from coda_tools.engraving.editing import keep_piano_only
 from coda_tools.engraving.musicxml import read_musicxml
@@ -40,6 +41,9 @@ def engrave(
     sources: Annotated[list[Path] | None, typer.Argument(help="LilyPond (.ly) or MusicXML files.")] = None,
     generate: Annotated[int, typer.Option(min=0, metavar="N", help="Add N pieces of random music.")] = 0,
     engraver: Annotated[Engraver, typer.Option(help="For all but LilyPond files.")] = Engraver.VEROVIO,
+    arranged: Annotated[
+        bool, typer.Option("--arranged", help="A page of each, as a part or a score, with a random form.")
+    ] = False,
     seed: Annotated[int, typer.Option(min=0, help="Chooses house styles and random music.")] = 0,
 ) -> None:
     """Engrave music into training pieces: score.pdf and truth.json. Pieces already there are kept."""
@@ -56,7 +60,9 @@ def engrave(
             rng = np.random.default_rng([seed, zlib.crc32(source.stem.encode())])
             try:
                 if not (output / source.stem).exists():
-                    _write_piece(output / source.stem, partial(_engrave, source, generated, engraver, rng))
+                    _write_piece(
+                        output / source.stem, partial(_engrave, source, generated, engraver, arranged, rng)
+                    )
             except CodaError as error:
                 console.print(f"error: {error}")
                 failures += 1
@@ -64,14 +70,18 @@ def engrave(
         raise typer.Exit(BAD_INPUT)
 
 
-def _engrave(source: Path, generated: bool, engraver: Engraver, rng: np.random.Generator, pdf: Path) -> Truth:
+def _engrave(
+    source: Path, generated: bool, engraver: Engraver, arranged: bool, rng: np.random.Generator, pdf: Path
+) -> Truth:
     if source.suffix.lower() == ".ly":
         return engrave_with_lilypond(source, pdf)
     from coda_tools.engraving.with_musescore import engrave_with_musescore
     from coda_tools.engraving.with_verovio import engrave_with_verovio
 
     score = notate(compose(GENERATED_BARS, rng), rng) if generated else read_musicxml(source)
-    if rng.random() < PIANO_ONLY_SHARE:
+    if arranged:
+        arrange(score, rng)
+    elif rng.random() < PIANO_ONLY_SHARE:
         keep_piano_only(score)
     if engraver == Engraver.MUSESCORE:
         return engrave_with_musescore(source, score, pdf, rng)

@@ -11,15 +11,18 @@ OCTAVE_SIGN_CHANCE = {"above": 0.05, "below": 0.012}  # that one begins in a bar
 
 def keep_piano_only(score: ET.Element) -> None:
     """Drop the one-staff parts of a MusicXML score, if any part has more."""
-    parts, part_list = score.findall("part"), score.find("part-list")
-    single = [part for part in parts if part.findtext(".//staves", "1") == "1"]
-    if part_list is None or len(single) == len(parts):
+    if pianos := [part for part in score.findall("part") if part.findtext(".//staves", "1") != "1"]:
+        keep_parts(score, pianos)
+
+
+def keep_parts(score: ET.Element, kept: list[ET.Element]) -> None:
+    dropped, part_list = [part for part in score.findall("part") if part not in kept], score.find("part-list")
+    if part_list is None:
         return
-    dropped = {part.get("id") for part in single}
-    for part in single:
+    for part in dropped:
         score.remove(part)
     for entry in list(part_list):
-        if entry.tag == "part-group" or entry.get("id") in dropped:
+        if entry.tag == "part-group" or entry.get("id") in {part.get("id") for part in dropped}:
             part_list.remove(entry)
 
 

@@ -26,15 +26,16 @@ class Truth:
         self.systems.append({"page": page, "staves": [_rounded(*staff) for staff in staves], "box": box})
 
     def add_bar(
-        self, left: float, right: float, beat: float, opens_repeat: bool, closes_repeat: bool
+        self, left: float, right: float, beat: float, opens_repeat: bool, closes_repeat: bool, **signs: bool
     ) -> None:
+        """`signs` are `opens_ending` and `closes_section`, if the engraver tells them."""
         _, top, _, bottom = self.systems[-1]["box"]
         place = {
             "system": len(self.systems) - 1,
             "box": _rounded(left, top, right, bottom),
             "beat": round(beat, 5),
         }
-        self.bars.append(place | {"opens_repeat": opens_repeat, "closes_repeat": closes_repeat})
+        self.bars.append(place | {"opens_repeat": opens_repeat, "closes_repeat": closes_repeat} | signs)
 
     def add_head(
         self, bar: int, x: float, y: float, pitch: int, beat: float, beats: float, tied: bool

@@ -25,6 +25,7 @@ FONTS = {"Emmentaler": 0.4, "Gonville": 0.25, "Bravura": 0.25, "MuseJazz": 0.1}
 SVG_DPI = 360
 POINTS = 72 / SVG_DPI
 POSITION_POINTS = POINTS / 12  # for each unit of an .mpos file
+DOUBLE_LINES = ("light-light", "light-heavy")
 DEFAULT_BPM = 100
 LEAST_PRINTED = 0.8  # share of the notes; some are hidden, to be heard and not seen
 
@@ -143,7 +144,16 @@ def _truth(
         opens, closes = (
             measure.find(f"barline/repeat[@direction='{way}']") for way in ("forward", "backward")
         )
-        truth.add_bar(x, x + width, truth.end_beat, opens is not None, closes is not None)
+        truth.add_bar(
+            x,
+            x + width,
+            truth.end_beat,
+            opens is not None,
+            closes is not None,
+            opens_ending=measure.find("barline/ending[@type='start']") is not None,
+            closes_section=closes is None
+            and measure.findtext("barline[@location='right']/bar-style") in DOUBLE_LINES,
+        )
         for note in notes:
             if centre := heads.get(note.element.attrib["color"]):
                 truth.add_head(-1, *centre, note.pitch, truth.end_beat + note.beat, note.beats, note.tied)

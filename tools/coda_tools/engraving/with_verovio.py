@@ -85,6 +85,8 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
     for chord in music.iter(f"{MEI}chord"):  # Verovio's timemap spreads an arpeggio out
         names = [note.get(XML_ID) for note in chord.iter(f"{MEI}note") if note.get(XML_ID) in starts]
         starts |= dict.fromkeys(names, min((starts[name] for name in names), default=0))
+    endings = {next(ending.iter(f"{MEI}measure"), None) for ending in music.iter(f"{MEI}ending")}
+    before = None  # the right bar line of the bar before
     truth = Truth(bpm=timemap[0].get("tempo", 120), end_beat=timemap[-1]["qstamp"])
     for page, svg in enumerate(pages):
         for system in _groups(ET.fromstring(svg), "system"):
@@ -95,8 +97,17 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
             truth.add_system(page, [(s[0, 1], s[-1, 1]) for s in opening], opening[0][0, 0], closing[0][0, 2])
             for bar, lines in measures:
                 signs = written[bar.get("id")]
-                opens, closes = signs.get("left") == "rptstart", signs.get("right") in ("rptend", "rptboth")
-                truth.add_bar(lines[0][0, 0], lines[0][0, 2], starts[bar.get("id")], opens, closes)
+                opens = signs.get("left") == "rptstart" or before in ("rptstart", "rptboth")
+                before = signs.get("right")
+                truth.add_bar(
+                    lines[0][0, 0],
+                    lines[0][0, 2],
+                    starts[bar.get("id")],
+                    opens,
+                    closes_repeat=before in ("rptend", "rptboth"),
+                    opens_ending=signs in endings,
+                    closes_section=before in ("dbl", "end"),
+                )
                 for note in _groups(bar, "note"):
                     name, place = note.get("id"), _head_centre(note)
                     if place is not None and name in starts and written[name].get("pname"):

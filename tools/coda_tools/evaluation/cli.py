@@ -3,7 +3,7 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -18,6 +18,7 @@ from coda_tools.parallel import in_parallel
 
 Data = Annotated[list[Path], typer.Argument(help="Pieces, or folders of them: engraved, recorded or MSMD.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. The default is one for each core.")]
+PAGES = (".html", ".htm")
 
 app = new_app()
 
@@ -52,13 +53,17 @@ def evaluate(
     no_break_mode: Annotated[
         bool, typer.Option("--no-break-mode", help="Treat silence like any sound.")
     ] = False,
+    layout_only: Annotated[
+        bool, typer.Option("--layout-only", help="Measure only the layout, which needs no playing.")
+    ] = False,
     jobs: Jobs = None,
 ) -> None:
     """Measure the runtime, with its own layout, on pieces whose truth is known."""
     with needing_extra("eval"):
         from coda_tools.evaluation.following import Trial, follow_piece, piece_name
+        from coda_tools.evaluation.layouts import check_piece
         from coda_tools.evaluation.orders import read_orders
-        from coda_tools.evaluation.report import build_report, tables
+        from coda_tools.evaluation.report import build_layout_report, build_report
         from coda_tools.evaluation.sources import find_pieces
         from coda_tools.evaluation.worst_pieces import worst_pieces_html
         from coda_training.data.fluidsynth import TEST_PIANO
@@ -71,6 +76,12 @@ def evaluate(
         file for piece in pieces.values() for file in (piece, piece.with_suffix(".wav"), *piece.glob("*"))
     ]
     check_outputs(output or [], [*inputs, *filter(None, [orders])])
+    if layout_only:
+        if pages := [path for path in output or [] if path.suffix.lower() in PAGES]:
+            raise file_error(pages[0], "needs playing to show: with --layout-only, ask for .json")
+        checked = in_parallel(check_piece, list(pieces.values()), jobs, "Reading")
+        _show(build_layout_report(dict(zip(pieces, checked, strict=True))), output or [])
+        return
     kinds = chosen(JUMP_KINDS, jumps) + chosen(WAY_KINDS, ways)
     annotated = read_orders(list(pieces.values()), orders)
     trial = Trial(
@@ -91,12 +102,18 @@ def evaluate(
             results[kind] = own
         else:
             console.print(f"warning: none of these pieces has a part in the {kind} benchmark")
-    report = build_report(results, seed)
-    for path in output or []:
-        is_page = path.suffix.lower() in (".html", ".htm")
-        text = worst_pieces_html(results) if is_page else json.dumps(report, indent=2) + "\n"
+    for path in (path for path in output or [] if path.suffix.lower() in PAGES):
         with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8")
+            draft.write_text(worst_pieces_html(results), encoding="utf-8")
+    _show(build_report(results, seed), [path for path in output or [] if path.suffix.lower() not in PAGES])
+
+
+def _show(report: dict[str, Any], paths: list[Path]) -> None:
+    from coda_tools.evaluation.report import tables
+
+    for path in paths:
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
     for table in tables(report):
         Console(markup=False, emoji=False).print(table, "")
 

@@ -52,7 +52,7 @@ class PageTruth:
     def check_layout(self, found: Sequence[System]) -> dict[str, np.ndarray]:
         """For each page, whether it has the right number of systems; for each system, of bars."""
         pages = np.array([system.page for system in found])
-        x, y = np.array([system.box.centre for system in found]).T
+        x, y = np.array([system.box.centre for system in found]).reshape(-1, 2).T
         owner = np.floor(self.locate(pages, x, y))
         counts = np.array([len(system.bars) for system in found])
         bars = np.bincount(self.bar_system)

@@ -9,6 +9,7 @@ from rich.table import Column, Table
 
 from coda_tools.evaluation.following import Result
 from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS
+from coda_tools.evaluation.measures import Verdicts
 from coda_tools.evaluation.published import TABLE_1, published
 
 VERSION = 1
@@ -41,6 +42,14 @@ WAYS = {
     "lost_in_5s": "lost in 5 s",
 }
 
+LAYOUT = {
+    "pages_with_right_systems": "right systems",
+    "systems_with_right_bars": "right bars",
+    "right_repeats": "right repeats",
+    "pages_with_doubts": "doubted pages",
+    "pages_misread_silently": "misread silently",
+}
+
 Results = Mapping[str, Mapping[str, Result]]  # by benchmark, then by piece
 
 
@@ -53,9 +62,14 @@ def build_report(results: Results, seed: int) -> dict[str, Any]:
     return {"version": VERSION, **printed, "seed": seed, "jumps": jumps, "ways": sections}
 
 
+def build_layout_report(pieces: Mapping[str, Verdicts]) -> dict[str, Any]:
+    each = {name: _figures([], [verdicts]) for name, verdicts in pieces.items()}
+    return {"version": VERSION, "total": _figures([], pieces.values()), "pieces": each, "published": {}}
+
+
 def _section(benchmark: str, results: Mapping[str, Result]) -> dict[str, Any]:
-    pieces = {name: _figures([result]) for name, result in results.items()}
-    total = _figures(results.values())
+    pieces = {name: _figures([result.averaged], [result.pooled]) for name, result in results.items()}
+    total = _figures([each.averaged for each in results.values()], [each.pooled for each in results.values()])
     for name in ("bar", "bar_within_1"):
         if each := [figures[name] for figures in pieces.values() if name in figures]:
             total[f"worst_{name}"] = min(each)
@@ -64,17 +78,19 @@ def _section(benchmark: str, results: Mapping[str, Result]) -> dict[str, Any]:
     return {"total": total, "pieces": pieces, "published": published(benchmark)}
 
 
-def _figures(results: Iterable[Result]) -> dict[str, float]:
+def _figures(averaged: Iterable[Verdicts], pooled: Iterable[Verdicts]) -> dict[str, float]:
     values: dict[str, list[float]] = defaultdict(list)
-    for result in results:
-        for name, verdicts in result.averaged.items():
-            values[name] += [verdicts.mean()] if len(verdicts) else []
-        for name, verdicts in result.pooled.items():
-            values[name] += verdicts.tolist()
+    for name, verdicts in (item for piece in averaged for item in piece.items()):
+        values[name] += [verdicts.mean()] if len(verdicts) else []
+    for name, verdicts in (item for piece in pooled for item in piece.items()):
+        values[name] += verdicts.tolist()
     return {name: round(float(np.mean(each)), 4) for name, each in values.items() if each}
 
 
 def tables(report: dict[str, Any]) -> Iterator[Table]:
+    if "jumps" not in report:
+        yield _table("Layout", LAYOUT, report)
+        return
     yield _table("As printed", FOLLOWING, report)
     if TABLE_1[0] in report["total"]:
         yield _table("The paper's Table 1: onsets within, and frames", PAPER, report)

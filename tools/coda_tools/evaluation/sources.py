@@ -60,19 +60,27 @@ def _msmd_take(path: Path) -> Take:
     return Take(path, audio, pages, bars_of_onsets(onsets), onsets)
 
 
-def _labelled_take(folder: Path, truth: Any, soundfont: Path) -> Take:
-    audio: Path | np.ndarray | None = _first(folder, "audio.*", "*.wav")
-    if audio is None:
-        if not (folder / "performance.mid").exists():
-            raise file_error(folder, "has no recording and no performance.mid")
-        audio = render_midi(folder / "performance.mid", soundfont, RATE)
-    pages = PageTruth(
+def labelled_pages(truth: Any) -> PageTruth:
+    return PageTruth(
         np.array([system["page"] + 1 for system in truth["systems"]]),
         np.array([system["box"] for system in truth["systems"]]),
         np.array([bar["system"] for bar in truth["bars"]]),
         np.array([bar["box"] for bar in truth["bars"]]),
         truth.get("all_systems_labelled", True),
     )
+
+
+def score_in(folder: Path) -> Path:
+    return _first(folder, "score.*", "*.npz") or folder
+
+
+def _labelled_take(folder: Path, truth: Any, soundfont: Path) -> Take:
+    audio: Path | np.ndarray | None = _first(folder, "audio.*", "*.wav")
+    if audio is None:
+        if not (folder / "performance.mid").exists():
+            raise file_error(folder, "has no recording and no performance.mid")
+        audio = render_midi(folder / "performance.mid", soundfont, RATE)
+    pages = labelled_pages(truth)
     times = np.arange(int(truth["end"] * FRAMES_PER_SECOND)) / FRAMES_PER_SECOND
     played = np.searchsorted([entry["time"] for entry in truth["bar_times"]], times, side="right")
     bars = np.array([UNJUDGED, *(entry["bar"] for entry in truth["bar_times"])])[played]
@@ -83,8 +91,7 @@ def _labelled_take(folder: Path, truth: Any, soundfont: Path) -> Take:
     if "onsets" not in truth:
         moves = abs(np.diff(places, prepend=np.inf)) > LEAST_STEP
         time, places = time[moves], places[moves]
-    score = _first(folder, "score.pdf", "*.npz") or folder
-    return Take(score, audio, pages, bars, merge_onsets(time, pages.bar_at(places), places))
+    return Take(score_in(folder), audio, pages, bars, merge_onsets(time, pages.bar_at(places), places))
 
 
 def _first(folder: Path, *patterns: str) -> Path | None:

@@ -29,6 +29,7 @@ class Decoded(NamedTuple):
 
     loss: np.ndarray
     distance: np.ndarray  # bars from the named one to the true one
+    was_read: np.ndarray  # whether the true bar is in the score as it was read
     cues: np.ndarray  # [frame, cue]; all 0 while waiting
 
 
@@ -64,9 +65,9 @@ def decode(take: EncodedTake, settings: DecoderSettings, start: int = 0, end: in
                 belief = (
                     off_score.lost + off_score.waiting + NEIGHBOUR * (distance <= 1) * beam.posterior.sum()
                 )
-            rows.append((belief, distance, *decoder.cues))
-    table = np.array(rows).reshape(-1, 2 + len(decoder.cues))
-    return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1], table[:, 2:])
+            rows.append((belief, distance, is_read, *decoder.cues))
+    table = np.array(rows).reshape(-1, 3 + len(decoder.cues))
+    return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1], table[:, 2] > 0, table[:, 3:])
 
 
 _kept: list[EncodedTake] = []  # in each worker process

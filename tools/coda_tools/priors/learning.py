@@ -20,7 +20,16 @@ STEPS = {
     **dict.fromkeys(("likelihood_ceiling", "sustain_fade", "onset_rate", "untimed", "tempo_gain"), 0.25),
     **dict.fromkeys(("evidence_fade", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3),
     **dict.fromkeys(
-        ("extra_onset", "repeated_onset", "skips", "skip_doubtful", "skip_quick", "incomplete_onset"), 0.5
+        (
+            "extra_onset",
+            "repeated_onset",
+            "skips",
+            "skip_doubtful",
+            "skip_quick",
+            "rolled_onset",
+            "incomplete_onset",
+        ),
+        0.5,
     ),
     **dict.fromkeys(("quick_frames", "incomplete_floor", "incomplete_bonus"), 0.25),
     **dict.fromkeys(
@@ -54,7 +63,7 @@ def _draw(decoded: Sequence[Decoded], count: int, rng: np.random.Generator) -> t
 
     Most excerpts are followed under any sensible settings, so those that went wrong are drawn more often.
     """
-    wrong = np.array([np.count_nonzero(each.distance > 1) / max(len(each.loss), 1) for each in decoded])
+    wrong = np.array([np.sum((d.distance > 1) & d.was_read) / max(len(d.loss), 1) for d in decoded])
     interest = np.sqrt(wrong + EASY)
     chance = np.minimum(count * interest / interest.sum(), 1)
     drawn = np.flatnonzero(np.diff(np.floor(rng.random() + np.r_[0, chance.cumsum()])))

@@ -17,6 +17,7 @@ class Engraving:
     most: int = 0  # of them, evenly spread; 0 for all
     generate: int = 0
     engraver: Literal["verovio", "musescore"] = "verovio"
+    arranged: bool = False
     seed: int = 0
 
 

@@ -95,7 +95,8 @@ def _sources(engraving: Engraving, data: Path) -> list[Path]:
 
 def _engrave(engraving: Engraving, sources: list[Path], folder: Path) -> None:
     options = ("--generate", engraving.generate, "--engraver", engraving.engraver, "--seed", engraving.seed)
-    _call("coda_tools.engraving", *sources, *options, "-o", folder, folder=folder, may_fail=True)
+    arranged = ["--arranged"] * engraving.arranged
+    _call("coda_tools.engraving", *sources, *options, *arranged, "-o", folder, folder=folder, may_fail=True)
     made, wanted = len(list(folder.glob("*/truth.json"))), len(sources) + engraving.generate
     if made < LEAST_ENGRAVED * wanted:
         raise file_error(folder, f"only {made} of {wanted} pieces could be engraved")

@@ -30,7 +30,7 @@ def wear(strip: np.ndarray, form: StripFormat, rng: np.random.Generator) -> np.n
     return _print_and_scan(_warp(strip, middle, cell, rng), rng)
 
 
-def _smooth_noise(shape: tuple[int, ...], grain: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+def smooth_noise(shape: tuple[int, ...], grain: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     coarse = rng.standard_normal((shape[0] // grain[0] + 2, shape[1] // grain[1] + 2), np.float32)
     return cv2.resize(coarse, (shape[1], shape[0]), interpolation=cv2.INTER_LINEAR)
 
@@ -74,13 +74,13 @@ def _fade_staff_lines(strip: np.ndarray, middle: float, cell: int, rng: np.rando
     """A worn plate, or a scanner's threshold, loses stretches of the thinnest lines."""
     thick = cv2.morphologyEx(strip, cv2.MORPH_OPEN, np.ones((cell - 1 | 1, 1), np.uint8))
     on_line = _line_distance(len(strip), middle, cell)[:, None] < cell / 3
-    left = (rng.uniform(0.4, 0.9) + 0.3 * _smooth_noise(strip.shape, (cell, 8 * cell), rng)).clip(0, 1)
+    left = (rng.uniform(0.4, 0.9) + 0.3 * smooth_noise(strip.shape, (cell, 8 * cell), rng)).clip(0, 1)
     return np.where(on_line, np.maximum(thick, (strip * left).astype(np.uint8)), strip)
 
 
 def _soil(strip: np.ndarray, cell: int, rng: np.random.Generator) -> np.ndarray:
     """Specks, and the other side of the sheet showing through."""
-    specks = _smooth_noise(strip.shape, (cell // 2, cell // 2), rng) > rng.uniform(2.2, 3)
+    specks = smooth_noise(strip.shape, (cell // 2, cell // 2), rng) > rng.uniform(2.2, 3)
     reverse = np.roll(strip[:, ::-1], rng.integers(len(strip)), axis=0) * rng.uniform(0, 0.18)
     return np.maximum(np.maximum(strip, reverse.astype(np.uint8)), specks * np.uint8(255))
 
@@ -99,24 +99,24 @@ def _warp(strip: np.ndarray, middle: float, cell: int, rng: np.random.Generator)
     ys = np.arange(height, dtype=np.float32)[:, None] - np.float32(middle)
     ledger_spacing = rng.uniform(*LEDGER_SPACING) if rng.random() < 0.7 else 1
     ys -= (ys - ys.clip(-4 * cell, 4 * cell)) * (1 - 1 / ledger_spacing)
-    drift = _smooth_noise((1, width), (1, 30 * cell), rng) * (0.12 * cell)
+    drift = smooth_noise((1, width), (1, 30 * cell), rng) * (0.12 * cell)
     wobble = rng.uniform(0, 0.13) * cell
     map_y = (
         ys * rng.normal(1, 0.01)
         + middle
         + drift
-        + _smooth_noise(strip.shape, (2 * cell, 2 * cell), rng) * (wobble / 2)
+        + smooth_noise(strip.shape, (2 * cell, 2 * cell), rng) * (wobble / 2)
     )
     map_x = np.arange(width, dtype=np.float32) + ys * rng.normal(0, 0.012)
-    map_x += _smooth_noise(strip.shape, (3 * cell, 2 * cell), rng) * wobble
+    map_x += smooth_noise(strip.shape, (3 * cell, 2 * cell), rng) * wobble
     return cv2.remap(strip, map_x, map_y, cv2.INTER_LINEAR)
 
 
 def _print_and_scan(strip: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Ink that spreads or breaks up, then a scanner that may be soft, grey or coarse."""
     ink = cv2.GaussianBlur(strip, (0, 0), rng.uniform(0.4, 1.4)).astype(np.float32) / 255
-    ink += _smooth_noise(ink.shape, (3, 3), rng) * rng.uniform(0, 0.1)
-    threshold = _smooth_noise(ink.shape, (60, 60), rng) * rng.uniform(0, 0.05) + rng.uniform(0.17, 0.46)
+    ink += smooth_noise(ink.shape, (3, 3), rng) * rng.uniform(0, 0.1)
+    threshold = smooth_noise(ink.shape, (60, 60), rng) * rng.uniform(0, 0.05) + rng.uniform(0.17, 0.46)
     ink = ((ink - threshold) * rng.uniform(1.1, 5) + 0.45).clip(0, 1)
     if rng.random() < 0.3:
         ink = cv2.GaussianBlur(ink, (0, 0), rng.uniform(0.5, 1.3))

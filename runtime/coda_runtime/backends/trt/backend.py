@@ -3,8 +3,8 @@
 from coda_runtime.backends.graphs import Graphs
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.trt.engine_files import (
-    ENGINES,
     check_built_for,
+    engine_names,
     read_record,
     refusal,
     target_gpu,
@@ -27,13 +27,13 @@ class TrtBackend:
         self.device = f"{gpu.name}, {library.name} {library.version}, {'FP16' if record.fp16 else 'FP32'}"
 
         runtime, engines = library.module.Runtime(library.logger), []
-        for name in ENGINES.values():
+        for name in engine_names(graphs):
             plan = runtime.deserialize_cuda_engine((graphs.folder / name).read_bytes())
             if plan is None:
                 raise refusal(graphs, f"TensorRT cannot load {name} ({library.last_error()})", record.fp16)
             engines.append(Engine(gpu, library, runtime, plan))
-        page, self._step = engines
-        tensors = ((page, "INPUT"), (self._step, "INPUT"), (self._step, "OUTPUT"))
+        page, *self._step = engines
+        tensors = [(page, "INPUT"), *((step, mode) for step in self._step for mode in ("INPUT", "OUTPUT"))]
         graphs.check_shapes(
             {
                 n: tuple(engine.plan.get_tensor_shape(n))
@@ -48,4 +48,4 @@ class TrtBackend:
         return self._page.step(inputs)
 
     def new_stream(self) -> Execution:
-        return Execution(self._step, self._pages, self._page_outputs, replays=True)
+        return Execution(self._step[0], self._pages, self._page_outputs, replays=True)

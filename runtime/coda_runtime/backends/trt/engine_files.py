@@ -22,13 +22,17 @@ RTX_CAPABILITY, TURING = 80, 75  # an RTX engine is for Ampere and later, unless
 @dataclass(frozen=True)
 class EngineRecord:
     version: int
-    graph_sha256: tuple[str, str]  # page, step
-    engine_sha256: tuple[str, str]
+    graph_sha256: tuple[str, ...]  # page, step
+    engine_sha256: tuple[str, ...]
     library: Literal["tensorrt", "tensorrt_rtx"]
     library_version: str
     platform: str
     gpu: str
     fp16: bool
+
+
+def engine_names(graphs: Graphs) -> list[str]:
+    return [ENGINES[graph] for graph in graphs.sha256s]
 
 
 def has_engines(graphs: Graphs) -> bool:
@@ -55,10 +59,10 @@ def read_record(graphs: Graphs) -> EngineRecord:
     try:
         data = read_versioned_json(path, VERSION)
         record = read_settings(EngineRecord, data, path)
-        engines = tuple(sha256(graphs.folder / name) for name in ENGINES.values())
+        engines = tuple(sha256(graphs.folder / name) for name in engine_names(graphs))
     except CodaError as error:
         raise refusal(graphs, f"its engines cannot be used ({error})") from error
-    if record.graph_sha256 != graphs.sha256s:
+    if record.graph_sha256 != tuple(graphs.sha256s.values()):
         raise refusal(graphs, "its engines were built from other graphs", record.fp16)
     if record.engine_sha256 != engines:
         raise refusal(graphs, "its engines are damaged", record.fp16)

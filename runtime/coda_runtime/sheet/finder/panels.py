@@ -10,7 +10,7 @@ import numpy as np
 
 from coda_runtime.sheet.finder.perspective import find_perspective
 from coda_runtime.sheet.finder.runs import runs_of
-from coda_runtime.sheet.finder.staves import FAINT_INK, staff_spaces
+from coda_runtime.sheet.finder.scale import FAINT_INK, usual_space
 from coda_runtime.sheet.layout import Box, Staff, System, rounded
 from coda_runtime.sheet.sources.sizes import LONGEST_SIDE
 
@@ -85,7 +85,7 @@ def find_panels(ink: np.ndarray) -> list[Panel]:
 def _enlarged_if_coarse(ink: np.ndarray) -> np.ndarray:
     if ink.size > SMALL_PAGE or max(ink.shape) * ENLARGEMENT > LONGEST_SIDE:
         return ink
-    if max(staff_spaces(ink)[:1], default=0) >= COARSE_SPACE:
+    if (usual_space(ink) or 0) >= COARSE_SPACE:
         return ink
     return cv2.resize(ink, None, fx=ENLARGEMENT, fy=ENLARGEMENT, interpolation=cv2.INTER_CUBIC)
 

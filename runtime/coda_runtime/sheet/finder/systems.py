@@ -1,48 +1,55 @@
-"""Grouping staves into systems."""
+"""Grouping staves into systems, and giving each its bars and signs."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
+import cv2
 import numpy as np
 
-from coda_runtime.sheet.finder.bars import find_bar_lines, upright_coverage
-from coda_runtime.sheet.finder.endings import find_endings
-from coda_runtime.sheet.finder.staves import find_staves
-from coda_runtime.sheet.finder.view import MARGIN, SPACE, SystemView
-from coda_runtime.sheet.layout import Box, Staff, System, rounded
+from coda_runtime.sheet.finder.bars import SUREST, Along, bar_edges, chance_of, find_bar_lines
+from coda_runtime.sheet.finder.marks import find_marks
+from coda_runtime.sheet.finder.network import Maps
+from coda_runtime.sheet.layout import Box, Sign, Staff, System, rounded, with_signs
+from coda_runtime.sheet.straightening import straighten
 
 BOX_MARGIN = 0.75  # staff heights that a box reaches above and below its staves
-SMALL_STAFF = 0.85  # of the page's tallest; one so small that stands alone is an ossia or a footnote
-WIDEST_GAP = 6  # staff heights between two staves of a system
+SMALL_STAFF = 0.8  # of the page's usual one; one so small that stands alone is an ossia or a footnote
+JOINED, SHARED_LINES = (1, 5), 0.75  # logits between which it is in doubt; a share
+ENDING_SPAN = (0.5, 2.5)  # staff spaces after a bar line, in which an ending is looked for
 
 
-def find_systems(ink: np.ndarray, page: int) -> list[System]:
+def find_systems(maps: Maps, staves: Sequence[Staff], page: int) -> list[System]:
     """A page's systems, top to bottom. A cover or a page of text has none."""
-    staves = find_staves(ink)
     groups = [[staff] for staff in staves[:1]]
     for upper, lower in pairwise(staves):
-        if _joined(ink, upper, lower):
+        if _joined(maps, upper, lower):
             groups[-1].append(lower)
         else:
             groups.append([lower])
-    tallest = max((staff.height for staff in staves), default=0)
-    return [_system(ink, page, g) for g in groups if len(g) > 1 or g[0].height > SMALL_STAFF * tallest]
+    usual = np.median([staff.height for staff in staves] or 0)
+    systems = [_system(maps, page, g) for g in groups if len(g) > 1 or g[0].height > SMALL_STAFF * usual]
+    for index, sign in list(find_marks(maps, systems)):
+        systems[index] = with_signs(systems[index], [sign])
+    return systems
 
 
-def _joined(ink: np.ndarray, upper: Staff, lower: Staff) -> bool:
-    """Whether a line at the left edge, or bar lines, run from one staff to the other."""
-    if lower.middle_at(0.5) - upper.middle_at(0.5) > (WIDEST_GAP + 1) * upper.height:
-        return False
-    crossing = upright_coverage(SystemView(ink, (upper, lower)).gap(0), slack=2) > 0.9
-    crossing[: MARGIN // 2] = crossing[-MARGIN // 2 :] = False
-    lines = np.count_nonzero(np.diff(crossing.astype(int)) > 0)
-    return bool(lines >= 2 or crossing[: MARGIN + 2 * SPACE].any())
+def _joined(maps: Maps, upper: Staff, lower: Staff) -> bool:
+    """The left end, with its brace, counts most. In doubt, staves must also share their bar lines."""
+    xs = np.linspace(max(upper.left, lower.left), min(upper.right, lower.right), 60)
+    between = (upper.middle_at(xs) + lower.middle_at(xs))[None] / 2
+    logits = straighten(maps["joined"], (upper, lower), xs, between)[0].clip(-SUREST, SUREST)
+    logit = (logits.mean() + logits[:6].mean()) / 2 if xs[0] < xs[-1] else -SUREST
+    if not JOINED[0] < logit < JOINED[1]:
+        return bool(logit >= JOINED[1])
+    lines = Along(maps, (upper, lower)).logits("bar_line") > 0
+    shared = lines & (cv2.dilate(lines[::-1].astype(np.uint8), np.ones((1, 7), np.uint8)) > 0)
+    return bool(shared.sum() > SHARED_LINES * lines.sum())
 
 
-def _system(ink: np.ndarray, page: int, staves: Sequence[Staff]) -> System:
-    view = SystemView(ink, staves)
-    lines = find_bar_lines(view)
-    margin = BOX_MARGIN * max(staff.height for staff in staves)
+def _system(maps: Maps, page: int, staves: Sequence[Staff]) -> System:
+    along = Along(maps, staves)
+    lines = find_bar_lines(along)
+    edges, margin = bar_edges(along, lines), BOX_MARGIN * max(staff.height for staff in staves)
 
     def box(left: float, right: float) -> Box:
         xs = np.linspace(left, right, 5)
@@ -50,17 +57,23 @@ def _system(ink: np.ndarray, page: int, staves: Sequence[Staff]) -> System:
         bottom = staves[-1].middle_at(xs).max() + staves[-1].height / 2 + margin
         return Box(*rounded(*np.clip([left, top, right, bottom], 0, 1)))
 
-    bars = tuple(box(opening.x, closing.x) for opening, closing in pairwise(lines))
+    bars = tuple(box(opening.x, closing.x) for opening, closing in pairwise(edges))
+    signs, endings = [], along.logits("opens_ending")[0]
+    for number, (opening, closing) in enumerate(pairwise(edges), 1):
+        start = opening.x if number > 1 else along.first_note() - along.space
+        first, last = np.searchsorted(along.xs, start + np.multiply(ENDING_SPAN, along.space))
+        signs += [
+            Sign("opens_repeat", number, opening.opens_repeat),
+            Sign("closes_repeat", number, closing.closes_repeat),
+            Sign("closes_section", number, closing.double * (closing.closes_repeat < 0.5)),
+            Sign("opens_ending", number, chance_of(endings[first:last].max(initial=-SUREST))),
+        ]
+    inner = [line for line in lines if line.x < along.right - 2 * along.space]
+    signs += [
+        Sign("bar_line", max(sum(bar.left < line.x - along.space for bar in bars), 1), line.chance)
+        for line in inner
+    ]
     lefts, tops, rights, bottoms = zip(*bars, strict=True)
-    return System(
-        page,
-        Box(min(lefts), min(tops), max(rights), max(bottoms)),
-        bars,
-        tuple(staves),
-        opens_repeat=tuple(number for number, line in enumerate(lines[:-1], 1) if line.opens_repeat),
-        closes_repeat=tuple(number for number, line in enumerate(lines[1:], 1) if line.closes_repeat),
-        opens_ending=find_endings(view, [line.x for line in lines]),
-        closes_section=tuple(
-            n for n, line in enumerate(lines[1:], 1) if line.double and not line.closes_repeat
-        ),
+    return with_signs(
+        System(page, Box(min(lefts), min(tops), max(rights), max(bottoms)), bars, tuple(staves)), signs
     )

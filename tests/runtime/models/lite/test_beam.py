@@ -9,6 +9,7 @@ from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.models.lite.tracker import SHIFTS
+from coda_runtime.sheet.layout import Sign
 from decoder_support import SETTINGS, new_decoder, play, random_chords, score
 
 
@@ -107,13 +108,39 @@ def test_a_missed_event_costs_nothing():
     assert follow(random_chords(12), order) == order
 
 
-def test_a_rolled_chord_and_a_long_trill_stay_on_their_event():
-    chords = random_chords(40)
-    notes = np.diag(chords[12])[chords[12] > 0]
+def test_a_rolled_chord_is_not_mistaken_for_the_same_notes_written_out():
+    chords = random_chords(120)
+    chords[12] = chords[12:14].max(axis=0)
+    chords[100:106] = notes = np.diag(chords[12])[chords[12] > 0]
     decoder = new_decoder(score(chords))
     play(decoder, chords[:12])
-    assert set(play(decoder, np.tile(notes, (15, 1)), onsets=(5, -6))[2:]) == {12}
-    assert play(decoder, chords[13:20]) == list(range(13, 20))
+    assert set(play(decoder, notes, onsets=(5, -6))[1:]) <= {12, 13}
+    assert play(decoder, chords[13:20])[1:] == list(range(14, 20))
+
+
+def test_the_player_is_met_after_a_tremolo_of_any_length():
+    chords = random_chords(80)
+    decoder = new_decoder(score(chords))
+    play(decoder, chords[:13])
+    play(decoder, np.tile(np.diag(chords[12])[chords[12] > 0], (15, 1)), onsets=(5, -6))
+    assert decoder.column == 12 or decoder.confidence < 0.5
+    assert play(decoder, chords[13:20])[3:] == list(range(16, 20))
+
+
+@pytest.mark.parametrize(
+    ("signs", "order"),
+    [
+        ({"da_capo": (20,)}, [*range(80), *range(8)]),
+        ({"dal_segno": (20,), "segno": (4,)}, [*range(80), *range(12, 20)]),
+        ({"da_capo": (20,), "coda": (8, 21)}, [*range(80), *range(28), *range(80, 88)]),
+        ({"doubts": (Sign("closes_repeat", 20, 0.3),)}, [*range(80), *range(8)]),
+    ],
+    ids=["da capo", "dal segno", "coda", "faint repeat"],
+)
+def test_a_direction_is_expected_but_never_required(signs, order):
+    chords = random_chords(120)
+    assert follow(chords, order, **signs) == order
+    assert follow(chords, range(120), **signs) == list(range(120))
 
 
 def test_bars_that_were_not_read_are_crossed_with_low_confidence_and_no_loop():

@@ -20,7 +20,7 @@ MARKOV = replace(
     SETTINGS,
     **dict.fromkeys(("tempo_gain", "evidence_fade", "back", "section", "section_after_break"), NEVER),
     **dict.fromkeys(("replay", "replay_when_overdue", "onward", "onward_when_overdue"), NEVER),
-    **dict.fromkeys(("from_lost_onward", "from_lost_replaying", "jump_when_overdue"), NEVER),
+    **dict.fromkeys(("from_lost_onward", "from_lost_replaying", "jump_when_overdue", "rolled_onset"), NEVER),
     jump=1e-3,
     repeat_again=SETTINGS.repeat,
 )
@@ -30,10 +30,12 @@ def exact_forward(events, frames, settings):
     """Yields the posterior of each event. The sums are over every age, from every event to every other."""
     form, count = read_form(events.columns.systems), len(events)
     steps, landing = Steps(events, form, settings), Jumps(events, form, 0, settings).landing
-    transition = np.tile(settings.jump * landing[:, ANYWHERE], (count, 1))
-    np.add.at(transition, (np.arange(count)[:, None], steps.successors), steps.chance)
     durations, (event, age) = Durations(events, 0, settings), np.indices((count, len(frames) + 1))
     hazard = durations(event, age, durations.first_tempo)[0]
+
+    transition = np.tile(settings.jump * landing[:, ANYWHERE], (count, 1))
+    chance, _ = steps(np.arange(count), np.full(count, durations.first_tempo))
+    np.add.at(transition, (np.arange(count)[:, None], steps.successors), chance)
 
     heard, off_score, alpha = Observation([0], settings), OffScore(settings), np.zeros(hazard.shape)
     for evidence in frames:
@@ -44,8 +46,10 @@ def exact_forward(events, frames, settings):
         arriving += (settings.start_anywhere * opening + settings.from_lost * off_score.lost) * landing[
             :, ANYWHERE
         ]
-        staying = (1 - hazard) * (heard.if_sustain * sustain + heard.if_onset * settings.extra_onset)[:, None]
-        staying += settings.repeated_onset * heard.onset * partial[:, None]
+        extra = settings.extra_onset * off_score.pace
+        repeated = settings.repeated_onset / (1 + (off_score.pause / settings.roll_frames) ** 2)
+        staying = (1 - hazard) * (heard.if_sustain * sustain + heard.if_onset * extra)[:, None]
+        staying += repeated * heard.onset * partial[:, None]
         alpha = np.column_stack([arriving * heard.if_onset * onset, (alpha * staying)[:, :-1]])
         alpha /= off_score.advance(heard.onset, heard.neutral, alpha.sum())
         yield alpha.sum(axis=1)

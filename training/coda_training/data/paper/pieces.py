@@ -11,7 +11,7 @@ import soundfile
 from coda_runtime.errors import file_error
 from coda_runtime.models.paper.square_page import SquarePage, square_page
 from coda_runtime.sheet.layout import System, bar_systems
-from coda_runtime.sheet.pages import open_pages
+from coda_runtime.sheet.sources import open_stored_pages
 from coda_training.data.msmd import read_msmd
 from coda_training.models.paper.backbone import PAGE_SIZE
 from coda_training.models.paper.model import FRONT_END
@@ -49,7 +49,7 @@ def build_piece(score: Path, systems: Sequence[System], notes: np.ndarray, audio
     if info.samplerate != FRONT_END.rate or not info.frames:
         raise file_error(audio, f"must hold audio at {FRONT_END.rate} Hz")
     numbers = sorted({system.page for system in systems})
-    with open_pages(score) as renderers:
+    with open_stored_pages(score) as renderers:
         pages = [
             square_page(renderers[n - 1](), [s for s in systems if s.page == n], PAGE_SIZE) for n in numbers
         ]

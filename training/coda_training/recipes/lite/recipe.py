@@ -18,18 +18,13 @@ from coda_training.models.lite.audio_encoder import MAMBA_LAYERS
 from coda_training.models.lite.model import Lite
 from coda_training.recipes.lite.data import Batch, LiteData, load_data
 from coda_training.recipes.lite.losses import audio_losses, audio_score, page_losses, page_score
-from coda_training.recipes.lite.muon import Muon
 from coda_training.recipes.lite.settings import LiteSettings
 from coda_training.recipes.loop import Run, moved
 from coda_training.recipes.machine import Machine
-from coda_training.recipes.recipe import Recipe
-
-WARM_UP_STEPS = 100
-DECAY_SHARE = 0.6  # of the steps, over which the learning rate falls to zero
-SMALLEST_MUON_SIDE = 16  # narrower matrices are heads and gates, which AdamW trains
+from coda_training.recipes.muon_recipe import MuonRecipe
 
 
-class LiteRecipe(Recipe):
+class LiteRecipe(MuonRecipe):
     model: Lite
     carried: Tensor
 
@@ -38,32 +33,13 @@ class LiteRecipe(Recipe):
         super().__init__(model, partial(train.batch, machine), settings.steps, settings.validate_every)
         model.page_encoder.requires_grad_(settings.staves > 0)
         model.audio_encoder.requires_grad_(settings.clips > 0)
-        self.settings = settings
+        self.peak_rate, self.weight_decay = settings.learning_rate, settings.weight_decay
         rng = np.random.default_rng(0)
         self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
         # Clips last three seconds and performances hours. Starting each clip from the Mamba state in
         # which an earlier one ended keeps the state of a long stream familiar.
         ssm = self.model.audio_encoder.initial_state()["ssm0"]
         self.carried = nn.Buffer(ssm.repeat(MAMBA_LAYERS, settings.clips // machine.processes, 1, 1))
-
-    def optimisers(self) -> list[torch.optim.Optimizer]:
-        matrices: list[Tensor] = []
-        others: list[Tensor] = []
-        for name, weight in self.model.named_parameters():
-            if not weight.requires_grad:
-                continue
-            is_matrix = name.endswith("weight") and weight.ndim > 1
-            wide = is_matrix and min(weight.flatten(1).shape) >= SMALLEST_MUON_SIDE
-            (matrices if wide else others).append(weight)
-        rate = self.settings.learning_rate
-        return [
-            Muon(matrices, rate, self.settings.weight_decay),
-            torch.optim.AdamW(others, rate, weight_decay=0),
-        ]
-
-    def learning_rate(self, step: int) -> float:
-        falling = (1 - step / self.steps) / DECAY_SHARE
-        return self.settings.learning_rate * min((step + 1) / WARM_UP_STEPS, 1, falling)
 
     def forward(self, batch: Batch, step: int) -> tuple[Tensor, dict[str, Tensor]]:
         losses: dict[str, Tensor] = {}
@@ -113,7 +89,7 @@ def train_lite(
     torch.manual_seed(settings.seed)
     model = load_checkpoint(Path(settings.start_from)) if settings.start_from else Lite(settings.model)
     if not isinstance(model, Lite):
-        raise file_error(settings.start_from, "holds a paper model, and not lite")
+        raise file_error(settings.start_from, "holds another kind of model than lite")
     settings = replace(settings, model=model.config)
     run = Run(folder, settings, machine)
     run.train(LiteRecipe(model, *load_data(corpus, extra, settings, progress), machine), progress)

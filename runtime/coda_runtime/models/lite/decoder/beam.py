@@ -31,6 +31,7 @@ from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.decoder.steps import Steps
 from coda_runtime.models.lite.decoder.sweep import SHIFT_BITS, Sweep, largest
 from coda_runtime.models.lite.events import Events
+from coda_runtime.models.lite.templates import PITCHES
 
 TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 SHIFT_MASK = (1 << SHIFT_BITS) - 1
@@ -60,6 +61,8 @@ class Beam:
         self.renditions = Renditions(len(events.parts), shifts, settings)
         self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
         self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
+        notes = events.templates[:, :PITCHES].sum(axis=1)
+        self._rollable = settings.rolled_onset * ((notes - 2) / 4).clip(0, 1) ** 2
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
         self._silent_frames = 0
@@ -92,7 +95,7 @@ class Beam:
                 targets, arrivals = self._land(jumping, relaxation)
                 states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
             self._prune(states, sums)
-        self.reckoning.wait(stopped=self._silent_frames > STOP_FRAMES)
+        self.reckoning.wait(stopped=self._silent_frames > STOP_FRAMES, lost=self.off_score.lost > MAJORITY)
         self._silent_frames = 0
         if in_gap := self.reckoning.may_be_in_gap:
             self._cross_gap()
@@ -120,13 +123,17 @@ class Beam:
     def _stay(self, ending: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
         settings, heard, own = self._settings, self.heard, self._own_slot
-        extra = settings.extra_onset
+        extra = settings.extra_onset * self.off_score.pace  # or slow wrong music would pass for slips
         if self._incomplete is not None:
             extra += self._incomplete[own] * settings.incomplete_onset
         sustained = heard.if_sustain * likelihood[SUSTAIN][own]
         staying = (self.posterior - ending) * (sustained + heard.if_onset * extra)
         if heard.onset >= settings.least_onset:
-            staying += self.posterior * (settings.repeated_onset * heard.onset) * likelihood[PARTIAL][own]
+            rolling = self._rollable[self.events] * np.exp(self.means[AGE] / -settings.roll_frames)
+            repeated = (settings.repeated_onset + rolling) / (
+                1 + (self.off_score.pause / settings.roll_frames) ** 2
+            )
+            staying += self.posterior * repeated * heard.onset * likelihood[PARTIAL][own]
         return staying
 
     def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The form of a score, from its signs: where pieces and sections begin, and what is repeated."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.layout import SIGNS, System, sign_chances
 
 INDENT = 0.02  # of the page's width
 LONGEST_ENDING, LONGEST_UNREAD_ENDING = 8, 4  # bars
@@ -19,6 +21,15 @@ class Repeat:
 
 
 @dataclass(frozen=True)
+class Direction:
+    """A jump that the page may ask for."""
+
+    after: int
+    to: int
+    chance: float  # that its signs were read rightly; its weight against others from the same bar
+
+
+@dataclass(frozen=True)
 class Form:
     """All its members are bars, from 0."""
 
@@ -26,27 +37,57 @@ class Form:
     pieces: list[int]  # the first of each indented system, since a file may hold several
     sections: list[int]  # after each double bar line
     repeats: list[Repeat]
+    directions: list[Direction]
 
 
 def read_form(systems: list[System]) -> Form:
     starts = np.cumsum([0, *(len(system.bars) for system in systems)])
 
-    def bars_with(sign: str) -> list[int]:
-        return sorted(
-            int(start) + number - 1
+    chances = {
+        sign: {
+            int(start) + number - 1: chance
             for start, system in zip(starts, systems, strict=False)
-            for number in set(getattr(system, sign))
+            for number, chance in sign_chances(system, sign).items()
             if 1 <= number <= len(system.bars)
-        )
+        }
+        for sign in SIGNS
+    }
+    read = {
+        sign: sorted(bar for bar, chance in own.items() if chance >= 0.5) for sign, own in chances.items()
+    }
+    closings, pieces = read["closes_repeat"], starts[_indented(systems)].tolist()
 
-    openings, closings, endings = map(bars_with, ("opens_repeat", "closes_repeat", "opens_ending"))
-    repeats = []
-    for closed_before, closing in zip([-1, *closings], closings, strict=False):
-        # Unless it is marked, a repeat begins where the last one ended.
-        opening = max(bar for bar in [closed_before + 1, *openings] if bar <= closing)
-        repeats.append(_repeat(opening, closing, endings))
-    sections = {bar + 1 for bar in [*closings, *bars_with("closes_section")]} | set(openings)
-    return Form(starts[:-1], starts[_indented(systems)].tolist(), sorted(sections - {0, starts[-1]}), repeats)
+    def opening(closing: int) -> int:
+        """Unless it is marked, a repeat begins where the last one ended."""
+        return _latest([*read["opens_repeat"], *(bar + 1 for bar in closings)], closing)
+
+    repeats = [_repeat(opening(closing), closing, read["opens_ending"]) for closing in closings]
+    faint = [
+        Direction(bar, opening(bar), each) for bar, each in chances["closes_repeat"].items() if each < 0.5
+    ]
+    sections = {bar + 1 for sign in ("closes_repeat", "closes_section", "fine") for bar in read[sign]}
+    sections |= {*read["opens_repeat"], *read["segno"], *read["coda"]}
+    directions = [*faint, *_directions(chances, pieces)]
+    return Form(starts[:-1], pieces, sorted(sections - {0, starts[-1]}), repeats, directions)
+
+
+def _latest(bars: Iterable[int], until: int) -> int:
+    return max((bar for bar in bars if bar <= until), default=0)
+
+
+def _directions(chances: dict[str, dict[int, float]], pieces: list[int]) -> Iterator[Direction]:
+    """The two abbreviations look alike, and a trio is indented like a piece, so each may lead to several."""
+    segnos, fines = chances["segno"], chances["fine"]
+    for sign in ("da_capo", "dal_segno"):
+        for bar, chance in chances[sign].items():
+            ending = _latest(fines, bar) or bar
+            yield from (Direction(bar, to, chance) for to in {_latest(pieces, bar), _latest(pieces, ending)})
+            if segno := _latest(segnos, bar):
+                yield Direction(bar, segno, chance * segnos[segno] * (4 if sign == "dal_segno" else 0.25))
+    # The same sign marks where to leave for the coda and where the coda begins.
+    codas = chances["coda"] | {bar + 1: chance for bar, chance in chances["to_coda"].items()}
+    for (leaving, chance), (coda, other) in pairwise(sorted(codas.items())):
+        yield Direction(leaving - 1, coda, chance * other)
 
 
 def _repeat(opening: int, closing: int, endings: list[int]) -> Repeat:

@@ -1,5 +1,6 @@
 """The jumps: from which events a player makes them, and where they land, given where the player has been."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from coda_runtime.models.lite.decoder.form import Form
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 
-KINDS = ANYWHERE, SECTION, OPENING, REPLAY, BACK, ONWARD = range(6)
+KINDS = ANYWHERE, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(7)
 OCCASIONS = IN_TIME, OVERDUE, AFTER_BREAK = range(3)
 ANY_EVENT, BAR_START, SYSTEM_START, SECTION_START = 0.85, 0.05, 0.05, 0.05  # how ANYWHERE is shared out
 REPLAY_BARS, REPLAY_DECAY = (8, 2), 0.7  # back and ahead; a factor for each bar
@@ -33,6 +34,7 @@ class Jumps:
         self._starts_system = self._marked(form.systems.tolist())
         self._starts_section = np.zeros(len(self._first_from), bool)  # [bar]
         self._starts_section[[0, start_bar, *form.pieces, *form.sections]] = True
+        self._directions = [each for each in form.directions if each.after >= 0]
         self._plan_leaving(form)
         self._plan_landing(form, start_bar)
         self.expected, self._bars = np.flatnonzero(self.landing[:, OPENING]), (-1, -1)
@@ -60,7 +62,17 @@ class Jumps:
         exists = earlier < np.resize(self._ends, len(earlier))
         earlier, bar_of = np.unique(earlier[exists], return_inverse=True)
         self._land(BACK, earlier, np.bincount(bar_of, 1.0 + BACK_TO_SECTION * is_section[exists]))
-        self.expected = np.union1d(near, earlier)
+        self.expected = np.union1d(np.r_[near, self._direct(first)], earlier)
+
+    def _direct(self, bar: int) -> np.ndarray:
+        """Aim at where the next direction points, if it is near. Returns those events."""
+        after = min((each.after for each in self._directions if 0 <= each.after - bar <= 2), default=None)
+        weights: Counter[int] = Counter()
+        for each in (each for each in self._directions if each.after == after):
+            weights.update(dict.fromkeys(np.flatnonzero(self._marked([each.to])).tolist(), each.chance))
+        targets = np.array(list(weights), int)
+        self._land(DIRECTED, targets, np.array(list(weights.values())))
+        return targets
 
     def _plan_leaving(self, form: Form) -> None:
         settings, count = self._settings, len(self._events)
@@ -76,6 +88,9 @@ class Jumps:
         ends_bar = np.roll(self._starts_bar, -1)
         self.leaving[ends_bar, IN_TIME, REPLAY] = settings.replay
         self.leaving[ends_bar, IN_TIME, BACK] = settings.back
+        for each in sorted(self._directions, key=lambda each: each.chance):
+            last = self._first_from[each.after + 1] - 1
+            self.leaving[last, IN_TIME, DIRECTED] = settings.directed * min(each.chance, 1)
         ends_section = np.roll(self._marked([0, *form.sections]), -1)
         self.leaving[ends_section, :, SECTION] = settings.section, 0, settings.section_after_break
         self.leaving[self._ends - 1, IN_TIME, SECTION] = settings.section_after_break  # as nothing follows

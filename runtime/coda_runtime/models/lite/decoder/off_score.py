@@ -11,33 +11,38 @@ class OffScore:
     """`waiting`: the music has not begun. `lost`: it fits no place in the score.
 
     Neither expects any one event. Both expect onsets at their recent rate, which while waiting is that of
-    talk, applause and other noise.
+    talk, applause and other noise. Other music may be slower, so a long pause does not count against `lost`.
     """
 
     def __init__(self, settings: DecoderSettings) -> None:
         self._settings = settings
         self.waiting, self.lost, self.surprise = 1.0, 0.0, 0.0
         self._playing_rate, self._noise_rate = settings.onset_rate, 0.0
+        self.pause = 0.0  # frames since the last onset
 
     @property
     def quietness(self) -> float:
         """From 1, with no onsets of late, down to 0, with as many as in music."""
         return max(1 - self._noise_rate / self._settings.onset_rate, 0)
 
+    @property
+    def pace(self) -> float:
+        """How likely an onset is by the time since the last one alone, against `onset_rate`."""
+        return self._playing_rate / (1 + self._playing_rate * self.pause) / self._settings.onset_rate
+
     def advance(self, onset: float, likelihood: float, in_events: float, in_gap: bool = False) -> float:
         """Take in a frame, given the neutral likelihood. Returns the sum of all weights."""
         settings = self._settings
         if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
-        playing, noise = (
-            self._playing_rate,
-            max(self._noise_rate, settings.false_start * settings.onset_rate),
-        )
+        playing = self.pace * settings.onset_rate
+        noise = max(self._noise_rate, settings.false_start * settings.onset_rate)
         to_lost = settings.to_gap if in_gap else settings.to_lost
         lost = self.lost + to_lost * max(1 - self.lost - self.waiting, 0)
         if_lost = likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
         lost *= if_lost
         waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
-        self._playing_rate += (onset - playing) / PLAYING_MEMORY
+        self._playing_rate += (onset - self._playing_rate) / PLAYING_MEMORY
+        self.pause = (self.pause + 1) * (1 - onset)
         self._noise_rate = noise + (onset - noise) / NOISE_MEMORY
         total = float(in_events) + waiting + lost
         self.surprise = math.log(total / if_lost)

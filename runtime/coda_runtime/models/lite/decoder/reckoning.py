@@ -11,7 +11,8 @@ from coda_runtime.sheet.gaps import missing_systems
 TEMPO_MEMORY = 12  # onsets
 LONGEST = 600  # frames, after which the position stands still
 GAP_MARGIN = 1.6  # times its expected length, for which the player may be in a gap
-GAP_CROSSED, BARS_PAST_GAP = 16, 12  # onsets that are surely heard after it; where they are expected
+STEADY = 12  # onsets that are heard in a row, before a gap is believed to be reached or left behind
+BARS_PAST_GAP = 12  # in which the player is expected back
 
 
 class Reckoning:
@@ -35,22 +36,21 @@ class Reckoning:
         self._places = np.flatnonzero(columns.is_place)
         self._place_beats = self._beat[self._places]
         self.heard_at, self.tempo, self.frames = start, tempo, 0
-        self._bars, self._gap_bar, self._gap_frames, self._heard_past_gap = columns.bar, 0, 0.0, 0
+        self._bars, self._gap_bar, self._gap_frames, self._steady = columns.bar, 0, 0.0, 0
 
-    def wait(self, stopped: bool) -> None:
+    def wait(self, stopped: bool, lost: bool) -> None:
         """A frame passes. After a stop, the player may be anywhere."""
         self.frames += 1
         self._gap_frames = 0 if stopped else self._gap_frames - 1
+        self._steady *= not lost
 
     def hear(self, column: int, tempo: float) -> None:
+        bar, moved = int(self._bars[column]), abs(self._bars[column] - self._bars[self.heard_at])
+        self._steady = 0 if moved > 1 or (moved and self._gap[self.heard_at]) else self._steady + 1
         self.heard_at, self.frames = column, 0
         self.tempo += (tempo - self.tempo) / TEMPO_MEMORY
-        self._heard_past_gap += 1
-        if self._gap[column] and not (self.may_be_in_gap and self._bars[column] < self._gap_bar):
-            self._gap_bar, self._heard_past_gap = int(self._bars[column]), 0
-            self._gap_frames = GAP_MARGIN * self._gap[column] * math.exp(self.tempo)
-        elif self._heard_past_gap > GAP_CROSSED:
-            self._gap_frames = 0
+        if self._steady >= STEADY:
+            self._gap_bar, self._gap_frames = bar, GAP_MARGIN * self._gap[column] * math.exp(self.tempo)
 
     @property
     def may_be_in_gap(self) -> bool:

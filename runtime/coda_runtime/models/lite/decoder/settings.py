@@ -37,26 +37,28 @@ class DecoderSettings:
     sweep: int = 4096  # events searched for them at one onset
 
     # Neighbouring frames repeat their evidence and pages are misread, so scores are tempered and bounded.
-    onset_weight: float = 0.32
+    onset_weight: float = 0.34
     sustain_weight: float = 0.3  # in the frame after an onset
     sustain_fade: float = 0.47  # factor on that weight for each further frame
-    likelihood_floor: float = 0.021
+    likelihood_floor: float = 0.018
     likelihood_ceiling: float = 17.0
     evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
-    incomplete_floor: float = 0.5  # in place of the floor, in a system that lacks a staff
+    incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
-    incomplete_onset: float = 0.3  # added to `extra_onset` there
+    incomplete_onset: float = 0.1  # added to `extra_onset` there
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
     least_onset: float = 0.003  # the chance of an onset below which no event ends
     onset_after_silence: float = 0.02  # the chance from which it is believed as sound begins or returns
-    extra_onset: float = 0.02  # weight of an onset that is no event: a slip, a knock
+    extra_onset: float = 0.05  # weight of an onset that is no event: a slip, a knock
     repeated_onset: float = 0.1  # weight of one that sounds like the event itself: a trill, a tremolo
+    rolled_onset: float = 1.5  # more just after a chord of six notes begins, and less for smaller ones
+    roll_frames: float = 12.0  # in which that falls by a factor of e; a pause so long halves both
 
     # Weights of transitions, where going on to the next event has 1.
-    skips: tuple[float, ...] = (0.016, 0.00018, 0.00016)  # over one, two and three events
+    skips: tuple[float, ...] = (0.025, 0.0005, 0.0002)  # over one, two and three events
     skip_doubtful: float = 1.6  # more for the first, times the doubt that a note begins there
     skip_quick: float = 1.0  # more for each, over events that take no time
     quick_frames: float = 1.0  # in which that falls by a factor of e
@@ -64,19 +66,20 @@ class DecoderSettings:
     repeat_again: float = 0.3  # once it has been taken
     second_ending_at_once: float = 0.1  # over a first ending
     second_ending_after_repeat: float = 10.0
-    second_ending: float = 0.01  # over one whose bracket was not read
+    second_ending: float = 0.03  # over one whose bracket was not read
     jump: float = 1.8e-08  # to anywhere
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
-    jump_after_break: float = 3.8
-    jump_after_rest: float = 0.1  # factor on all jumps after a break that ends in time
-    replay: float = 5.8e-05  # from the end of a bar to one just played
-    replay_when_overdue: float = 0.019
-    replay_after_break: float = 2.1
+    jump_after_break: float = 5.5
+    jump_after_rest: float = 0.4  # factor on all jumps after a break that ends in time
+    replay: float = 4e-4  # from the end of a bar to one just played
+    replay_when_overdue: float = 0.05
+    replay_after_break: float = 4.5
     replay_within_bar: float = 0.01  # weight of landing on any event, where a bar's first has 1
-    back: float = 1e-4  # from the end of a bar to the start of an earlier one: a repeat that was not read
-    back_after_break: float = 1.0
+    back: float = 4e-5  # from the end of a bar to the start of an earlier one: a repeat that was not read
+    back_after_break: float = 0.25
     onward: float = 1e-5  # to a place close ahead, or into another part
     onward_when_overdue: float = 0.01
+    directed: float = 0.8  # along a sign that may have been read: da capo, dal segno, to coda, a faint repeat
     section: float = 0.005  # from a double bar line to a section's start: da capo, dal segno
     section_after_break: float = 0.3
 
@@ -86,10 +89,10 @@ class DecoderSettings:
     part_drop: float = 0.003  # with no stop, that the new one is not all staves
     shift_change: float = 0.003
 
-    to_lost: float = 1e-5  # each frame
+    to_lost: float = 5e-5  # each frame
     to_gap: float = 0.01  # in its place, just before room for systems that were not read
     gap_elsewhere: float = 0.02  # factor at each onset there, on all but the bars that follow
-    lost_likelihood: float = 1.9  # of an onset while lost, where that of an event that says nothing is 1
+    lost_likelihood: float = 2.1  # of an onset while lost, where that of an event that says nothing is 1
     from_lost: float = 7.4e-05  # each frame, to anywhere
     from_lost_onward: float = 0.03
     from_lost_replaying: float = 0.003

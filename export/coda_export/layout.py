@@ -1,0 +1,45 @@
+"""The layout network's graph."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import torch
+from torch import Tensor
+from torch.export import Dim
+
+from coda_export.comparing import largest_difference
+from coda_export.onnx_file import Graph
+from coda_runtime import demo
+from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.backends.graphs import PAGE_GRAPH, sha256
+from coda_runtime.sheet.finder.maps import MULTIPLE
+from coda_runtime.sheet.finder.network import VERSION, LayoutGraph, network_input
+from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.sources import open_stored_pages
+from coda_training.models.layout import LayoutNetwork
+
+
+class MapsGraph(Graph):
+    def __init__(self, network: LayoutNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        return {"maps": self.network(inputs["ink"])}
+
+
+def write_graph(network: LayoutNetwork, folder: Path) -> str:
+    """Returns the text of its `model.json`."""
+    sides = {2: MULTIPLE * Dim("rows", min=2), 3: MULTIPLE * Dim("columns", min=2)}
+    example = {"ink": torch.zeros(1, 1, 12 * MULTIPLE, 10 * MULTIPLE)}
+    MapsGraph(network).write(folder / PAGE_GRAPH, example, {"ink": sides})
+    description = {"version": VERSION, "kind": "layout", "page_sha256": sha256(folder / PAGE_GRAPH)}
+    return json.dumps(description, indent=2) + "\n"
+
+
+def page_difference(network: LayoutNetwork, folder: Path) -> float:
+    with open_stored_pages(demo.SCORE) as pages:
+        ink = network_input(to_ink(pages[0]()), scale=0.45)
+    exported = CpuBackend(LayoutGraph(folder)).read_page({"ink": ink})
+    return largest_difference([(exported, {"maps": network(torch.from_numpy(ink))})])

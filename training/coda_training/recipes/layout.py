@@ -1,0 +1,146 @@
+"""The recipe for the layout network."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from rich.progress import Progress
+from torch import Tensor, nn
+
+from coda_runtime.errors import file_error
+from coda_runtime.files.settings import require_positive
+from coda_runtime.sheet.finder.maps import AT_BAR_LINES, MAPS, MARKS
+from coda_training.augmentation.lettering import Lettering
+from coda_training.checkpoint import load_checkpoint
+from coda_training.data.corpus import piece_folders
+from coda_training.data.layout.crops import UNKNOWN, CropBatch, crop_batch
+from coda_training.data.layout.pages import TruePage, true_pages
+from coda_training.models.layout import LayoutConfig, LayoutNetwork
+from coda_training.recipes.loop import Run, moved
+from coda_training.recipes.machine import Machine
+from coda_training.recipes.muon_recipe import MuonRecipe
+
+# Of each map's mean loss over the cells where it is known. Those that are nearly all 0 need more.
+WEIGHTS = {
+    "staff": 2,
+    "joined": 0.6,
+    "space": 0.3,
+    "upside_down": 1,
+    "notes": 0.2,
+    "bar_line": 8,
+    "opens_ending": 5,
+}
+WEIGHTS |= dict.fromkeys(AT_BAR_LINES, 0.5) | dict.fromkeys(MARKS, 30)
+EXTRA_SHARE = 0.6  # of the crops, as a corpus has only piano music
+
+
+@dataclass(frozen=True)
+class LayoutSettings:
+    seed: int = 0
+    steps: int = 9000
+    validate_every: int = 500
+    validation_batches: int = 16
+    start_from: str = ""  # a checkpoint, whose model then takes the place of `model`
+    crops: int = 8  # in a step, over all processes
+    learning_rate: float = 4e-3
+    weight_decay: float = 0.03
+    # Patterns in /usr/share/fonts: Debian's fonts-urw-base35 and fonts-freefont-ttf.
+    fonts: tuple[str, ...] = (
+        "*/urw-base35/[CPUZ]*.otf",
+        "*/urw-base35/Nimbus[RS]*.otf",
+        "*/freefont/FreeSerif*.ttf",
+    )
+    model: LayoutConfig = LayoutConfig()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        require_positive(self, "steps", "validate_every", "validation_batches", "crops", "learning_rate")
+        if min(self.seed, self.weight_decay) < 0:
+            raise ValueError('"seed" and "weight_decay" cannot be negative')
+
+
+@dataclass(frozen=True)
+class LayoutData:
+    settings: LayoutSettings
+    corpus: list[TruePage]
+    extra: list[TruePage]
+
+    def draw(self, rng: np.random.Generator, processes: int = 1) -> CropBatch:
+        count = self.settings.crops // processes
+        sources = [
+            self.extra if self.extra and rng.random() < EXTRA_SHARE else self.corpus for _ in range(count)
+        ]
+        return crop_batch(
+            [each[rng.integers(len(each))] for each in sources], Lettering(self.settings.fonts), rng
+        )
+
+    def batch(self, machine: Machine, step: int) -> CropBatch:
+        return self.draw(np.random.default_rng([self.settings.seed, step, machine.rank]), machine.processes)
+
+
+class LayoutRecipe(MuonRecipe):
+    weights: Tensor
+
+    def __init__(self, model: LayoutNetwork, train: LayoutData, valid: LayoutData, machine: Machine) -> None:
+        settings, rng = train.settings, np.random.default_rng(0)
+        model.to(memory_format=torch.channels_last)
+        super().__init__(model, partial(train.batch, machine), settings.steps, settings.validate_every)
+        self.peak_rate, self.weight_decay = settings.learning_rate, settings.weight_decay
+        self.weights = nn.Buffer(torch.tensor([WEIGHTS[name] for name in MAPS]), persistent=False)
+        self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
+
+    def forward(self, batch: CropBatch, step: int) -> tuple[Tensor, dict[str, Tensor]]:
+        found, targets, space = self.model(batch.ink).float().contiguous(), batch.targets, MAPS.index("space")
+        losses = F.binary_cross_entropy_with_logits(found, targets, reduction="none")
+        losses[:, space] = (found[:, space] - targets[:, space]).abs()
+        known = targets != UNKNOWN
+        means = (losses * known).sum(dim=(0, 2, 3)) / (known.sum(dim=(0, 2, 3)) + 10)
+        return means @ self.weights, dict(zip(MAPS, means.detach(), strict=True))
+
+    def clip_gradients(self) -> Tensor:
+        return nn.utils.clip_grad_norm_(self.parameters(), 2.0)
+
+    def validate(self) -> dict[str, float]:
+        """Each map's F-measure, over the cells whose target is 0 or 1."""
+        batches = [moved(batch, self.weights.device) for batch in self._validation]
+        found = torch.cat([self.model(batch.ink) for batch in batches]) > 0
+        targets = torch.cat([batch.targets for batch in batches])
+        hits, misses, false = (
+            each.sum(dim=(0, 2, 3))
+            for each in (found & (targets == 1), ~found & (targets == 1), found & (targets == 0))
+        )
+        measures = dict(
+            zip(MAPS, (2 * hits / (2 * hits + misses + false).clamp(min=1)).tolist(), strict=True)
+        )
+        del measures["space"]
+        return {"score": float(np.mean(list(measures.values()))), **measures}
+
+
+def train_layout(
+    corpus: Path,
+    extra: list[Path],
+    folder: Path,
+    settings: LayoutSettings,
+    machine: Machine,
+    progress: Progress,
+) -> None:
+    machine.require_even_shares(crops=settings.crops)
+    torch.manual_seed(settings.seed)
+    model = (
+        load_checkpoint(Path(settings.start_from)) if settings.start_from else LayoutNetwork(settings.model)
+    )
+    if not isinstance(model, LayoutNetwork):
+        raise file_error(settings.start_from, "holds a follower, and not a layout network")
+    settings = replace(settings, model=model.config)
+    run = Run(folder, settings, machine)
+
+    def load(pieces: Path) -> list[TruePage]:
+        shown = progress.track(piece_folders(pieces), description=f"Reading {pieces.name}")
+        if not (pages := [page for piece in shown for page in true_pages(piece)]):
+            raise file_error(pieces, "has no page whose staves all have five lines")
+        return pages
+
+    train = LayoutData(settings, load(corpus / "train"), [page for pieces in extra for page in load(pieces)])
+    run.train(LayoutRecipe(model, train, LayoutData(settings, load(corpus / "valid"), []), machine), progress)
