@@ -31,11 +31,12 @@ COMMANDS = {
     "coda-train paper": "data -o --output --config --show-config --no-cascade --no-cross-attention --no-beam "
     "--no-priors --no-scheduled-sampling --seed --device --workers --mixed-precision "
     "--no-mixed-precision",
+    "coda-train layout": "data -o --output --extra --config --steps --seed --device --workers",
     "coda-export onnx": "-o --output checkpoint --roi",
     "coda-export trt": "bundle --fp16",
     "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget",
     "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
-    "--roughly --ways",
+    "--roughly --ways --layout-only",
 }
 
 

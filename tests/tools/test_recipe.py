@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from coda_runtime import Follower, demo
+from coda_runtime.sheet.finder.network import LayoutGraph
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
 from coda_tools.recipe.stages import plan_stages
 from support import RATE, assert_refused, command, outside_data, run
@@ -16,17 +17,18 @@ RECIPE = ("python", "-m", "coda_tools.recipe")
 SMALL = "validation_batches = 1, soundfonts = [], modelled_pianos = 1, staves = 1"
 TOY = f"""
 corpus = "corpus"
-engrave = [{{ name = "generated", generate = 1 }}]
+engrave = [{{ name = "generated", generate = 1, arranged = true }}]
 priors = {{ data = ["msmd_train"], rounds = 1, options = ["--jobs=1"] }}
+
+[[layout]]
+name = "all"
+extra = ["generated"]
+settings = {{ steps = 2, crops = 2, validation_batches = 1, fonts = [], model = {{ width = 1 }} }}
 
 [[train]]
 name = "both"
 extra = ["generated"]
 settings = {{ {SMALL}, steps = 2, clips = 2, model = {{ page_width = 8, pitch_width = 8, mamba_width = 8 }} }}
-
-[[train]]
-name = "page"
-settings = {{ {SMALL}, steps = 1, clips = 0 }}
 """
 
 
@@ -42,14 +44,15 @@ def arguments(tiny_corpus, tiny_msmd, tmp_path):
 def test_a_recipe_that_is_killed_resumes_and_makes_a_bundle(arguments, demo_wave, tmp_path):
     line = [command("python"), *RECIPE[1:], *arguments]
     with subprocess.Popen(line, stderr=subprocess.PIPE, start_new_session=True) as first:
-        next(line for line in first.stderr if b"Stage 3/5" in line)
+        next(line for line in first.stderr if b"Stage 3/6" in line)
         os.killpg(first.pid, signal.SIGKILL)
     log = run(*RECIPE, *arguments).stderr
-    assert [f"Stage {number}/5" in log for number in range(1, 6)] == [False, False, True, True, True]
+    assert [f"Stage {number}/6" in log for number in range(1, 7)] == [False, False, True, True, True, True]
+    assert LayoutGraph(tmp_path / "run" / "layout" / "exported" / "bundle").sha256s
     follower = Follower(demo.SCORE, model=tmp_path / "run" / "priors" / "bundle")
     assert len(follower.push(demo_wave[:RATE], RATE)) == 19
 
-    (tmp_path / "toy.toml").write_text(TOY.replace("steps = 2", "steps = 3"))
+    (tmp_path / "toy.toml").write_text(TOY.replace("clips = 2", "clips = 3"))
     assert_refused(*RECIPE, *arguments, naming=tmp_path / "run" / "training" / "both", cause="another recipe")
 
 
@@ -61,4 +64,4 @@ def test_missing_data_is_refused_before_any_work(arguments, tmp_path):
 
 def test_the_shipped_recipe_finds_its_data(tmp_path):
     stages = list(plan_stages(read_recipe(SHIPPED_RECIPE), outside_data("musicxml").parent, tmp_path, []))
-    assert len({stage.folder for stage in stages}) == len(stages) == 13
+    assert len({stage.folder for stage in stages}) == len(stages) == 19

@@ -12,7 +12,6 @@ from coda_runtime.sheet.doubts import NO_SYSTEMS, UNREAD_STAFF, Doubt, system_do
 from coda_runtime.sheet.finder import (
     MappedPage,
     Mapper,
-    find_staves,
     find_systems,
     map_upright,
     shared_mapper,
@@ -94,9 +93,8 @@ def analyse_pages(
 
 def _found_systems(page: MappedPage, number: int) -> tuple[list[System], tuple[Doubt, ...]]:
     placed, unread = list[System | None](), False
-    for panel, maps in zip(page.panels, page.maps, strict=True):
-        staves = find_staves(panel.ink, maps)
-        placed += map(panel.place_system, find_systems(maps, staves, number))
+    for panel, maps, staves in zip(page.panels, page.maps, page.staves, strict=True):
+        placed += map(panel.place_system, find_systems(panel.ink, maps, staves, number))
         unread |= has_unread_staff(maps, staves)
     systems = [system for system in placed if system]
     return systems, (*[UNREAD_STAFF if systems else NO_SYSTEMS] * unread, *system_doubts(systems))
@@ -132,8 +130,8 @@ def _with_staves(page: MappedPage, systems: list[System]) -> list[System]:
     """Give each system that lists no staves those found in its box."""
     if all(system.staves for system in systems):
         return systems
-    panels = zip(page.panels, page.maps, strict=True)
-    found = [panel.place_staff(staff) for panel, maps in panels for staff in find_staves(panel.ink, maps)]
+    panels = zip(page.panels, page.staves, strict=True)
+    found = [panel.place_staff(staff) for panel, staves in panels for staff in staves]
     found = [staff for staff in found if _is_legible(staff, page.ink)]
 
     def owner(x: float, y: float) -> System:

@@ -16,7 +16,7 @@ class Doubt(NamedTuple):
 
 
 NO_SYSTEMS = Doubt("found no systems in what looks like music")
-UNREAD_STAFF = Doubt("may have missed a staff")
+UNREAD_STAFF = Doubt("may have missed or misplaced a staff")
 
 
 def system_doubts(systems: Sequence[System]) -> Iterator[Doubt]:
@@ -25,6 +25,5 @@ def system_doubts(systems: Sequence[System]) -> Iterator[Doubt]:
     for index, system in enumerate(systems):
         if any(each.name == "bar_line" and UNSURE[0] < each.chance < UNSURE[1] for each in system.doubts):
             yield Doubt("is unsure of the count of bars", index)
-        others = np.delete(counts, index)
-        if len(others) > 1 and len(set(others)) == 1 and counts[index] != others[0] and min(counts) == 1:
-            yield Doubt("may have put a staff in the wrong system", index)
+        if counts[index] == 1 < np.median(counts):
+            yield UNREAD_STAFF._replace(system=index)

@@ -1,24 +1,27 @@
 """Pages as scanners and phones leave them give the layout and the track of a clean one."""
 
 import json
+import re
 
 import cv2
 import numpy as np
 import pypdfium2
 import pytest
 import soundfile
-from coda_runtime.sheet.finder.view import SPACE, SystemView
 from PIL import Image
 
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.errors import CodaWarning
 from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.layout_file import layout_json
+from coda_runtime.sheet.overlay import SIGN_COLOUR
 from coda_runtime.sheet.pages import open_pages
-from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, outside_data
+from coda_runtime.sheet.straightening import straighten
+from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, outside_data, run
 
 pytestmark = pytest.mark.filterwarnings("error::coda_runtime.errors.CodaWarning")
 
+SPACE = 10  # rows of a strip
 SQUARE = np.float32([[0, 0], [1, 0], [1, 1], [0, 1]])
 # Where the page's corners are in a photo.
 PHOTOS = {
@@ -73,6 +76,21 @@ def test_a_sideways_or_upside_down_page_is_turned_for_every_reader(demo_pages, c
     assert page.systems == clean[0]
     with open_pages(path) as (shown,):
         np.testing.assert_array_equal([shown(), page.grey], [demo_pages[0]] * 2)
+
+
+def test_white_on_black_gives_the_same_layout(demo_pages, clean, save):
+    assert systems_in(save(255 - demo_pages[0])) == clean[0]
+
+
+def test_a_staff_that_cannot_be_placed_is_doubted_in_a_warning_and_in_the_picture(
+    demo_pages, clean, save, tmp_path
+):
+    page, lower = demo_pages[0].copy(), clean[0][1].staves[1]
+    page[slice(*(len(page) * (lower.middle_at(0.5) + np.array([-1, 1]) * lower.height)).astype(int))] = 255
+    result = run("coda-layout", save(page), "-o", tmp_path / "overlay.png")
+    assert re.search(r"warning: .*page\.png: .* on page 1", result.stderr)
+    with Image.open(tmp_path / "overlay.png") as overlay:
+        assert (np.asarray(overlay) == SIGN_COLOUR[::-1]).all(axis=2).sum() > 3000  # a frame
 
 
 def test_a_page_without_music_is_never_turned(save):
@@ -135,12 +153,14 @@ def test_the_grain_of_a_table_is_not_taken_for_staves(demo_pages, save):
     assert [len(system.bars) for system in systems] == [4, 4, 4]
 
 
-def test_the_lines_of_a_photographed_staff_are_made_parallel_for_the_reader(demo_pages, save):
+def test_the_lines_of_a_photographed_staff_are_made_parallel_for_the_page_encoder(demo_pages, save):
     (page,) = analyse_pages(
         save(photograph(demo_pages[0], PHOTOS["from the side, and askew"])[0], "photo.jpg")
     )
     for staff in (staff for system in page.systems for staff in system.staves):
-        strip = SystemView(page.ink, [staff]).staff(0, reach=3)
+        xs = np.linspace(staff.left, staff.right, 1000)
+        ys = staff.middle_at(xs) + np.linspace(-3, 3, 6 * SPACE + 1)[:, None] * staff.height / 4
+        strip = straighten(page.ink, [staff], xs, ys)
         for end in (strip[:, : strip.shape[1] // 4], strip[:, -strip.shape[1] // 4 :]):
             rows = np.median(end, axis=1)
             lines = [row - 4 + rows[row - 4 : row + 5].argmax() for row in (SPACE, 5 * SPACE)]

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 
 from coda_runtime.sheet.analysis import analyse_pages
-from coda_runtime.sheet.finder import find_systems
+from coda_runtime.sheet.finder import find_staves, find_systems, shared_mapper
 from coda_runtime.sheet.ink import to_ink
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
 from coda_training.data.corpus import load_piece
-from support import needs_program
+from support import needs_program, outside_data, run
 
 
 def bar_counts(grey):
-    return [len(system.bars) for system in find_systems(to_ink(grey), page=1)]
+    maps = shared_mapper()(ink := to_ink(grey))
+    return [len(system.bars) for system in find_systems(ink, maps, find_staves(ink, maps), page=1)]
 
 
 def scanned(page, degrees, bend, scale):
@@ -107,3 +108,30 @@ def test_repeats_endings_and_double_bar_lines_are_read(group, tmp_path):
     assert (first.opens_repeat, first.opens_ending, first.closes_repeat) == ((2,), (4, 6), (5,))
     assert (second.opens_repeat, second.closes_repeat, second.closes_section) == ((1, 3), (2, 3), (4, 6))
     assert not second.opens_ending
+
+
+DIRECTIONS = r"""
+\version "2.24.0"
+\paper { ragged-right = ##f }
+\relative c'' {
+  c4 d e f | \segnoMark 1 g2 e | f4 e d c | d1 \codaMark 1 | e2 d \break
+  c4 e g e | d2 g, | c1 \jump "Fine" \bar "||" e4 f g e | f2 d | e1 \jump "D.C. al Fine" \bar "|."
+}
+"""
+
+
+@needs_program("lilypond")
+def test_a_single_staff_has_its_bars_and_directions_read(tmp_path):
+    (tmp_path / "tune.ly").write_text(DIRECTIONS)
+    engrave_with_lilypond(tmp_path / "tune.ly", tmp_path / "tune.pdf")
+    first, second = next(analyse_pages(tmp_path / "tune.pdf")).systems
+    assert (len(first.bars), first.segno, first.coda) == (5, (2,), (5,))
+    assert (len(second.bars), second.fine, second.da_capo) == (6, (3,), (6,))
+
+
+def test_real_photos_and_prints_are_read_or_doubted(tmp_path):
+    run("coda-eval", outside_data("pages"), "--layout-only", "-o", tmp_path / "report.json")
+    total = json.loads((tmp_path / "report.json").read_text())["total"]
+    assert total["pages_with_right_systems"] == 1
+    assert total["systems_with_right_bars"] > 0.95
+    assert total["pages_misread_silently"] < 0.1

@@ -37,9 +37,10 @@ class PageTruth:
 
     def locate(self, page: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Labelled boxes may overlap, so a point belongs to the nearest system that it is level with."""
-        _, top, _, bottom = self.system_boxes.T
+        left, top, right, bottom = self.system_boxes.T
         distance = abs(y[:, None] - (top + bottom) / 2)
         distance[(page[:, None] != self.page) | (distance > (bottom - top) / 2)] = np.inf
+        distance += np.maximum(np.maximum(left - x[:, None], x[:, None] - right), 0)  # as on a spread
         return np.where(np.isfinite(distance.min(axis=1)), self.place(distance.argmin(axis=1), x), NOWHERE)
 
     def bar_at(self, place: np.ndarray) -> np.ndarray:

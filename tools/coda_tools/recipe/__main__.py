@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.bundle import DESCRIPTION, shipped_bundle
+from coda_runtime.models.bundle import shipped_bundle
+from coda_runtime.sheet.finder.network import shipped_layout_graph
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
-from coda_training import SHIPPED_CHECKPOINT
+from coda_training import SHIPPED_CHECKPOINT, SHIPPED_LAYOUT
 from coda_training.cli import Device, MixedPrecision, Workers
 
 app = new_app()
@@ -31,25 +31,26 @@ def make(
 ) -> None:
     """Engrave, train, export and learn the priors. Run the same command again to resume."""
     with needing_extra("recipe"):
-        from coda_tools.recipe.stages import CHECKPOINT, plan_stages
+        from coda_tools.recipe.stages import CHECKPOINT, LAYOUT, plan_stages
 
     options = [f"--device={device.value}", f"--workers={workers}"]
     if mixed_precision is not None:
         options.append("--mixed-precision" if mixed_precision else "--no-mixed-precision")
-    stages = list(
-        plan_stages(read_recipe(recipe or SHIPPED_RECIPE), data.resolve(), output.resolve(), options)
-    )
+    chosen = read_recipe(recipe or SHIPPED_RECIPE)
+    stages = list(plan_stages(chosen, data.resolve(), output.resolve(), options))
     for stage in [stage for stage in stages if not stage.is_done()]:
         console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
         stage.run()
 
-    checkpoint, bundle = stages[-1].folder / CHECKPOINT, stages[-1].folder / "bundle"
-    console.print(f"Done: the bundle is {bundle}, and its checkpoint {checkpoint}")
-    if ship:
-        copies = {bundle / name: shipped_bundle() / name for name in (PAGE_GRAPH, STEP_GRAPH, DESCRIPTION)}
-        for made, shipped in (copies | {checkpoint: SHIPPED_CHECKPOINT}).items():
+    made = {stages[-1].folder: (shipped_bundle(), SHIPPED_CHECKPOINT)}
+    if chosen.layout:
+        made[output / LAYOUT / "exported"] = (shipped_layout_graph(), SHIPPED_LAYOUT)
+    for folder, (graphs, weights) in made.items():
+        console.print(f"Done: {folder / 'bundle'}, from the checkpoint {folder / CHECKPOINT}")
+        copies = {path: graphs / path.name for path in (folder / "bundle").iterdir()}
+        for source, shipped in (copies | {folder / CHECKPOINT: weights}).items() if ship else ():
             with replacing(shipped) as draft:
-                draft.write_bytes(made.read_bytes())
+                draft.write_bytes(source.read_bytes())
 
 
 if __name__ == "__main__":

@@ -49,15 +49,16 @@ class Recipe:
     priors: Priors
     engrave: tuple[Engraving, ...] = ()
     instruments: tuple[Instrument, ...] = ()
+    layout: tuple[Training, ...] = ()  # stages of the layout network, which no follower depends on
 
     def __post_init__(self) -> None:
         if not self.train:
             raise ValueError('"train" must have at least one stage')
-        for stages in (self.engrave, self.instruments, self.train):
+        for stages in (self.engrave, self.instruments, self.train, self.layout):
             names = [stage.name for stage in stages]
             if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):
                 raise ValueError('each "name" must be its own, of letters, digits and hyphens')
-        for stage in self.train:
+        for stage in (*self.train, *self.layout):
             unknown = set(stage.extra) - {each.name for each in self.engrave}
             unknown |= set(stage.instruments) - {each.name for each in self.instruments}
             if unknown:

@@ -19,6 +19,7 @@ from coda_tools.recipe.instruments import fetch_notes
 from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
 
 BEGUN, DONE = "stage.json", "done"
+LAYOUT = "layout"  # the folder of its stages
 CHECKPOINT = "best.safetensors"
 LEAST_ENGRAVED = 0.9  # share of a stage's pieces; an engraver refuses a few files of any large collection
 
@@ -65,17 +66,24 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
     yield from (*instruments.values(), *engraved.values())
 
     (corpus,) = _matching(data, recipe.corpus)
-    trained: list[Stage] = []
-    for each in recipe.train:
-        extra, pianos = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
-        needs = [stage.fingerprint for stage in (*extra, *pianos, *trained[-1:])]
-        options = [corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
-        work = partial(_train, each, options, pianos, trained[-1].folder if trained else None)
-        trained.append(Stage(run / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
-    yield from trained
 
-    exported = Stage(run / "exported", trained[-1].fingerprint, partial(_export, trained[-1].folder))
-    yield exported
+    def train_and_export(model: str, stages: Sequence[Training], folder: Path) -> list[Stage]:
+        trained: list[Stage] = []
+        for each in stages:
+            extra, pianos = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
+            needs = [stage.fingerprint for stage in (*extra, *pianos, *trained[-1:])]
+            options = [model, corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
+            work = partial(_train, each, options, pianos, trained[-1].folder if trained else None)
+            trained.append(Stage(folder / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
+        return [
+            *trained,
+            Stage(folder / "exported", trained[-1].fingerprint, partial(_export, trained[-1].folder)),
+        ]
+
+    if recipe.layout:
+        yield from train_and_export("layout", recipe.layout, run / LAYOUT)
+    *trained, exported = train_and_export("lite", recipe.train, run)
+    yield from (*trained, exported)
     pieces = [path for pattern in recipe.priors.data for path in _matching(data, pattern)]
     work = partial(_learn_priors, recipe.priors, pieces, exported.folder)
     yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
@@ -105,13 +113,13 @@ def _engrave(engraving: Engraving, sources: list[Path], folder: Path) -> None:
 def _train(
     training: Training, options: list[object], pianos: list[Stage], before: Path | None, folder: Path
 ) -> None:
-    settings = training.settings | {"recorded_pianos": [str(stage.folder) for stage in pianos]}
+    settings = dict(training.settings)
+    if pianos:
+        settings["recorded_pianos"] = [str(stage.folder) for stage in pianos]
     if before:
         settings["start_from"] = str(before / CHECKPOINT)
     (folder / "settings.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
-    _call(
-        "coda_training", "lite", *options, "--config", folder / "settings.toml", "-o", folder, folder=folder
-    )
+    _call("coda_training", *options, "--config", folder / "settings.toml", "-o", folder, folder=folder)
 
 
 def _export(trained: Path, folder: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from coda_runtime.sheet.finder.maps import CELL, SPACE
 from coda_runtime.sheet.finder.network import Maps
+from coda_runtime.sheet.finder.scale import FAINT_INK
 from coda_runtime.sheet.layout import Staff, rounded
 
 LINES = np.arange(-2, 3)  # in staff spaces from the middle line
@@ -18,6 +19,8 @@ SLICE, KNOTS = 3, 12  # staff spaces: that are averaged along a staff; between t
 STEPS = 10  # samples in a staff space
 NUDGES, SCALES = np.arange(-4, 5) / STEPS, np.exp(np.linspace(-0.16, 0.16, 17))
 STIFFNESS = 12
+END_REACH = 1.5  # staff spaces around the ends of a trace, in which those of its lines are looked for
+RULED = 0.85  # share of its length on which lines go on beyond the five, as on lined paper or in a table
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class _Trace:
     def y_at(self, x: float) -> float:
         """Beyond its ends, it runs straight on."""
         inside = np.clip(x, self.xs[0], self.xs[-1])
-        near = abs(self.xs - inside) < 30 * SPACE_CELLS
+        near = abs(self.xs - inside).argsort()[:40]
         slope, level = np.polyfit(self.xs[near] - inside, self.ys[near], 1)
         return float(level + slope * (x - inside))
 
@@ -50,7 +53,7 @@ def find_staves(ink: np.ndarray, maps: Maps) -> list[Staff]:
     cell = np.divide(ink.shape, (rows, columns))
     clear = [trace for trace in traces if (trace.logits > CLEAR).sum() > SHORTEST_STAFF * SPACE_CELLS]
     staves = [_fitted(ink, trace, cell) for trace in clear if np.median(trace.logits) > CLEAR / 2]
-    return sorted(staves, key=lambda staff: float(staff.middle_at(0.5)))
+    return sorted(filter(None, staves), key=lambda staff: float(staff.middle_at(0.5)))
 
 
 def has_unread_staff(maps: Maps, staves: Sequence[Staff]) -> bool:
@@ -116,7 +119,7 @@ def _joined(traces: list[_Trace]) -> list[_Trace]:
     return whole if len(whole) == len(traces) else _joined(sorted(whole, key=len, reverse=True))
 
 
-def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff:
+def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff | None:
     """Lay five lines on the ink along a trace: one space for all of it, and a height for each slice."""
     space = float(np.median(trace.spaces)) * cell[0]
     left, right = (trace.xs[[0, -1]] + [-0.5, 0.5]) * cell[1]
@@ -124,7 +127,9 @@ def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff:
     pixels = left + (np.arange(count * per_slice) + 0.5) * (right - left) / (count * per_slice)
     xs = pixels.reshape(count, -1).mean(axis=1)
     rough = np.interp(pixels, trace.xs * cell[1], trace.ys * cell[0]).reshape(count, -1).mean(axis=1)
-    rough = _smoothed(rough, np.ones(count))
+    # Beams and ledger lines can draw a trace aside, but not with a high logit, nor for long.
+    seen = np.interp(xs, trace.xs * cell[1], (trace.logits / CLEAR).clip(0.2, 1.3) ** 3)
+    rough = _smoothed(rough, seen / (1 + ((rough - _smoothed(rough, seen / 100)) / (0.3 * space)) ** 2))
 
     offsets = np.arange(-4 * STEPS, 4 * STEPS + 1) / STEPS
     map_y = (_line(pixels, xs, rough) + offsets[:, None] * space - 0.5).astype(np.float32)
@@ -143,12 +148,31 @@ def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff:
     trust = np.minimum(fit.max(axis=0) / (np.quantile(fit.max(axis=0), 0.75) + 1), 1)
     middle = _smoothed(rough + _peak(NUDGES, fit, share=0.5) * space, trust**2)
 
+    space *= np.exp(scale)
+    pixels = np.arange(left - END_REACH * space, right + END_REACH * space)
+    lined = _lined(ink, pixels, _line(pixels, xs, middle), space)
+    if max(lined[:2].all(axis=0).mean(), lined[-2:].all(axis=0).mean()) > RULED:
+        return None
+    ruled, reach = lined[2:-2].sum(axis=0) >= len(LINES) - 1, round(2 * END_REACH * space)
+    ruled = np.convolve(ruled, np.ones(round(space)), "valid") == round(
+        space
+    )  # a brace is dark too, but thin
+    if ruled[:reach].any():
+        left = pixels[ruled.argmax()]
+    if ruled[-reach:].any():
+        right = pixels[-1 - ruled[::-1].argmax()]
+
     knots = np.linspace(left, right, max(round((right - left) / (KNOTS * space)), 1) + 1)
     points = np.column_stack([knots, _line(knots, xs, middle)]) / ink.shape[::-1]
-    return Staff(
-        tuple((x, y) for x, y in (rounded(*p) for p in points)),
-        *rounded(4 * space * np.exp(scale) / len(ink)),
-    )
+    return Staff(tuple((x, y) for x, y in (rounded(*p) for p in points)), *rounded(4 * space / len(ink)))
+
+
+def _lined(ink: np.ndarray, xs: np.ndarray, middle: np.ndarray, space: float) -> np.ndarray:
+    """[line, x]: whether there is ink on each of the five lines, and on two more above and below."""
+    offsets = np.add.outer(np.arange(-4, 5), [-0.12, 0, 0.12]).reshape(-1, 1)
+    map_y = (middle + offsets * space - 0.5).astype(np.float32)
+    band = cv2.remap(ink, np.tile(np.float32(xs - 0.5), (len(map_y), 1)), map_y, cv2.INTER_LINEAR)
+    return band.reshape(9, 3, -1).max(axis=1) > FAINT_INK
 
 
 def _peak(places: np.ndarray, heights: np.ndarray, share: float) -> np.ndarray:

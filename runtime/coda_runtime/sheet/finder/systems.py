@@ -9,6 +9,7 @@ import numpy as np
 from coda_runtime.sheet.finder.bars import SUREST, Along, bar_edges, chance_of, find_bar_lines
 from coda_runtime.sheet.finder.marks import find_marks
 from coda_runtime.sheet.finder.network import Maps
+from coda_runtime.sheet.finder.strokes import coverage
 from coda_runtime.sheet.layout import Box, Sign, Staff, System, rounded, with_signs
 from coda_runtime.sheet.straightening import straighten
 
@@ -18,27 +19,29 @@ JOINED, SHARED_LINES = (1, 5), 0.75  # logits between which it is in doubt; a sh
 ENDING_SPAN = (0.5, 2.5)  # staff spaces after a bar line, in which an ending is looked for
 
 
-def find_systems(maps: Maps, staves: Sequence[Staff], page: int) -> list[System]:
+def find_systems(ink: np.ndarray, maps: Maps, staves: Sequence[Staff], page: int) -> list[System]:
     """A page's systems, top to bottom. A cover or a page of text has none."""
     groups = [[staff] for staff in staves[:1]]
     for upper, lower in pairwise(staves):
-        if _joined(maps, upper, lower):
+        if _joined(ink, maps, upper, lower):
             groups[-1].append(lower)
         else:
             groups.append([lower])
     usual = np.median([staff.height for staff in staves] or 0)
-    systems = [_system(maps, page, g) for g in groups if len(g) > 1 or g[0].height > SMALL_STAFF * usual]
+    systems = [_system(ink, maps, page, g) for g in groups if len(g) > 1 or g[0].height > SMALL_STAFF * usual]
     for index, sign in list(find_marks(maps, systems)):
         systems[index] = with_signs(systems[index], [sign])
     return systems
 
 
-def _joined(maps: Maps, upper: Staff, lower: Staff) -> bool:
+def _joined(ink: np.ndarray, maps: Maps, upper: Staff, lower: Staff) -> bool:
     """The left end, with its brace, counts most. In doubt, staves must also share their bar lines."""
     xs = np.linspace(max(upper.left, lower.left), min(upper.right, lower.right), 60)
     between = (upper.middle_at(xs) + lower.middle_at(xs))[None] / 2
     logits = straighten(maps["joined"], (upper, lower), xs, between)[0].clip(-SUREST, SUREST)
     logit = (logits.mean() + logits[:6].mean()) / 2 if xs[0] < xs[-1] else -SUREST
+    if logit > -SUREST and coverage(ink, (upper, lower), xs[0], upper, lower) > 0.95:
+        return True  # as are staves too far apart for the network to see both
     if not JOINED[0] < logit < JOINED[1]:
         return bool(logit >= JOINED[1])
     lines = Along(maps, (upper, lower)).logits("bar_line") > 0
@@ -46,9 +49,9 @@ def _joined(maps: Maps, upper: Staff, lower: Staff) -> bool:
     return bool(shared.sum() > SHARED_LINES * lines.sum())
 
 
-def _system(maps: Maps, page: int, staves: Sequence[Staff]) -> System:
+def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> System:
     along = Along(maps, staves)
-    lines = find_bar_lines(along)
+    lines = find_bar_lines(ink, along)
     edges, margin = bar_edges(along, lines), BOX_MARGIN * max(staff.height for staff in staves)
 
     def box(left: float, right: float) -> Box:

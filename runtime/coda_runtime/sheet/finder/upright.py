@@ -6,10 +6,12 @@ import numpy as np
 
 from coda_runtime.sheet.finder.network import Mapper, Maps
 from coda_runtime.sheet.finder.panels import Panel, find_panels
+from coda_runtime.sheet.finder.staves import find_staves
 from coda_runtime.sheet.ink import black_on_white, to_ink
+from coda_runtime.sheet.layout import Staff
 
 FEW_CELLS, LEAST_CELLS = 600, 100  # of staves: about two, and a short one
-UPSIDE_DOWN = 0.5  # mean logit
+UPRIGHT, LEAST_LEAD = -4.0, 3.0  # mean logits: below which there is no doubt; by which a turn must be better
 
 
 @dataclass(frozen=True)
@@ -18,12 +20,14 @@ class MappedPage:
     turns: int  # quarter turns anticlockwise that it took
     ink: np.ndarray
     panels: list[Panel]
-    maps: list[Maps]
+    maps: list[Maps]  # these two for each panel
+    staves: list[list[Staff]]
 
     @property
     def upside_down(self) -> np.ndarray:
         """A logit for each cell of a staff."""
-        return np.concatenate([maps["upside_down"][maps.staff_cells] for maps in self.maps])
+        own = (maps for maps, staves in zip(self.maps, self.staves, strict=True) if staves)
+        return np.concatenate([np.zeros(0), *(maps["upside_down"][maps.staff_cells] for maps in own)])
 
 
 def map_upright(stored: np.ndarray, mapper: Mapper) -> MappedPage:
@@ -33,12 +37,16 @@ def map_upright(stored: np.ndarray, mapper: Mapper) -> MappedPage:
     def mapped(turns: int) -> MappedPage:
         ink = to_ink(grey := np.ascontiguousarray(np.rot90(stored, turns)))
         panels = find_panels(ink)
-        return MappedPage(grey, turns, ink, panels, [mapper(panel.ink) for panel in panels])
+        maps = [mapper(panel.ink) for panel in panels]
+        staves = [find_staves(panel.ink, own) for panel, own in zip(panels, maps, strict=True)]
+        return MappedPage(grey, turns, ink, panels, maps, staves)
 
     page = mapped(0)
     if (cells := len(page.upside_down)) < FEW_CELLS:
         sideways = mapped(1)
         page = sideways if len(sideways.upside_down) > max(2 * cells, LEAST_CELLS) else page
-    if len(logits := page.upside_down) > LEAST_CELLS and logits.mean() > UPSIDE_DOWN * (not page.turns):
-        return mapped(page.turns + 2)
+    if len(page.upside_down) > LEAST_CELLS and page.upside_down.mean() > UPRIGHT:
+        other = mapped(page.turns + 2)
+        lead = page.upside_down.mean() - other.upside_down.mean() if len(other.upside_down) else 0
+        page = other if lead > LEAST_LEAD * (not page.turns) else page
     return page

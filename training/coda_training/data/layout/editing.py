@@ -28,6 +28,10 @@ def edit(
         systems = [_with_tablature(ink, system, rng) for system in systems]
     if rng.random() < 0.08:
         systems = [_with_long_rest(ink, system, rng) for system in systems]
+    if rng.random() < 0.12:
+        systems = [_with_run(ink, system, rng) for system in systems]
+    if rng.random() < 0.15:
+        _add_arpeggios(ink, systems, rng)
     if rng.random() < 0.25:
         _scribble(ink, centre, rng)
     if rng.random() < 0.3:
@@ -103,6 +107,47 @@ def _with_long_rest(ink: np.ndarray, system: TrueSystem, rng: np.random.Generato
     return system._replace(
         staves=[s._replace(heads=s.heads[abs(s.heads - middle) > reach]) for s in system.staves]
     )
+
+
+def _with_run(ink: np.ndarray, system: TrueSystem, rng: np.random.Generator) -> TrueSystem:
+    """A virtuoso's run on one staff: long beams hide its lines, and ledger lines look like another."""
+    index, side = rng.integers(len(system.staves)), rng.choice([-1, -1, 1])
+    staff, lines = system.staves[index], np.array([line.x for line in system.lines])
+    xs = np.arange(
+        system.left + rng.uniform(9, 20) * SPACE, system.right - SPACE, rng.uniform(1.6, 3.2) * SPACE
+    )
+    xs = xs[abs(xs[:, None] - lines).min(axis=1, initial=np.inf) > 1.2 * SPACE]
+    if len(xs) < 2:
+        return system
+    beam = staff.middle + (rng.uniform(-2, 2) + np.linspace(0, rng.normal(0, 0.7), len(xs))) * SPACE
+    for count in range(rng.integers(2, 5)):
+        ends = np.column_stack([xs, beam + side * count * 0.75 * SPACE])[[0, -1]].astype(int).tolist()
+        cv2.line(ink, ends[0], ends[1], 255, SPACE // 2 - 1, cv2.LINE_AA)
+    heights = (rng.uniform(3, 8) + rng.normal(0, 0.4, len(xs)).cumsum()).clip(3, 9)
+    for x, foot, height in zip(xs.astype(int).tolist(), beam.astype(int).tolist(), heights, strict=True):
+        head = round(staff.middle + side * round(2 * height) * SPACE / 2)
+        centre = x - side * 6
+        cv2.line(ink, (x, foot), (x, head), 255, 1, cv2.LINE_AA)
+        cv2.ellipse(ink, (int(centre), head), (6, 4), -20, 0, 360, 255, -1, cv2.LINE_AA)
+        for ledger in range(3, int(height) + 1):
+            ink[_span(staff.middle + side * ledger * SPACE, 0.8), _span(centre, SPACE)] = 255
+    staves = system.staves.copy()
+    staves[index] = staff._replace(heads=np.r_[staff.heads, xs])
+    return system._replace(staves=staves)
+
+
+def _add_arpeggios(ink: np.ndarray, systems: list[TrueSystem], rng: np.random.Generator) -> None:
+    """Their wavy lines cross the staves as bar lines do."""
+    for system in (system for system in systems if len(system.staves[0].heads)):
+        ys = np.arange(
+            system.staves[0].middle - rng.uniform(1, 4) * SPACE, system.staves[-1].middle + 3 * SPACE, 2
+        )
+        for x in rng.choice(system.staves[0].heads, 3) - 1.5 * SPACE:
+            if all(abs(line.x - x) > 1.5 * SPACE for line in system.lines):
+                wave = np.column_stack([x + rng.uniform(1.3, 2.5) * np.sin(ys * rng.uniform(0.6, 1)), ys])
+                cv2.polylines(
+                    ink, [wave.round().astype(np.int32)], False, 255, int(rng.integers(2, 4)), cv2.LINE_AA
+                )
 
 
 def _scribble(ink: np.ndarray, centre: np.ndarray, rng: np.random.Generator) -> None:

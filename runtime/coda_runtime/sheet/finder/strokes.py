@@ -1,0 +1,24 @@
+"""Upright lines in the ink. They are exact where they are clear, and so settle what the network doubts."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from coda_runtime.sheet.finder.scale import FAINT_INK
+from coda_runtime.sheet.layout import Staff
+from coda_runtime.sheet.straightening import straighten
+
+ROWS, STEPS = 40, 10  # samples: down a line; in a staff space
+SLACK = np.ones((1, 5), np.uint8)  # a line may lean or waver by a fifth of a space
+
+
+def coverage(ink: np.ndarray, system: Sequence[Staff], x: float, upper: Staff, lower: Staff) -> float:
+    """How much of a line near `x` is there: across a staff if the two are one, or else between them."""
+    space = upper.height / 4 * ink.shape[0] / ink.shape[1]
+    near = x + np.arange(-STEPS, STEPS + 1) * space / STEPS
+    # The system's ends give it its lean.
+    xs = np.r_[min(staff.left for staff in system), near, max(staff.right for staff in system)]
+    ys = np.linspace(upper.middle_at(xs) + upper.height / 2, lower.middle_at(xs) - lower.height / 2, ROWS)
+    patch = straighten(ink, system, xs, ys)[:, 1:-1]
+    return float((cv2.dilate(patch, SLACK) > FAINT_INK).mean(axis=0).max())
