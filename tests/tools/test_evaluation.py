@@ -23,7 +23,7 @@ from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import HOP, ONSET, OTHER_MUSIC, UNJUDGED, Take
 from coda_training.data.fluidsynth import TEST_PIANO
-from support import assert_refused, needs_soundfont, run
+from support import assert_refused, needs_soundfont, outside_data, run
 
 # Two systems of two bars, with a note in the middle of each bar, played one second apart.
 BARS = np.array([[0, 0.1, 0.5, 0.3], [0.5, 0.1, 1, 0.3], [0, 0.5, 0.5, 0.7], [0.5, 0.5, 1, 0.7]])
@@ -189,3 +189,10 @@ def test_a_real_recording_is_followed(real, tmp_path):
     total = json.loads((tmp_path / "report.json").read_text())["total"]
     assert total["bar"] > 0.9
     assert total["onsets_within_0.5s"] > 0.9
+
+
+@needs_soundfont(TEST_PIANO.name)
+@pytest.mark.parametrize("form", ["fake-book", "dark", "dal-segno", "spread"])
+def test_a_form_of_page_is_followed(form, tmp_path):
+    run("coda-eval", outside_data("forms") / form, "-o", tmp_path / "report.json")
+    assert json.loads((tmp_path / "report.json").read_text())["total"]["bar_within_1"] > 0.97

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coda_runtime.backends.interface import Backend
+from coda_runtime.models.lite.headers import Headers
 from coda_runtime.models.lite.strips import StripFormat, cut_strips, shrink
 from coda_runtime.models.lite.templates import PITCHES
 from coda_runtime.sheet.analysis import AnalysedPage
@@ -34,11 +35,12 @@ class Columns:
 
 def read_columns(pages: Iterable[AnalysedPage], backend: Backend, form: StripFormat) -> Columns:
     systems, all_pitches, parts, bars = list[System](), [], [np.zeros(0, COLUMN)], 0
+    headers = Headers(form)
     for page in pages:
         for system in page.systems:
             read = np.zeros(0, COLUMN), np.zeros((0, 0, PITCHES), np.float32)
             columns, pitches = _with_empty_bars(
-                system, *(_read_system(page.ink, system, backend, form) if system.staves else read)
+                system, *(_read_system(page.ink, system, backend, form, headers) if system.staves else read)
             )
             columns["bar"] += bars
             bars += len(system.bars)
@@ -74,14 +76,17 @@ def _timed(beats: np.ndarray, bar: np.ndarray, systems: list[System]) -> np.ndar
 
 
 def _read_system(
-    ink: np.ndarray, system: System, backend: Backend, form: StripFormat
+    ink: np.ndarray, system: System, backend: Backend, form: StripFormat, headers: Headers
 ) -> tuple[np.ndarray, np.ndarray]:
     """A COLUMN for each column of heads, tied ones too, and their pitches."""
     strips, column_x = cut_strips(ink, system.staves, form)
-    read = backend.read_page({"strips": np.stack([shrink(strip) for strip in strips])[:, None]})
+    lent, added = headers.lend(strips)
+    read = backend.read_page({"strips": np.stack([shrink(strip) for strip in lent])[:, None]})
+    read = {name: values[:, added : added + len(column_x)] for name, values in read.items()}
     inside = (column_x > system.box.left) & (column_x < system.box.right)
     heads = read["heads"] * inside  # [staff, column]
     peaks = _peaks(heads.sum(axis=0), heads.max(axis=0) >= LEAST_HEAD)
+    headers.keep(strips, int(peaks[0]) if len(peaks) else 0)
     around = (peaks[:, None] + [-1, 0, 1]).clip(0, len(column_x) - 1)
     near = heads[:, around]  # [staff, peak, 3]
 
