@@ -148,7 +148,7 @@ class Beam:
         jumping[ONWARD] += settings.from_lost_onward * off_score.lost
         jumping[REPLAY] += settings.from_lost_replaying * off_score.lost
         outside = off_score.waiting + off_score.lost
-        self.renditions.carry_over(stopped=freed is not None or self.posterior @ overdue + outside > DOUBT)
+        self.renditions.carry_over(stopped=freed is not None or self.posterior @ overdue + outside > MAJORITY)
         self._leaving = ending.sum() + settings.onset_rate * outside
         self._tempo = self.posterior @ self.means[TEMPO] + outside * self.reckoning.tempo
         return jumping
@@ -182,7 +182,7 @@ class Beam:
         weight = self._jumps.landing.take(events, axis=0) @ jumping
         weight *= renditions.next_parts[self._score.part[events]] * renditions.next_shifts[shifts]
         sums[0], sums[1 + TEMPO] = weight, weight * self._tempo
-        sums[1 + PRIOR] = weight * np.log(weight / self._leaving + TINY)
+        sums[1 + PRIOR] = weight * (np.log(weight / self._leaving + TINY) - self._settings.jump_handicap)
         return sums
 
     def _prune(self, states: np.ndarray, sums: np.ndarray) -> None:

@@ -43,6 +43,7 @@ class DecoderSettings:
     likelihood_floor: float = 0.018
     likelihood_ceiling: float = 17.0
     evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
+    jump_handicap: float = 7.0  # on that log prior for each jump: of twins, going on is the likelier
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
@@ -71,13 +72,13 @@ class DecoderSettings:
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
     jump_after_break: float = 5.5
     jump_after_rest: float = 0.4  # factor on all jumps after a break that ends in time
-    replay: float = 4e-4  # from the end of a bar to one just played
+    replay: float = 3e-4  # from the end of a bar to one just played
     replay_when_overdue: float = 0.05
     replay_after_break: float = 4.5
     replay_within_bar: float = 0.01  # weight of landing on any event, where a bar's first has 1
     back: float = 4e-5  # from the end of a bar to the start of an earlier one: a repeat that was not read
     back_after_break: float = 0.25
-    onward: float = 1e-5  # to a place close ahead, or into another part
+    onward: float = 5e-6  # to a place close ahead, or into another part
     onward_when_overdue: float = 0.01
     directed: float = 0.8  # along a sign that may have been read: da capo, dal segno, to coda, a faint repeat
     section: float = 0.005  # from a double bar line to a section's start: da capo, dal segno
@@ -89,12 +90,12 @@ class DecoderSettings:
     part_drop: float = 0.003  # with no stop, that the new one is not all staves
     shift_change: float = 0.003
 
-    to_lost: float = 5e-5  # each frame
+    to_lost: float = 1.5e-4  # each frame
     to_gap: float = 0.01  # in its place, just before room for systems that were not read
     gap_elsewhere: float = 0.02  # factor at each onset there, on all but the bars that follow
-    lost_likelihood: float = 2.1  # of an onset while lost, where that of an event that says nothing is 1
+    lost_likelihood: float = 1.9  # of an onset while lost, where that of an event that says nothing is 1
     from_lost: float = 7.4e-05  # each frame, to anywhere
-    from_lost_onward: float = 0.03
+    from_lost_onward: float = 0.015
     from_lost_replaying: float = 0.003
     false_start: float = 0.13  # the least rate of onsets while waiting, as a share of `onset_rate`
     start_at_other_piece: float = 0.48
@@ -105,8 +106,8 @@ class DecoderSettings:
     tempo_gain: float = 0.45
 
     # Weights of `Decoder.cues`: for being within a bar of the truth, and then for being in the very bar.
-    near_calibration: Calibration = (1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    bar_calibration: Calibration = (0.0, 0.0, 0.43, 0.33, -3.0, 0.0, 0.0, 0.0)
+    near_calibration: Calibration = (-0.37, 0.36, 0.17, 0.78, 0.34, -2.34, -0.06, -0.11)
+    bar_calibration: Calibration = (-0.53, 0.09, 0.38, -0.32, -2.97, 0.3, -1.66, 0.18)
     break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
 
     FORMER_KEYS: ClassVar[dict[str, str | None]] = {
