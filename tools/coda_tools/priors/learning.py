@@ -18,7 +18,9 @@ from coda_tools.priors.decoding import Decoded, Excerpt
 STEPS = {
     **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.12),
     **dict.fromkeys(("likelihood_ceiling", "sustain_fade", "onset_rate", "untimed", "tempo_gain"), 0.25),
-    **dict.fromkeys(("evidence_fade", "jump_handicap", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3),
+    **dict.fromkeys(
+        ("evidence_fade", "jump_handicap", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3
+    ),
     **dict.fromkeys(
         (
             "extra_onset",

@@ -9,7 +9,7 @@ import numpy as np
 from coda_runtime.sheet.finder.maps import AT_BAR_LINES
 from coda_runtime.sheet.finder.network import Maps
 from coda_runtime.sheet.finder.runs import merge_runs, runs_of
-from coda_runtime.sheet.finder.strokes import coverage
+from coda_runtime.sheet.finder.strokes import coverage, is_bare_before
 from coda_runtime.sheet.layout import Staff
 from coda_runtime.sheet.straightening import straighten
 
@@ -96,14 +96,16 @@ def _ink_vote(ink: np.ndarray, along: Along, x: float) -> float:
     return INK_VOTE * float(np.interp(across, (0.7, 0.95), (-1, 0)) + (min(across, between) > 0.95))
 
 
-def bar_edges(along: Along, lines: Sequence[BarLine]) -> list[BarLine]:
+def bar_edges(ink: np.ndarray, along: Along, lines: Sequence[BarLine]) -> list[BarLine]:
     """The system's two ends, and the lines between them. Clefs, keys and times alone are no bar."""
     edges = [BarLine(along.left, double=1)]
     for line in (line for line in lines if line.chance >= 0.5):
         last, width = edges[-1], (line.x - edges[-1].x) / along.space
         empty = not along.has_notes(last.x + CLEF_WIDTH * along.space * (len(edges) == 1), line.x)
         opens = line.opens_repeat >= 0.5 > line.closes_repeat and last.double >= 0.5
-        if width < NARROWEST_BAR or (empty and opens and width < WIDEST_HEADER):
+        if width < NARROWEST_BAR or (
+            empty and opens and width < WIDEST_HEADER and not is_bare_before(ink, along.staves, line.x)
+        ):
             edges[-1] = replace(last, **{k: max(getattr(last, k), getattr(line, k)) for k in AT_BAR_LINES})
         else:
             edges.append(line)

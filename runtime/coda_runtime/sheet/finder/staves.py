@@ -51,16 +51,25 @@ def find_staves(ink: np.ndarray, maps: Maps) -> list[Staff]:
     rows, columns = maps["staff"].shape
     traces = _joined(_without_slivers(_traces(maps), columns))
     cell = np.divide(ink.shape, (rows, columns))
-    clear = [trace for trace in traces if (trace.logits > CLEAR).sum() > SHORTEST_STAFF * SPACE_CELLS]
-    staves = [_fitted(ink, trace, cell) for trace in clear if np.median(trace.logits) > CLEAR / 2]
+    staves = [_fitted(ink, trace, cell) for trace in traces if _is_clear(trace, max(map(len, traces)))]
     return sorted(filter(None, staves), key=lambda staff: float(staff.middle_at(0.5)))
+
+
+def _is_clear(trace: _Trace, longest: int) -> bool:
+    """A bundle of beams can pass for a piece of staff, so a short one must be clear throughout."""
+    if np.ptp(trace.xs) < longest / 2 and np.quantile(trace.logits, 0.25) < CLEAR:
+        return False
+    return bool(
+        (trace.logits > CLEAR).sum() > SHORTEST_STAFF * SPACE_CELLS and np.median(trace.logits) > CLEAR / 2
+    )
 
 
 def has_unread_staff(maps: Maps, staves: Sequence[Staff]) -> bool:
     """Whether much of a staff is seen faintly, away from those that were found."""
     rows, columns = maps["staff"].shape
+    usual = np.median([staff.right - staff.left for staff in staves] or 0) * columns
     return any(
-        len(trace) > UNREAD_STAFF * SPACE_CELLS
+        len(trace) > max(UNREAD_STAFF * SPACE_CELLS, 0.8 * usual)
         and np.median(trace.logits) > CLEAR / 2
         and all(
             abs(staff.middle_at(trace.xs[0] / columns) - trace.ys[0] / rows) > staff.height

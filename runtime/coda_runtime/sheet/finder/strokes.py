@@ -10,6 +10,7 @@ from coda_runtime.sheet.layout import Staff
 from coda_runtime.sheet.straightening import straighten
 
 ROWS, STEPS = 40, 10  # samples: down a line; in a staff space
+BEFORE, SPACES = (3.2, 1.2), np.arange(-1.5, 2)  # in staff spaces: from a line, and from the middle
 SLACK = np.ones((1, 5), np.uint8)  # a line may lean or waver by a fifth of a space
 
 
@@ -22,3 +23,10 @@ def coverage(ink: np.ndarray, system: Sequence[Staff], x: float, upper: Staff, l
     ys = np.linspace(upper.middle_at(xs) + upper.height / 2, lower.middle_at(xs) - lower.height / 2, ROWS)
     patch = straighten(ink, system, xs, ys)[:, 1:-1]
     return float((cv2.dilate(patch, SLACK) > FAINT_INK).mean(axis=0).max())
+
+
+def is_bare_before(ink: np.ndarray, system: Sequence[Staff], x: float) -> bool:
+    """Whether there is nothing between the lines, as after a long note and not after a key."""
+    xs = x - np.linspace(*BEFORE, 2 * STEPS) * system[0].height / 4 * ink.shape[0] / ink.shape[1]
+    ys = np.concatenate([staff.middle_at(xs) + SPACES[:, None] * staff.height / 4 for staff in system])
+    return bool((straighten(ink, system, xs, ys) > 2 * FAINT_INK).mean() < 0.01)

@@ -15,7 +15,7 @@ from coda_runtime.sheet.straightening import straighten
 
 BOX_MARGIN = 0.75  # staff heights that a box reaches above and below its staves
 SMALL_STAFF = 0.8  # of the page's usual one; one so small that stands alone is an ossia or a footnote
-JOINED, SHARED_LINES = (1, 5), 0.75  # logits between which it is in doubt; a share
+JOINED, SHARED_LINES = (2.5, 5), 0.75  # logits between which it is in doubt; a share
 ENDING_SPAN = (0.5, 2.5)  # staff spaces after a bar line, in which an ending is looked for
 
 
@@ -52,7 +52,7 @@ def _joined(ink: np.ndarray, maps: Maps, upper: Staff, lower: Staff) -> bool:
 def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> System:
     along = Along(maps, staves)
     lines = find_bar_lines(ink, along)
-    edges, margin = bar_edges(along, lines), BOX_MARGIN * max(staff.height for staff in staves)
+    edges, margin = bar_edges(ink, along, lines), BOX_MARGIN * max(staff.height for staff in staves)
 
     def box(left: float, right: float) -> Box:
         xs = np.linspace(left, right, 5)

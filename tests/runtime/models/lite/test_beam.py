@@ -32,6 +32,8 @@ def test_a_doubtful_onset_counts_when_it_opens_a_recording_or_ends_a_silence():
     play(decoder, chords[:1], onsets=(-3.5, -6, -6, -6, -6))
     assert decoder.state == "tracking"
     play(decoder, chords[1:8])
+    for _ in range(20):
+        decoder.step(None, 1)
     assert play(decoder, chords[30:31], after_break=True, onsets=(-9, -3.5)) == [30]
 
 

@@ -106,8 +106,8 @@ class DecoderSettings:
     tempo_gain: float = 0.45
 
     # Weights of `Decoder.cues`: for being within a bar of the truth, and then for being in the very bar.
-    near_calibration: Calibration = (-0.37, 0.36, 0.17, 0.78, 0.34, -2.34, -0.06, -0.11)
-    bar_calibration: Calibration = (-0.53, 0.09, 0.38, -0.32, -2.97, 0.3, -1.66, 0.18)
+    near_calibration: Calibration = (-0.14, 0.41, 0.18, 0.75, 0.41, -2.24, -0.02, -0.2)
+    bar_calibration: Calibration = (-0.21, 0.06, 0.35, -0.42, -3.1, 0.36, -0.87, 0.21)
     break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
 
     FORMER_KEYS: ClassVar[dict[str, str | None]] = {
