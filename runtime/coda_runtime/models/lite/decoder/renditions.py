@@ -30,7 +30,7 @@ class Renditions:
 
     def update(self, parts: np.ndarray, shifts: np.ndarray, posterior: np.ndarray, lost: float) -> None:
         """From the part, the shift and the posterior of each state in the beam."""
-        outside, forgotten = max(1 - posterior.sum(), 0), FORGETTING * lost
+        outside, forgotten = max(1 - posterior.sum(), 0), FORGETTING * lost**4  # so only when surely lost
         self.parts, self.shifts = (
             np.bincount(own, posterior, len(prior)) + outside * (before + forgotten * (prior - before))
             for own, before, prior in (
