@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from filelock import FileLock
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
@@ -148,10 +149,13 @@ def tiny_msmd(tiny_corpus, demo_pages, demo_wave, tmp_path_factory):
 @pytest.fixture(scope="session")
 def paper_bundle(tmp_path_factory):
     """Of a checkpoint of ours with seeded random weights."""
-    folder = tmp_path_factory.mktemp("paper")
-    torch.manual_seed(0)
-    save_checkpoint(folder / "model.safetensors", Paper(PaperConfig()), {})
-    run("coda-export", "onnx", folder / "model.safetensors", "-o", folder / "bundle")
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder  # the workers share one
+    with FileLock(folder / "bundle.lock"):
+        if not (folder / "bundle").exists():
+            torch.manual_seed(0)
+            save_checkpoint(folder / "model.safetensors", Paper(PaperConfig()), {})
+            run("coda-export", "onnx", folder / "model.safetensors", "-o", folder / "bundle")
     return folder / "bundle"
 
 

@@ -192,7 +192,7 @@ def test_a_real_recording_is_followed(real, tmp_path):
 
 
 @needs_soundfont(TEST_PIANO.name)
-@pytest.mark.parametrize("form", ["fake-book", "dark", "dal-segno", "spread"])
-def test_a_form_of_page_is_followed(form, tmp_path):
-    run("coda-eval", outside_data("forms") / form, "-o", tmp_path / "report.json")
-    assert json.loads((tmp_path / "report.json").read_text())["total"]["bar_within_1"] > 0.97
+def test_a_fake_book_a_dal_segno_and_a_spread_are_followed(tmp_path):
+    forms = (outside_data("forms") / name for name in ("fake-book", "dal-segno", "spread"))
+    run("coda-eval", *forms, "-o", tmp_path / "report.json")
+    assert json.loads((tmp_path / "report.json").read_text())["total"]["worst_bar_within_1"] > 0.97

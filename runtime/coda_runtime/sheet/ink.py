@@ -5,6 +5,7 @@ import numpy as np
 
 PAPER_SAMPLES = 100  # along the page's longer side; one sample is far wider than any stroke
 LEAST_CONTRAST = 60  # grey levels; fainter marks are show-through or dirt, and are not amplified
+LEAST_TAIL = 10  # grey levels; a page with less is blank
 STEEP_EDGE = 0.7  # where the paper, or the table beside it, is suddenly this much darker
 
 
@@ -12,7 +13,7 @@ def black_on_white(grey: np.ndarray) -> np.ndarray:
     """Print is what differs sharply from its surroundings, so its side of them has the longer tail."""
     sample = np.ascontiguousarray(grey[::3, ::3])
     detail = sample.astype(np.float32) - cv2.medianBlur(sample, 21)
-    return 255 - grey if (detail * detail * detail).sum() > 0 else grey
+    return 255 - grey if (detail * detail * detail).mean() > LEAST_TAIL**3 else grey
 
 
 def to_ink(grey: np.ndarray, page_side: int | None = None) -> np.ndarray:

@@ -69,9 +69,9 @@ def test_it_gives_the_cpus_positions_by_replay_and_frees_everything(cuda, with_e
     cuda.counts.clear()
     assert followed + places(track, 100) == places(demo_track)
     assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", 100, 0)
-    # Only the spectrum and the keys go up, and the state stays on the device.
-    assert cuda.counts["cudaMemcpyHostToDevice"] == 100 * 4 * (3 * 96 + 512 * 264)
-    assert cuda.counts["cudaMemcpyDeviceToHost"] == 100 * 4 * (2 * 512 + 1 + 2 * 264 + 2)
+    # Only the spectrum and one template go up, and the state stays on the device.
+    assert cuda.counts["cudaMemcpyHostToDevice"] == 100 * 4 * (3 * 96 + 264)
+    assert cuda.counts["cudaMemcpyDeviceToHost"] == 100 * 4 * (2 + 1 + 2 * 264 + 2)
     del follower, track
     gc.collect()
     assert (cuda.device, cuda.pinned, cuda.streams, cuda.graphs) == ({}, {}, {}, {})

@@ -71,7 +71,8 @@ def test_silence_ends_with_a_warning(tmp_path):
 
 
 def test_other_music_ends_with_a_warning(demo_wave, tmp_path):
-    soundfile.write(tmp_path / "other.wav", demo_wave[: 30 * RATE], round(RATE * 2 ** (6 / 12)))
+    scraps = np.random.default_rng(0).permutation(np.split(demo_wave[: 40 * RATE], 175))
+    soundfile.write(tmp_path / "other.wav", scraps.ravel(), RATE)
     result = run("coda-run", demo.SCORE, tmp_path / "other.wav")
     assert "other.wav: little or none of it was recognised as the music of" in result.stderr
 

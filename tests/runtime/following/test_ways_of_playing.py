@@ -49,7 +49,8 @@ def test_one_hand_is_followed_whether_or_not_it_is_stated(demo_follower, tiny_co
 def test_a_stated_transposition_is_the_only_one_that_is_tried(demo_follower, demo_wave):
     wave = demo_wave[: 15 * RATE]
     assert bar_accuracy(Follower(demo_follower.score, transpose=0).push(wave, RATE)) > 0.9
-    assert bar_accuracy(Follower(demo_follower.score, transpose=1).push(wave, RATE)) < 0.6
+    wrong = Follower(demo_follower.score, transpose=1).push(wave, RATE)
+    assert np.mean([p.state == "tracking" and p.confidence > 0.9 for p in wrong]) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -72,7 +73,7 @@ def test_the_library_refuses_them_too(demo_follower, stated):
 
 
 def test_slow_wrong_music_is_lost_within_five_seconds(real, tmp_path):
-    pieces = (real / "prelude_in_c", real / "gymnopedie")
+    pieces = (real / "bach_bwv924a", real / "gymnopedie")
     run("coda-eval", *pieces, "--ways", "wrong-music", "-o", tmp_path / "report.json")
     total = json.loads((tmp_path / "report.json").read_text())["ways"]["wrong-music"]["total"]
     assert total["lost_in_5s"] == 1
