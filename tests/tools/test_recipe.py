@@ -11,6 +11,7 @@ from coda_runtime import Follower, demo
 from coda_runtime.sheet.finder.network import LayoutGraph
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
 from coda_tools.recipe.stages import plan_stages
+from coda_training import SHIPPED_CHECKPOINT
 from support import RATE, assert_refused, command, outside_data, run
 
 RECIPE = ("python", "-m", "coda_tools.recipe")
@@ -26,9 +27,9 @@ extra = ["generated"]
 settings = {{ steps = 2, crops = 2, validation_batches = 1, fonts = [], model = {{ width = 1 }} }}
 
 [[train]]
-name = "both"
+name = "both"  # two steps from nothing would read no note for the priors
 extra = ["generated"]
-settings = {{ {SMALL}, steps = 2, clips = 2, model = {{ page_width = 8, pitch_width = 8, mamba_width = 8 }} }}
+settings = {{ {SMALL}, steps = 2, clips = 2, start_from = '{SHIPPED_CHECKPOINT}' }}
 """
 
 

@@ -16,7 +16,8 @@ class Muon(torch.optim.Optimizer):
     def __init__(
         self, weights: Iterable[Tensor], lr: float, weight_decay: float, momentum: float = 0.95
     ) -> None:
-        super().__init__(weights, {"lr": lr, "weight_decay": weight_decay, "momentum": momentum})
+        group = {"params": list(weights)}  # which may be empty, in a very narrow model
+        super().__init__([group], {"lr": lr, "weight_decay": weight_decay, "momentum": momentum})
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
