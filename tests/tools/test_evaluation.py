@@ -166,7 +166,9 @@ def test_an_engraved_piece_is_followed_in_every_way_of_playing(tiny_corpus, tmp_
     assert "left-hand (1)" in result.stdout
     for way, figures in ways.items():
         assert figures["total"]["trusted"] > 0.95, way
-        assert figures["total"]["bar_within_1"] > {"missing-system": 0.7, "flourishes": 0.8}.get(way, 0.9), way
+        assert figures["total"]["bar_within_1"] > {"missing-system": 0.7, "flourishes": 0.8}.get(way, 0.9), (
+            way
+        )
 
 
 def test_a_folder_of_msmd_is_measured_with_annotated_repeats(tiny_msmd, tmp_path):
