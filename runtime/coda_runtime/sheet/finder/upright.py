@@ -11,7 +11,7 @@ from coda_runtime.sheet.ink import black_on_white, to_ink
 from coda_runtime.sheet.layout import Staff
 
 FEW_CELLS, LEAST_CELLS = 600, 100  # of staves: about two, and a short one
-UPRIGHT, LEAST_LEAD = -4.0, 3.0  # mean logits: below which there is no doubt; by which a turn must be better
+UPRIGHT, SURELY_UPRIGHT = -4.0, -6.0  # mean logits: to be left as it is, and to be turned over
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ def map_upright(stored: np.ndarray, mapper: Mapper) -> MappedPage:
         page = sideways if len(sideways.upside_down) > max(2 * cells, LEAST_CELLS) else page
     if len(page.upside_down) > LEAST_CELLS and page.upside_down.mean() > UPRIGHT:
         other = mapped(page.turns + 2)
-        lead = page.upside_down.mean() - other.upside_down.mean() if len(other.upside_down) else 0
-        page = other if lead > LEAST_LEAD * (not page.turns) else page
+        # A page that is stored upright, but looks odd either way, must keep its coordinates.
+        needed = page.upside_down.mean() if page.turns else SURELY_UPRIGHT
+        page = other if len(other.upside_down) and other.upside_down.mean() < needed else page
     return page
