@@ -1,5 +1,9 @@
-import json
 import os
+
+# Two workers share the cores. Threads that wait for each other would spin, here and in the commands.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import json
 import shutil
 import socket
 import tempfile
@@ -9,24 +13,30 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-import torch
 from filelock import FileLock
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
+from coda_runtime.audio.midi_files import recording_midi
 from coda_runtime.sheet.pages import open_pages
-from coda_training.checkpoint import save_checkpoint
 from coda_training.data.corpus import load_piece
-from coda_training.models.paper.model import Paper, PaperConfig
 from live_support import Microphone, OscListener
-from support import BAR_TIMES, DEMO_DATA, RATE, outside_data, run, write_msmd
-
-# Two workers share the cores. Threads that wait for each other would spin, here and in the commands.
-os.environ["OMP_NUM_THREADS"] = "1"
-torch.set_num_threads(1)
+from support import BAR_TIMES, BARS_PLAYED, DEMO_DATA, RATE, outside_data, run, write_msmd
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def shared_folder(tmp_path_factory):
+    """By the workers."""
+    folder = tmp_path_factory.getbasetemp()
+    return folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def coda_home(tmp_path_factory):
+    """The commands leave the user's own folders alone, and read the demo only once."""
+    os.environ["CODA_HOME"] = str(shared_folder(tmp_path_factory) / "home")
 
 
 @pytest.fixture(scope="session")
@@ -71,6 +81,19 @@ def tiny_corpus(tmp_path_factory):
         shutil.copy(demo.SCORE, folder)
         shutil.copy(DEMO_DATA / "truth.json", folder)
     return corpus
+
+
+@pytest.fixture(scope="session")
+def demo_midi(tiny_corpus, tmp_path_factory):
+    """The demo's notes, at the times of its recording's bars."""
+    notes, messages = load_piece(tiny_corpus / "train" / "waltz").struck_notes(), []
+    for bar, start, end in zip(BARS_PLAYED, BAR_TIMES, BAR_TIMES[1:], strict=False):
+        for pitch, beat, beats in notes[notes["bar"] == bar - 1][["pitch", "beat", "beats"]].tolist():
+            for velocity, at in ((80, beat), (0, beat + 0.97 * beats)):
+                messages.append((start + (end - start) * (at / 3 - bar + 1), bytes([0x90, pitch, velocity])))
+    with recording_midi(path := tmp_path_factory.mktemp("midi") / "waltz.mid") as record:
+        record(sorted(messages))
+    return path
 
 
 @pytest.fixture(scope="session")
@@ -149,8 +172,11 @@ def tiny_msmd(tiny_corpus, demo_pages, demo_wave, tmp_path_factory):
 @pytest.fixture(scope="session")
 def paper_bundle(tmp_path_factory):
     """Of a checkpoint of ours with seeded random weights."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder  # the workers share one
+    torch = pytest.importorskip("torch")
+    from coda_training.checkpoint import save_checkpoint
+    from coda_training.models.paper.model import Paper, PaperConfig
+
+    folder = shared_folder(tmp_path_factory)
     with FileLock(folder / "bundle.lock"):
         if not (folder / "bundle").exists():
             torch.manual_seed(0)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from coda_runtime.models.lite.columns import Columns
+from coda_runtime.models.lite.columns import columns_of
+from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import list_events
+from coda_runtime.models.lite.reading import HEADS
 from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_SIZE
 from coda_runtime.models.lite.tracker import SHIFTS
 from coda_runtime.sheet.layout import Box, Staff, System
@@ -21,28 +23,36 @@ def random_chords(count, seed=0, lowest=24, highest=72):
     return np.pad(ranks < 3, ((0, 0), (lowest, PITCHES - highest))).astype(np.float32)
 
 
-def score(*systems, **signs):
+def score(*systems, sharps=0, **signs):
     """Each system is [chord, pitch] or [staff, chord, pitch], in bars of four even chords."""
     pitches = [np.reshape(each, (-1, *np.shape(each)[-2:])) for each in systems]
     bars = [-(-each.shape[1] // 4) for each in pitches]
     layout = [
-        System(1, BOX, (BOX,) * n, (STAFF,) * len(each), **signs)
+        System(1, BOX, tuple(Box(i / n, 0, (i + 1) / n, 1) for i in range(n)), (STAFF,) * len(each), **signs)
         for n, each in zip(bars, pitches, strict=True)
     ]
-    bar = np.arange(sum(each.shape[1] for each in pitches)) // 4
-    ones, beat = np.ones(len(bar)), np.arange(len(bar) + 1.0)
-    bar_system = np.repeat(np.arange(len(bars)), bars)
-    return list_events(Columns(layout, pitches, bar_system, bar, ones, ones, beat, ones > 0))
+    heads = np.zeros(sum(each.shape[1] for each in pitches), HEADS)
+    heads["system"] = np.repeat(np.arange(len(bars)), [each.shape[1] for each in pitches])
+    heads["x"] = np.concatenate(
+        [(np.arange(each.shape[1]) + 0.5) / (4 * n) for n, each in zip(bars, pitches, strict=True)]
+    )
+    heads["beats"] = 1
+    read = {
+        "heads": heads,
+        "pitches": np.concatenate([each.reshape(-1, PITCHES) for each in pitches]),
+        "sharps": np.concatenate([np.resize(sharps, len(each)) for each in pitches]),
+    }
+    return list_events(columns_of(layout, read))
 
 
-def new_decoder(events, settings=SETTINGS):
-    return Decoder(events, 0, SHIFTS, settings)
+def new_decoder(events, settings=SETTINGS, beam=Beam):
+    return Decoder(events, beam(events, 0, SHIFTS, settings), SHIFTS, settings)
 
 
 def hearing(chord, onset):
-    query = np.zeros((2, TEMPLATE_SIZE), np.float32)
-    query[:, :PITCHES] = 9 * chord - 5
-    return Evidence(onset, query, np.full(2, 7 - 4 * chord.sum()))
+    query = np.zeros((4, TEMPLATE_SIZE), np.float32)
+    query[:2, :PITCHES], query[2:, :PITCHES] = 9 * chord - 5, 12 * chord - 7
+    return Evidence(onset, query, np.r_[np.full(2, 7 - 4 * chord.sum()), 0, 0])
 
 
 def play(decoder, chords, after_break=False, onsets=(5, -6, -6, -6, -6)):

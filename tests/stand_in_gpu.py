@@ -155,10 +155,16 @@ class Engine:
         return self.profile[name]
 
     def create_runtime_config(self):
-        return SimpleNamespace()
+        config = SimpleNamespace(cache=None, create_runtime_cache=set)
+        config.set_runtime_cache = lambda cache: setattr(config, "cache", cache)
+        return config
 
     def create_execution_context(self, runtime_config=None):
         self.cuda.counts["self_capturing"] += getattr(runtime_config, "cuda_graph_strategy", None) == "whole"
+        if runtime_config:  # TensorRT for RTX compiles kernels for each context, unless a cache has them
+            cache = set() if runtime_config.cache is None else runtime_config.cache
+            self.cuda.counts["compilations"] += self not in cache
+            cache.add(self)
         return Context(self)
 
 

@@ -13,7 +13,7 @@ import soundfile
 from coda_export.bundling import TOLERANCE, largest_differences
 from coda_runtime import Follower, demo
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
-from coda_runtime.outputs.track import open_tracks
+from coda_runtime.outputs.track import open_track
 from coda_training.checkpoint import load_checkpoint
 from support import RATE, ROOT, bar_accuracy
 
@@ -62,7 +62,7 @@ def test_an_old_layout_is_followed(old, demo_wave, tmp_path):
     ("name", "parse"), [("track.csv", csv.DictReader), ("track.jsonl", lambda lines: map(json.loads, lines))]
 )
 def test_a_program_that_reads_an_old_track_can_read_a_new_one(old, demo_track, tmp_path, name, parse):
-    with open_tracks([tmp_path / name]) as (track,):
+    with open_track(tmp_path / name) as track:
         for position in demo_track:
             track.write(position)
     old_rows, new_rows = (list(parse((folder / name).read_text().splitlines())) for folder in (old, tmp_path))

@@ -12,13 +12,12 @@ from coda_export.paper import graphs as paper_graphs
 from coda_export.paper import verify as paper_verify
 from coda_export.paper.authors import load_authors_checkpoint
 from coda_runtime.backends.cpu import CpuBackend
-from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
 from coda_runtime.files.writing import draft_beside
-from coda_runtime.models.bundle import DESCRIPTION, load_bundle
+from coda_runtime.models.bundle import load_bundle
 from coda_training.checkpoint import Model, load_checkpoint
-from coda_training.models.layout import LayoutNetwork
 from coda_training.models.lite.model import Lite
 
 TOLERANCE = 3e-3  # on chances and logits, which reach 50; float32 rounding gives less than a tenth of it
@@ -54,7 +53,7 @@ def export_bundle(model: Model, folder: Path, roi: paper_graphs.Roi = "portable"
 
 def _write_graphs(model: Model, folder: Path, roi: paper_graphs.Roi) -> str:
     """Returns the text of their description."""
-    if isinstance(model, LayoutNetwork):
+    if isinstance(model, layout.Finder):
         return layout.write_graph(model, folder)
     if isinstance(model, Lite):
         return lite_graphs.write_graphs(model, folder).to_json()
@@ -63,7 +62,7 @@ def _write_graphs(model: Model, folder: Path, roi: paper_graphs.Roi) -> str:
 
 @torch.no_grad()
 def largest_differences(model: Model, folder: Path) -> dict[str, float]:
-    if isinstance(model, LayoutNetwork):
+    if isinstance(model, layout.Finder):
         return {PAGE_GRAPH: layout.page_difference(model, folder)}
     backend, verify = (
         CpuBackend(load_bundle(folder)),

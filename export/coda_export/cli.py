@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
+from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, progress_bar, run
 from coda_runtime.models.bundle import shipped_bundle
-from coda_runtime.sheet.finder.network import shipped_layout_graph
+from coda_runtime.sheet.finder.network import LAYOUT
 
 app = new_app()
 
@@ -59,7 +60,7 @@ def trt(
     with needing_extra("trt"):
         from coda_export.trt.building import build_engines
 
-    for folder in [bundle] if bundle else [shipped_bundle(), shipped_layout_graph()]:
+    for folder in [bundle] if bundle else [shipped_bundle(), shipped_graphs(LAYOUT)]:
         with progress_bar() as progress:
             progress.add_task("Building engines", total=None)
             record = build_engines(folder, fp16)

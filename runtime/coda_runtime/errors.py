@@ -33,3 +33,8 @@ def blaming(path: str | PathLike[str], action: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise file_error(path, f"cannot be {action}: {error.strerror or error}") from error
+
+
+def install_hint(extra: str) -> str:
+    """Double quotes work in every shell, cmd.exe too."""
+    return f'in a clone of CODA, run: pip install ".[{extra}]"'

@@ -20,6 +20,12 @@ class Position:
         y: The middle of the system there, as a fraction of the page's height from its top.
         confidence: From 0 to 1: the chance that the bar is right.
         state: `waiting` before the first note, `break` in silence, `lost` while the sound fits no place.
+        piece: From 1: which piece or movement of the file. This and all that follow are None if not known.
+        bar_label: The bar's number in this edition. An upbeat's is `0`.
+        beat: Quarter notes since the bar's start. It runs on between notes, and stops before the next.
+        tempo: Quarter notes a minute.
+        next_system: The other system that playing is expected to enter next, through repeats and da capos.
+        next_in: Seconds until then.
     """
 
     frame: int
@@ -31,10 +37,16 @@ class Position:
     y: float
     confidence: float
     state: State
+    piece: int | None = None
+    bar_label: str | None = None
+    beat: float | None = None
+    tempo: float | None = None
+    next_system: int | None = None
+    next_in: float | None = None
 
 
 class Estimate(NamedTuple):
-    """A `Position` without its place in time: what a tracker returns."""
+    """What a tracker knows of a `Position`."""
 
     page: int
     system: int
@@ -43,3 +55,5 @@ class Estimate(NamedTuple):
     y: float
     confidence: float
     state: State
+    beat: float | None = None
+    tempo: float | None = None

@@ -17,6 +17,7 @@ class Rendition:
     staves: tuple[int, ...] | None = None  # from 1 at the top
     transpose: int | None = None  # semitones from print to sound
     tuning: int | None = None  # hertz of the A above middle C, after that transposition
+    accompanied: bool | None = None  # by others, whose notes are not on the page
 
     def describe(self, staves: int) -> str:
         """How it differs from a score of so many staves as printed; empty if it does not."""
@@ -27,6 +28,8 @@ class Rendition:
             else:
                 *others, last = map(str, self.staves)
                 words.append(f"staves {', '.join(others)} and {last}" if others else f"staff {last} alone")
+        if self.accompanied:
+            words.append("with others playing")
         if steps := abs(self.transpose or 0):
             words.append(f"{steps} semitone{'s' * (steps > 1)} {'up' if self.transpose == steps else 'down'}")
         if self.tuning not in (None, CONCERT_PITCH):

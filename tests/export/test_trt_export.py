@@ -11,9 +11,9 @@ from onnxruntime import InferenceSession
 from coda_export.trt.half import to_half
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
-from coda_runtime.backends.graphs import sha256
+from coda_runtime.backends.graphs import sha256, shipped_graphs
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
-from coda_runtime.sheet.finder.network import network_input, shipped_layout_graph
+from coda_runtime.sheet.finder.network import network_input
 from support import assert_refused, assert_same_streams, has_gpu, run
 
 
@@ -50,7 +50,7 @@ def test_engines_are_built_and_record_what_they_are_for(bundle, flags):
 
 def test_the_layout_network_is_built_and_runs_alike_in_half_precision(demo_pages, tmp_path):
     pytest.importorskip("tensorrt_rtx")
-    folder = shutil.copytree(shipped_layout_graph(), tmp_path / "layout")
+    folder = shutil.copytree(shipped_graphs("layout"), tmp_path / "layout")
     run("coda-export", "trt", folder, "--fp16")
     assert (folder / "page.engine").stat().st_size > 100_000
     full, inputs = onnx.load(folder / "page.onnx"), {"ink": network_input(255 - demo_pages[0], 0.45)}

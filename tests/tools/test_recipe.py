@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from coda_runtime import Follower, demo
-from coda_runtime.sheet.finder.network import LayoutGraph
+from coda_runtime.sheet.finder.network import FinderGraph
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
 from coda_tools.recipe.stages import plan_stages
 from coda_training import SHIPPED_CHECKPOINT
@@ -49,7 +49,7 @@ def test_a_recipe_that_is_killed_resumes_and_makes_a_bundle(arguments, demo_wave
         os.killpg(first.pid, signal.SIGKILL)
     log = run(*RECIPE, *arguments).stderr
     assert [f"Stage {number}/6" in log for number in range(1, 7)] == [False, False, True, True, True, True]
-    assert LayoutGraph(tmp_path / "run" / "layout" / "exported" / "bundle").sha256s
+    assert FinderGraph(tmp_path / "run" / "layout" / "exported" / "bundle").sha256s
     follower = Follower(demo.SCORE, model=tmp_path / "run" / "priors" / "bundle")
     assert len(follower.push(demo_wave[:RATE], RATE)) == 19
 

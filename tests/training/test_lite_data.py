@@ -6,11 +6,14 @@ import torch
 from coda_runtime import CodaError
 from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.models.lite.strips import StripFormat
+from coda_training.augmentation.orchestration import PIANIST, orchestrate
+from coda_training.augmentation.phrasing import Player
 from coda_training.augmentation.playing import perform
 from coda_training.augmentation.recording import record
 from coda_training.data.corpus import load_piece
 from coda_training.data.fluidsynth import SOUNDFONTS, TEST_PIANO, training_soundfont
-from coda_training.data.lite.clip_batches import clip_batch
+from coda_training.data.instruments import modelled_instrument
+from coda_training.data.lite.clip_batches import Band, clip_batch
 from coda_training.data.lite.staff_batches import staff_batch
 from coda_training.data.lite.staff_examples import staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
@@ -54,21 +57,43 @@ def test_labels_move_with_the_worn_image(staves):
 
 def test_a_key_labelled_as_struck_grows_louder_in_that_frame(piece):
     rng = np.random.default_rng(0)
-    batch = clip_batch([piece.struck_notes()] * 8, [modelled_piano(RATE, rng)], FrontEnd(), rng)
+    batch = clip_batch([piece.struck_notes()] * 8, Band([modelled_piano(RATE, rng)]), FrontEnd(), rng)
     clip, frame, key = batch.pitch_onsets[:, 3:-2].nonzero().T
     before, at, after = (batch.spectra[clip, frame + 3 + shift, 0, key].mean() for shift in (-2, 0, 2))
     assert at > before + 0.15
     assert after < at + 0.05
-    moves_on = (batch.event.diff(dim=1) > 0) & (batch.event[:, :-1] >= 0)
-    assert batch.onset[:, 1:][moves_on].all()
+    moves_on = (batch.event.diff(dim=2) > 0) & (batch.event[..., :-1] >= 0)
+    assert batch.onset[..., 1:][moves_on].all()
     assert batch.onset.sum() < 1.5 * moves_on.sum()  # the rest are ornaments
+    assert 0 < batch.onset[1].sum() < batch.onset[0].sum()  # a part has fewer than the whole
+
+
+def test_a_slurred_line_sounds_its_pitches_in_turn_and_with_no_gap():
+    rng = np.random.default_rng(3)
+    player = Player(modelled_instrument(RATE, rng), 1, 0, 0.05, 0.02, 0.1, 0.02, 0)
+    pitches = player.instrument.pitches[0] + np.array([14, 16, 21])
+    wave = player.play(np.column_stack([[0, 1, 2], [1, 2, 3], pitches, [80] * 3]), 3 * RATE, rng)
+    for second, pitch in zip(wave.reshape(3, -1), pitches, strict=True):
+        harmonic = abs(np.fft.rfft(second)).argmax() / (440 * 2 ** ((pitch - 69) / 12))
+        assert harmonic == pytest.approx(round(harmonic), rel=0.015)
+    assert wave[RATE - 200 : RATE + 200].std() > 0.3 * wave.std()
+
+
+def test_every_scoring_gives_each_note_to_one_player(piece):
+    rng, written = np.random.default_rng(0), piece.struck_notes()[:80]
+    instruments = [modelled_instrument(RATE, rng)]
+    scorings = [orchestrate(written, instruments, rng) for _ in range(30)]
+    assert {len(each.players) for each in scorings} >= {1, 3}
+    for kept, player_of, players in scorings:
+        assert len(kept) == len(player_of)
+        assert {*player_of} - {PIANIST} == {*range(len(players))}
 
 
 def test_ornaments_add_notes_beside_the_written_ones_and_move_no_onset(piece):
     written, rng = piece.struck_notes(), np.random.default_rng(0)
     performances = [perform(written, rng) for _ in range(20)]
     assert sum(len(each.added_times) for each in performances) > 20
-    for notes, onset_times, added_times in performances:
+    for notes, onset_times, added_times, _ in performances:
         assert len(onset_times) == len(set(written["beat"]))
         assert np.isin(added_times, notes[:, 0]).all()
         assert (notes[:, 1] > notes[:, 0]).all()

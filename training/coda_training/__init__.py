@@ -3,4 +3,3 @@
 from pathlib import Path
 
 SHIPPED_CHECKPOINT = Path(__file__).parent / "weights" / "lite.safetensors"
-SHIPPED_LAYOUT = SHIPPED_CHECKPOINT.with_name("layout.safetensors")

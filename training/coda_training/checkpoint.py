@@ -8,6 +8,7 @@ from typing import Any
 
 import safetensors
 import safetensors.torch
+import torch
 from torch import Tensor
 
 from coda_runtime.errors import file_error
@@ -16,9 +17,10 @@ from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
 from coda_training.models.layout import LayoutConfig, LayoutNetwork
 from coda_training.models.lite.model import Lite, LiteConfig
+from coda_training.models.numerals import NumeralsConfig, NumeralsNetwork
 from coda_training.models.paper.model import Paper, PaperConfig
 
-VERSION = 2
+VERSION = 3
 METADATA_KEY = "coda"
 # The parts of a weight's name that version 1 had otherwise.
 FORMER_NAMES = {
@@ -27,12 +29,15 @@ FORMER_NAMES = {
     "key_head": "pitch_head",
     "over_keys": "over_pitches",
 }
+# Layers that have gained outputs since version 2. Weights of zero leave those silent.
+GROWN_LAYERS = ("page_encoder.columns.2.", "page_encoder.clefs.2.", "pitch_head.", "frame_head.2.")
 
-Model = Lite | Paper | LayoutNetwork
+Model = Lite | Paper | LayoutNetwork | NumeralsNetwork
 KINDS: dict[str, tuple[type[Model], type]] = {
     "lite": (Lite, LiteConfig),
     "paper": (Paper, PaperConfig),
     "layout": (LayoutNetwork, LayoutConfig),
+    "numerals": (NumeralsNetwork, NumeralsConfig),
 }
 
 
@@ -68,17 +73,29 @@ def load_checkpoint(path: Path) -> Model:
         raise file_error(path, f"holds an unknown kind of model: {header.get('kind')!r}")
     network, config = KINDS[kind]
     model = network(read_settings(config, header.get("config"), path, "config"))
-    weights = with_todays_names(safetensors.torch.load_file(path))
+    weights = safetensors.torch.load_file(path)
+    if header["version"] < VERSION:
+        weights = todays_weights(weights, model.state_dict())
     check_weights(model.state_dict(), weights, path)
     model.load_state_dict(weights)
     return model.eval()
 
 
-def with_todays_names(weights: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    return {
+def todays_weights(weights: Mapping[str, Tensor], expected: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """From those of an earlier version."""
+    renamed = {
         ".".join(FORMER_NAMES.get(part, part) for part in name.split(".")): weight
         for name, weight in weights.items()
     }
+    has_grown = {name for name in renamed.keys() & expected if any(layer in name for layer in GROWN_LAYERS)}
+    return renamed | {name: grown(renamed[name], expected[name]) for name in has_grown}
+
+
+def grown(tensor: Tensor, like: Tensor) -> Tensor:
+    """With as many rows, of which the new ones are zero."""
+    if tensor.ndim != like.ndim or not tensor.ndim or len(tensor) >= len(like):
+        return tensor
+    return torch.cat([tensor, tensor.new_zeros(len(like) - len(tensor), *tensor.shape[1:])])
 
 
 def check_weights(expected: Mapping[str, Tensor], weights: Mapping[str, Tensor], path: Path) -> None:

@@ -1,5 +1,6 @@
 """`coda-train`"""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,11 +27,25 @@ Output = Annotated[Path, typer.Option("-o", "--output", help="The run's folder."
 Config = Annotated[Path | None, typer.Option(help="A TOML file of settings that differ from the defaults.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Overrides the setting.")]
 Workers = Annotated[int, typer.Option(min=0, help="Processes that make batches.")]
-MixedPrecision = Annotated[bool | None, typer.Option(help="Use bfloat16. The default is to do so on a GPU.")]
+MixedPrecision = Annotated[bool | None, typer.Option(help="Use bfloat16. The default, if a GPU has it.")]
 
 
-@app.command()
-def lite(
+def _own_networks() -> dict[str, tuple[Any, Callable[..., None]]]:
+    from coda_training.recipes import layout, numerals
+    from coda_training.recipes.lite import recipe as lite
+
+    return {
+        "lite": (lite.LiteSettings, lite.train_lite),
+        "layout": (layout.LayoutSettings, layout.train_layout),
+        "numerals": (numerals.NumeralsSettings, numerals.train_numerals),
+    }
+
+
+@app.command("numerals", help="Train the network that reads bar numbers, long rests and time signatures.")
+@app.command("layout", help="Train the network that finds staves, systems, bar lines and signs.")
+@app.command("lite", help="Train the default model.")
+def train_own_network(
+    context: typer.Context,
     data: Annotated[Path, typer.Argument(help="A corpus, with the folders train and valid.")],
     output: Output,
     extra: Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")] = None,
@@ -41,42 +56,17 @@ def lite(
     workers: Workers = 0,
     mixed_precision: MixedPrecision = None,
 ) -> None:
-    """Train the default model."""
-    with needing_extra("train"):
-        from coda_training.recipes.lite.recipe import train_lite
-        from coda_training.recipes.lite.settings import LiteSettings
+    with needing_extra("train" if (name := str(context.info_name)) == "lite" else "train,engrave"):
+        if name != "lite":
+            import verovio  # noqa: F401  # for its fonts
         from coda_training.recipes.machine import open_machine
 
-    chosen = _merged(read_toml(config) if config else {}, {"steps": steps, "seed": seed})
-    settings = read_settings(LiteSettings, chosen, config or output)
-    with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
-        train_lite(data, extra or [], output, settings, machine, progress)
-    _say_done(output, machine.leads)
-
-
-@app.command()
-def layout(
-    data: Annotated[Path, typer.Argument(help="A corpus, with the folders train and valid.")],
-    output: Output,
-    extra: Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")] = None,
-    config: Config = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="Overrides the setting.")] = None,
-    seed: Seed = None,
-    device: Device = Device.AUTO,
-    workers: Workers = 0,
-    mixed_precision: MixedPrecision = None,
-) -> None:
-    """Train the network that finds staves, systems, bar lines and signs."""
-    with needing_extra("train,engrave"):
-        import verovio  # noqa: F401
-
-        from coda_training.recipes.layout import LayoutSettings, train_layout
-        from coda_training.recipes.machine import open_machine
+        kind, train = _own_networks()[name]
 
     chosen = _merged(read_toml(config) if config else {}, {"steps": steps, "seed": seed})
-    settings = read_settings(LayoutSettings, chosen, config or output)
+    settings = read_settings(kind, chosen, config or output)
     with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
-        train_layout(data, extra or [], output, settings, machine, progress)
+        train(data, extra or [], output, settings, machine, progress)
     _say_done(output, machine.leads)
 
 

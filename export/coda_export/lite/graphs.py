@@ -26,7 +26,10 @@ class PageGraph(Graph):
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
         encoding = self.page_encoder(inputs["strips"])
         heads = encoding.head.amax(dim=1).sigmoid()
-        return {"struck": self.page_encoder.pitches(encoding), "heads": heads, "length": encoding.length}
+        along = {
+            name: getattr(encoding, name) for name in ("length", "rest", "rest_length", "trill", "sharps")
+        }
+        return {"struck": self.page_encoder.pitches(encoding), "heads": heads, **along}
 
 
 class StepGraph(Graph):
@@ -36,7 +39,7 @@ class StepGraph(Graph):
 
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
         (query, offset, onset, _), after = self.audio_encoder.step(inputs["spectrum"], dict(inputs))
-        scores = torch.addmm(offset[:, None], query, inputs["keys"].T)
+        scores = torch.addmm(offset[:2, None], query[:2], inputs["keys"].T)
         outputs = {"scores": scores, "strike": onset, "query": query, "offset": offset}
         return outputs | {NEXT + name: state for name, state in after.items()}
 

@@ -34,7 +34,7 @@ def step_difference(model: Lite, backend: Backend) -> float:
     stream, rng, pairs = backend.new_stream(), np.random.default_rng(0), []
     for spectrum, query, offset, onset in zip(spectra, *(part[0] for part in encoding[:3]), strict=True):
         templates = (rng.random((rng.integers(1, 200), TEMPLATE_SIZE)) < 0.03).astype(np.float32)
-        scores = query @ torch.from_numpy(templates).T + offset[:, None]
+        scores = query[:2] @ torch.from_numpy(templates).T + offset[:2, None]
         expected = {"scores": scores, "strike": onset, "query": query, "offset": offset}
         pairs.append((stream.step({"spectrum": spectrum, "keys": templates}), expected))
     return largest_difference(pairs)

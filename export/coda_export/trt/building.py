@@ -25,7 +25,7 @@ from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.writing import check_outputs, replacing
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.models.paper.description import PaperDescription
-from coda_runtime.sheet.finder.network import LayoutGraph, holds_layout_graph
+from coda_runtime.sheet.finder.network import FinderGraph, holds_finder_graph
 
 # The smallest, usual and largest size of each free axis. A strip's `width` is in steps of four columns.
 PROFILE = {
@@ -41,7 +41,7 @@ PROFILE = {
 
 def build_engines(folder: Path, fp16: bool) -> EngineRecord:
     """Of a bundle, or of the layout network. Earlier engines are replaced only once all are built."""
-    graphs = LayoutGraph(folder) if holds_layout_graph(folder) else load_bundle(folder)
+    graphs = FinderGraph(folder) if holds_finder_graph(folder) else load_bundle(folder)
     model, names = getattr(graphs, "description", None), (RECORD, *engine_names(graphs))
     check_outputs([folder / name for name in names], [])
     library = load_library(STANDARD, RTX)
@@ -105,9 +105,8 @@ def _build(graph: Path, library: Library, gpu: Gpu | None, fp16: bool) -> bytes:
     for name, shapes in profile_shapes(model).items():
         profile.set_shape(name, *shapes)
     config.add_optimization_profile(profile)
-    if library.name == STANDARD:  # TF32 would round the recurrent state's products as coarsely as FP16
-        config.clear_flag(trt.BuilderFlag.TF32)
-    elif gpu and gpu.capability == TURING:
+    config.clear_flag(trt.BuilderFlag.TF32)  # it would round the state's products as coarsely as FP16
+    if library.name == RTX and gpu and gpu.capability == TURING:
         config.num_compute_capabilities = 1
         config.set_compute_capability(trt.ComputeCapability.SM75, 0)
     plan = builder.build_serialized_network(network, config)

@@ -1,5 +1,6 @@
 """Opening a recording, to be decoded block by block so that memory does not grow with its length."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from itertools import chain
@@ -9,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
+from coda_runtime.audio import ffmpeg_apart
 from coda_runtime.audio.framing import check_stream
 from coda_runtime.audio.headers import Length, skip_tag, wave_length
 from coda_runtime.audio.recording import BLOCK, Recording, warn_cut_off
@@ -23,7 +25,7 @@ def open_recording(path: Path) -> Iterator[Recording]:
     A file that is cut off gives what it holds, and a `CodaWarning` after the last block.
     """
     if read_head(path).startswith(b"MThd"):
-        raise file_error(path, "is MIDI, which cannot be read as audio: render it to WAV with a synthesiser")
+        raise file_error(path, "is MIDI, and audio is needed here")
     with path.open("rb", buffering=0) as file, _decoder(path, file) as recording:
         first = next(recording.blocks, None)
         if first is None:
@@ -45,6 +47,8 @@ def _decoder(path: Path, file: BinaryIO) -> AbstractContextManager[Recording]:
             return _with_libsndfile(path, soundfile.SoundFile(file.fileno(), closefd=False), length)
         except soundfile.LibsndfileError:
             pass  # a codec that it lacks, perhaps
+    if sys.platform == "darwin":
+        return ffmpeg_apart.decode(path, ignore_length=length is Length.UNDERSTATED)
     from coda_runtime.audio import ffmpeg  # slow to import
 
     return ffmpeg.decode(path, file, ignore_length=length is Length.UNDERSTATED)

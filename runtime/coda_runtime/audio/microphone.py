@@ -12,6 +12,7 @@ from coda_runtime.errors import CodaError, file_error
 
 VIRTUAL_CHANNELS = 32  # ALSA's software devices offer this many or more, whatever lies behind them
 PATIENCE = 10.0  # seconds; some drivers just fall silent when a device is unplugged
+WASAPI, MME_LETTERS = "Windows WASAPI", 31  # MME cuts a name after so many
 INSTALL_HINT = "on Debian or Ubuntu, run: sudo apt install libportaudio2"
 
 
@@ -48,16 +49,27 @@ def find_device(wanted: str | None) -> Device:
     """By number, by name or by part of a name. With none, the system's default."""
     devices = input_devices()
     if wanted is None:
-        return max(devices, key=lambda device: device.is_default)
-    if wanted.isdecimal():
+        matches = [max(devices, key=lambda device: device.is_default)]
+    elif wanted.isdecimal():
         matches = [device for device in devices if str(device.number) == wanted]
     else:
         matches = [device for device in devices if wanted.casefold() == device.name.casefold()][:1]
         matches = matches or [device for device in devices if wanted.casefold() in device.name.casefold()]
-    if len({device.name for device in matches}) != 1:  # Windows lists a device once for each host API
+    if not (wanted or "").isdecimal():
+        matches = _through_wasapi(matches, devices)
+    if len({device.name for device in matches}) != 1:
         cause = "several microphones match" if matches else "no such microphone"
         raise CodaError(f"--device {wanted!r}: {cause}; see coda-run --list-devices")
     return matches[0]
+
+
+def _through_wasapi(matches: list[Device], devices: list[Device]) -> list[Device]:
+    """Windows lists a device once for each host API, and the others add a tenth of a second."""
+    names = {each.name for each in matches}
+    same = [
+        each for each in devices if each.host_api == WASAPI and names & {each.name, each.name[:MME_LETTERS]}
+    ]
+    return same or matches
 
 
 @contextmanager
@@ -77,6 +89,10 @@ def open_microphone(device: Device, rate: int | None = None, channels: int | Non
             channels=feed.channels,
             dtype="float32",
             latency="low",
+            # Without it, WASAPI refuses all but the device's own rate.
+            extra_settings=sounddevice.WasapiSettings(auto_convert=True)
+            if device.host_api == WASAPI
+            else None,
             callback=on_audio,
             finished_callback=lambda: feed.end(vanished=True),
         )

@@ -1,4 +1,4 @@
-"""Where a take's audio comes from."""
+"""Where a take's audio or MIDI comes from."""
 
 import os
 from collections.abc import Callable
@@ -11,6 +11,8 @@ from coda_runtime.audio import stdin
 from coda_runtime.audio.feed import Feed
 from coda_runtime.audio.files import open_recording
 from coda_runtime.audio.microphone import find_device, open_microphone
+from coda_runtime.audio.midi_files import is_midi, read_midi
+from coda_runtime.audio.midi_ports import find_port, open_paced_midi, open_port
 from coda_runtime.audio.pacing import open_paced
 from coda_runtime.errors import CodaError, blaming, file_error
 
@@ -22,14 +24,23 @@ class Source:
     """Checked, but not yet open: live audio must not begin while the score is being read."""
 
     name: str
-    path: Path | None = None  # of a recording
+    path: Path | None = None  # of a recording or a MIDI file
     seconds: float | None = None
     open_live: Callable[[], AbstractContextManager[Feed]] | None = None
 
 
 def from_file(path: Path, realtime: bool) -> Source:
+    if is_midi(path):
+        return Source(
+            str(path), path, read_midi(path)[1], partial(open_paced_midi, path) if realtime else None
+        )
     with open_recording(path) as recording:
         return Source(str(path), path, recording.seconds, partial(open_paced, path) if realtime else None)
+
+
+def from_midi_port(wanted: str) -> Source:
+    name = find_port(wanted)
+    return Source(name, open_live=partial(open_port, name))
 
 
 def from_microphone(wanted: str | None, rate: int | None, channels: int | None) -> Source:
@@ -49,7 +60,10 @@ def from_stdin(rate: int | None, channels: int | None, outputs: list[Path]) -> S
 
 
 def is_recording(path: Path) -> bool:
+    """Or MIDI."""
     try:
+        if is_midi(path):
+            return True
         with open_recording(path):
             return True
     except CodaError:

@@ -1,7 +1,7 @@
 """Audio out: a take as it is played, and a copy of a recording that any browser plays."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import soundfile
 import soxr
 
 from coda_runtime.audio.files import open_recording
+from coda_runtime.audio.midi_files import is_midi, plain_sound
 from coda_runtime.errors import file_error
 from coda_runtime.files.writing import replacing
 
@@ -49,7 +50,8 @@ def recording_to(path: Path, rate: int, channels: int) -> Iterator[Callable[[np.
 
 def write_playable(source: Path, target: Path) -> None:
     """`target` ends in one of PLAYABLE. More than two channels are mixed down to one."""
-    with open_recording(source) as recording, _blaming_libsndfile(target):
+    opened = nullcontext(plain_sound(source)) if is_midi(source) else open_recording(source)
+    with opened as recording, _blaming_libsndfile(target):
         blocks = (b if b.shape[1] <= 2 else b.mean(axis=1, keepdims=True) for b in recording.blocks)
         first = next(blocks)
         rate, channels = recording.rate if recording.rate in PLAYABLE_RATES else 44100, first.shape[1]

@@ -1,22 +1,25 @@
 """ONNX Runtime on a GPU. IO binding keeps the pages and the recurrent state there."""
 
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
 import numpy as np
-import onnxruntime
-from onnxruntime import OrtValue
 
 from coda_runtime.backends.graphs import NEXT, STEP_GRAPH, Graphs, StateTensor
-from coda_runtime.backends.interface import Tensors
+from coda_runtime.backends.interface import GPU_NEEDS, Tensors
+from coda_runtime.backends.onnx_runtime import SWAP, onnx_runtime
 from coda_runtime.backends.sessions import CPU, Sessions
 from coda_runtime.errors import CodaError
 
 CUDA = "CUDAExecutionProvider"
 # A search for the best convolution would be repeated for each width of system.
 CUDA_OPTIONS = {"cudnn_conv_algo_search": "HEURISTIC", "use_tf32": "0"}
-SWAP = "pip uninstall onnxruntime, then pip install 'onnxruntime-gpu[cuda,cudnn]'"
 
 
 def has_cuda_provider() -> bool:
-    return CUDA in onnxruntime.get_available_providers()
+    return CUDA in onnx_runtime().get_available_providers()
 
 
 class CudaBackend(Sessions):
@@ -25,25 +28,41 @@ class CudaBackend(Sessions):
     def __init__(self, graphs: Graphs) -> None:
         if not has_cuda_provider():
             raise CodaError(f"back end cuda: this ONNX Runtime is for CPUs only; {SWAP}")
-        onnxruntime.set_default_logger_severity(4)
-        onnxruntime.preload_dlls()
-        cure = (
-            "check that nvidia-smi lists a GPU, and that CUDA and cuDNN are those that onnxruntime-gpu needs"
-        )
-        try:
+        onnx_runtime().set_default_logger_severity(4)
+        with _on_the_gpu(), redirect_stdout(io.StringIO()):  # where it would complain, into a user's track
+            onnx_runtime().preload_dlls()
             super().__init__(graphs, [(CUDA, CUDA_OPTIONS), CPU], threads=1)  # the CPU computes shapes
-        except CodaError as error:
-            raise CodaError(f"back end cuda: {str(error)[:300]}; {cure}") from error
-        # A provider whose libraries fail to load is dropped without an exception.
-        if any(CUDA not in session.get_providers() for session in self._sessions.values()):
-            raise CodaError(f"back end cuda: ONNX Runtime cannot start CUDA; {cure}")
+            # A provider whose libraries fail to load is dropped without an exception.
+            if any(CUDA not in session.get_providers() for session in self._sessions.values()):
+                raise CodaError("ONNX Runtime cannot start CUDA")
+            for session in self._sessions.values():  # and cuDNN is loaded only by the first convolution
+                session.run(None, {each.name: _smallest(each.shape) for each in session.get_inputs()})
         self._pages: Resident = {}
 
+    def read_page(self, inputs: Tensors) -> Tensors:
+        with _on_the_gpu():
+            return super().read_page(inputs)
+
     def new_stream(self) -> "BoundStream":
-        return BoundStream(self._sessions[STEP_GRAPH], self._states, self._pages, "cuda")
+        with _on_the_gpu():
+            return BoundStream(self._sessions[STEP_GRAPH], self._states, self._pages, "cuda")
 
 
-Resident = dict[int, tuple[Tensors, dict[str, OrtValue]]]  # by id; holding the page keeps its id its own
+@contextmanager
+def _on_the_gpu() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # ONNX Runtime's errors have no narrower base class
+        raise CodaError(f"back end cuda: {' '.join(str(error).split())[:300]}; {GPU_NEEDS}") from error
+
+
+def _smallest(shape: list[int | str]) -> np.ndarray:
+    """A free axis is a name, or a multiple of one such as `12*width`."""
+    sizes = [size if isinstance(size, int) else 2 * int(size.rpartition("*")[0] or 1) for size in shape]
+    return np.zeros(sizes, np.float32)
+
+
+Resident = dict[int, tuple[Tensors, dict[str, Any]]]  # by id; holding the page keeps its id its own
 
 
 class BoundStream:
@@ -51,7 +70,7 @@ class BoundStream:
 
     def __init__(
         self,
-        session: onnxruntime.InferenceSession,
+        session: Any,
         states: tuple[StateTensor, ...],
         pages: Resident,
         device: str,
@@ -64,6 +83,10 @@ class BoundStream:
         )
 
     def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        with _on_the_gpu():
+            return self._step(inputs, page)
+
+    def _step(self, inputs: Tensors, page: Tensors | None) -> Tensors:
         if page and id(page) not in self._pages:
             self._pages[id(page)] = (page, self._upload(page))
         binding = self._binding
@@ -86,5 +109,8 @@ class BoundStream:
             for name, value in zip(self._results, binding.get_outputs(), strict=False)
         }
 
-    def _upload(self, tensors: Tensors) -> dict[str, OrtValue]:
-        return {name: OrtValue.ortvalue_from_numpy(array, self._device, 0) for name, array in tensors.items()}
+    def _upload(self, tensors: Tensors) -> dict[str, Any]:
+        return {
+            name: onnx_runtime().OrtValue.ortvalue_from_numpy(array, self._device, 0)
+            for name, array in tensors.items()
+        }

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from coda_runtime.errors import blaming
+from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
 
-PAGE_GRAPH, STEP_GRAPH = "page.onnx", "step.onnx"
+PAGE_GRAPH, STEP_GRAPH, DESCRIPTION = "page.onnx", "step.onnx", "model.json"
 NEXT = "next_"  # the step graph returns the state `name` as `next_name`
 
 Shapes = Mapping[str, Sequence[object]]  # by the name of a graph's input or output
@@ -54,3 +54,11 @@ def sha256(path: Path) -> str:
     read_head(path)
     with blaming(path, "read"), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_graphs(folder: Path, sha256s: Mapping[str, str], cure: str) -> None:
+    for graph, expected in sha256s.items():
+        if sha256(folder / graph) != expected:
+            raise file_error(
+                folder / graph, f"is damaged, or is not the graph that {DESCRIPTION} describes: {cure}"
+            )

@@ -5,6 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from coda_runtime.cores import usable_cores
+
+GPU_NEEDS = "check that nvidia-smi lists a Turing or later GPU with driver 580 or later, which CUDA 13 needs"
+MOST_PAGE_THREADS = 8  # each holds some 100 MB
+
 Tensors = Mapping[str, np.ndarray]  # float32, on the host
 
 
@@ -26,3 +31,8 @@ class Backend(Protocol):
     def read_page(self, inputs: Tensors) -> Tensors: ...
 
     def new_stream(self) -> Stream: ...
+
+
+def page_threads(backend: str) -> int:
+    """How many pages may be read at once. A GPU takes them one by one."""
+    return min(usable_cores(), MOST_PAGE_THREADS) if backend == "cpu" else 1

@@ -1,11 +1,11 @@
 """What the two ONNX Runtime back ends share."""
 
 from pathlib import Path
-
-import onnxruntime
+from typing import Any
 
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, Graphs
 from coda_runtime.backends.interface import Tensors
+from coda_runtime.backends.onnx_runtime import onnx_runtime
 from coda_runtime.errors import file_error
 
 CPU = "CPUExecutionProvider"
@@ -27,15 +27,15 @@ class Sessions:
         return dict(zip(names, self._page.run(names, inputs), strict=True))
 
 
-def _load(
-    graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int
-) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
+def _load(graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int) -> Any:
+    options = onnx_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.enable_mem_pattern = graph.name == STEP_GRAPH  # the page graph seldom sees a shape twice
     options.log_severity_level = 4
     try:
-        # With its fallback on, ONNX Runtime would go on with the CPU after a GPU's error.
-        return onnxruntime.InferenceSession(graph.read_bytes(), options, providers, enable_fallback=0)
+        session = onnx_runtime().InferenceSession(graph.read_bytes(), options, providers, enable_fallback=0)
     except Exception as error:  # ONNX Runtime's errors have no narrower base class
         raise file_error(graph, f"ONNX Runtime cannot load it: {error}") from error
+    # With its fallback on, it would go on with the CPU after a GPU's error. Version 1.21 ignores the keyword.
+    session.disable_fallback()
+    return session

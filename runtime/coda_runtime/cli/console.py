@@ -12,7 +12,8 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from coda_runtime.errors import CodaError, CodaWarning
+from coda_runtime.errors import CodaError, CodaWarning, install_hint
+from coda_runtime.files.writing import is_closed_pipe
 
 BAD_INPUT = 1
 INTERRUPTED = 130
@@ -34,6 +35,9 @@ def clean_exit() -> Iterator[None]:
     try:
         yield
     except (CodaError, OSError) as error:  # the second: a full disk behind stdout, for one
+        if is_closed_pipe(error):  # elsewhere Typer ends so, without a word
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(BAD_INPUT)
         console.print(f"error: {error}")
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
@@ -64,8 +68,7 @@ def needing_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        cure = f'in a clone of CODA, run: pip install ".[{extra}]"'
-        raise CodaError(f"{error.name}: not installed; {cure}") from error
+        raise CodaError(f"{error.name}: not installed; {install_hint(extra)}") from error
 
 
 def progress_bar() -> Progress:

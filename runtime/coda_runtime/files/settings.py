@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -11,6 +12,8 @@ from coda_runtime.errors import file_error
 Settings = TypeVar("Settings")
 TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 LARGEST = 2**64  # any seed fits, and arithmetic in float32 does not overflow at once
+
+_hints = cache(get_type_hints)
 
 
 def read_settings(kind: type[Settings], data: object, path: Path, name: str = "") -> Settings:
@@ -34,6 +37,8 @@ def require_positive(settings: object, *names: str) -> None:
 def _convert(kind: Any, value: Any, name: str) -> Any:
     if dataclasses.is_dataclass(kind):
         return _convert_table(kind, value, name)
+    if hasattr(kind, "_fields"):  # a named tuple
+        return kind(*_convert(tuple[tuple(_hints(kind).values())], value, name))  # type: ignore[misc]
     if get_origin(kind) is dict:  # for someone else to read
         if not isinstance(value, dict):
             raise ValueError(f'"{name}" must be a table')
@@ -65,7 +70,7 @@ def _convert(kind: Any, value: Any, name: str) -> Any:
 def _convert_table(kind: Any, table: Any, name: str) -> Any:
     if not isinstance(table, dict):
         raise ValueError(f'"{name or "the top level"}" must be a table of settings')
-    prefix, hints = f"{name}." if name else "", get_type_hints(kind)
+    prefix, hints = f"{name}." if name else "", dict(_hints(kind))
     table = _with_todays_keys(table, getattr(kind, "FORMER_KEYS", {}))
     hints.pop("FORMER_KEYS", None)
     for key in table:

@@ -1,22 +1,22 @@
 """The library's entry point."""
 
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from coda_runtime.following.score import AnyPath, Score
-from coda_runtime.following.stream import PositionStream
+from coda_runtime.following.score import AnyPath, AnyScore, Score
+from coda_runtime.following.stream import AnyTake, PositionStream
 from coda_runtime.position import Position
 from coda_runtime.rendition import stated_rendition
 
 
 class Follower:
-    """Follows piano playing through a score. Use it from one thread at a time.
+    """Follows playing through a score. Use it from one thread at a time.
 
     Args:
-        score: A `Score`, or the path of one to read here.
-        model, backend, layout, pages, on_page: As for `Score`, and only with a path.
+        score: A `Score`, or what one is made from, to read here.
+        model, backend, layout, pages, on_page: As for `Score`, and only without one.
         start_bar: The bar, from 1, at which playing is expected to begin.
         break_mode: Hold the position in silence, and allow for a jump after it.
         staves: Those that are played, from 1 at the top of a system. Inferred if left out.
@@ -27,12 +27,12 @@ class Follower:
         backend: The one that runs.
 
     Raises:
-        CodaError: If an input cannot be used. `push`, `follow` and `seek` raise it too.
+        CodaError: If an input cannot be used. The methods raise it too.
     """
 
     def __init__(
         self,
-        score: Score | AnyPath,
+        score: Score | AnyScore,
         *,
         model: AnyPath | None = None,
         backend: str = "auto",
@@ -62,6 +62,16 @@ class Follower:
         """
         return self._live.push(samples, rate)
 
+    def push_midi(self, messages: Iterable[Any], until: float) -> list[Position]:
+        """Take the next messages of a live performance, and return a position for each new frame.
+
+        Args:
+            messages: Pairs of seconds and a message's bytes; or mido's messages, with the seconds as `time`.
+                Seconds count from the start of the performance. There may be none.
+            until: The seconds up to which all messages have now been given.
+        """
+        return self._live.push_midi(messages, until)
+
     def seek(self, bar: int) -> None:
         """Make the live performance wait at a bar, from 1. Frames and time run on."""
         self._live.seek(bar)
@@ -70,9 +80,12 @@ class Follower:
         """Begin a new live performance: at `start_bar`, from frame 0, and at any rate."""
         self._live = self._new_stream()
 
-    def follow(self, audio: AnyPath) -> Iterator[Position]:
-        """Yield a position for each frame of a recording. Each call is a performance of its own."""
-        return self._new_stream().follow(Path(audio))
+    def follow(self, audio: AnyTake) -> Iterator[Position]:
+        """Yield a position for each frame of a recording, a MIDI file or `(samples, rate)`.
+
+        Each call is a performance of its own.
+        """
+        return self._new_stream().follow(audio)
 
     def _new_stream(self) -> PositionStream:
         return PositionStream(self.score, self._start_bar, self._break_mode, self._stated)

@@ -1,37 +1,55 @@
 """A score that has been read by a model, and is ready to be followed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from itertools import islice
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from coda_runtime.backends import open_backend
-from coda_runtime.errors import CodaError, file_error
+from coda_runtime.errors import CodaError, file_error, warn_about
+from coda_runtime.files.reading import read_text
+from coda_runtime.files.writing import check_outputs
+from coda_runtime.following.cache import cache_entry, recall, remember
+from coda_runtime.following.read_score import ReadScore, load_read_score
+from coda_runtime.following.stream import AnyTake, PositionStream
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.interface import Tracker
-from coda_runtime.rendition import Rendition
-from coda_runtime.sheet.analysis import AnalysedPage, analyse_pages
-from coda_runtime.sheet.layout import Box, System
-from coda_runtime.sheet.line_crops import line_crops
+from coda_runtime.position import Position
+from coda_runtime.rendition import Rendition, stated_rendition
+from coda_runtime.sheet.analysis import OnPage, analyse_pages
+from coda_runtime.sheet.form import read_form
+from coda_runtime.sheet.layout import System, bar_systems
+from coda_runtime.sheet.numbering import number_bars
+from coda_runtime.sheet.sources import holds_read_score, source_files
+from coda_runtime.sheet.sources.memory import IN_MEMORY, Picture, Spilled, files_of
+from coda_runtime.sheet.sources.sizes import MOST_PAGES
 
 AnyPath = str | PathLike[str]
+AnyScore = AnyPath | bytes | Iterable[Picture]
 
 
 class Score:
     """Reading a score is the slow part. Any number of followers can share one, and none changes it.
 
+    It can be pickled, and then carries what was read but not the model, which must be where it was.
+
     Args:
-        path: A PDF, an image, a folder of images or an MSMD `.npz`. It is read here, once.
+        path: A PDF, an image, a folder of images, an MSMD `.npz` or a saved `.coda`. Or the bytes of such
+            a file, or a list of pages: Pillow images, arrays, or the bytes of image files.
         model: A bundle's folder. The default is the shipped `lite` model.
         backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for a GPU if one is set up and works.
         layout: A layout file, to use in place of the layout that would be found.
         pages: The pages to follow, from 1. Systems and bars are counted over these pages alone.
         on_page: Called after each page is read, with the pages done and the pages to do.
+        cache: Keep what is read in the user's cache, and take it from there the next time.
 
     Attributes:
-        path: As given.
+        path: As given. For a score from memory it is a temporary copy.
         systems: Those that were found or given, in order: a position lies in `systems[position.system - 1]`.
         bars: The last bar in which playing can begin.
-        backend: The one that runs. Any further attribute or method is internal.
+        backend: The one that runs. Any further attribute or method is internal, but `save` and `align`.
 
     Raises:
         CodaError: If an input cannot be used.
@@ -39,49 +57,125 @@ class Score:
 
     def __init__(
         self,
-        path: AnyPath,
+        path: AnyScore,
         *,
         model: AnyPath | None = None,
         backend: str = "auto",
         layout: AnyPath | None = None,
         pages: Iterable[int] | None = None,
         on_page: Callable[[int, int], None] | None = None,
+        cache: bool = False,
     ) -> None:
-        self.path = Path(path)
-        self.systems: list[System] = []
-        self.crops: list[Box] = []  # for each system, what the viewer shows of its page
-        self.page_aspects: dict[int, float] = {}  # height over width, of each page with music
-        bundle = load_bundle(shipped_bundle() if model is None else Path(model))
-        opened, self.passed_over = open_backend(backend, bundle)
-        analysed = analyse_pages(
-            self.path, None if layout is None else Path(layout), pages, on_page, opened.name
-        )
-        self.backend, self.device, self.framing = opened.name, opened.device, bundle.description.front_end
-        self._encoded = bundle.description.encode_score(self._keeping_layout(analysed), opened)
-        self.bars = self._encoded.bars
+        self._spilled = None if isinstance(path, str | PathLike) else Spilled(files_of(path))
+        self.path = self._spilled.path if self._spilled else Path(path)  # type: ignore[arg-type]
+        self._open_model(None if model is None else Path(model).absolute(), backend)
+        numbers = None if pages is None else sorted({*islice(pages, 2 * MOST_PAGES)})
+        with self._spilled.named() if self._spilled else nullcontext():
+            self._take_in(self._obtain(None if layout is None else Path(layout), numbers, on_page, cache))
         if not self.bars:
-            where = f"the boxes of {layout}" if layout else "its staves"
-            raise file_error(path, f"no notes found in {where}")
+            raise file_error(
+                self._name, f"no notes found in {f'the boxes of {layout}' if layout else 'its staves'}"
+            )
+        for cause in self.read.warnings:
+            warn_about(self._name, cause)
+
+    def save(self, path: AnyPath) -> None:
+        """Write a `.coda` file, which opens at once and holds the pages too."""
+        check_outputs([Path(path)], [self.path])
+        self.read.write(Path(path), source_files(self.path))
+
+    def align(
+        self,
+        take: AnyTake,
+        *,
+        start_bar: int = 1,
+        break_mode: bool = True,
+        staves: Iterable[int] | None = None,
+        transpose: int | None = None,
+    ) -> list[Position]:
+        """A position for each frame, on the best path given the whole take. All else is as for `Follower`."""
+        return list(
+            PositionStream(self, start_bar, break_mode, stated_rendition(staves, transpose), True).follow(
+                take
+            )
+        )
 
     def check_bar(self, bar: int) -> None:
         if not 1 <= bar <= self.bars:
-            raise file_error(self.path, f"cannot start at bar {bar}: it has bars 1 to {self.bars}")
+            raise file_error(self._name, f"cannot start at bar {bar}: it has bars 1 to {self.bars}")
 
-    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> Tracker:
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False) -> Tracker:
         """A new one, which expects playing to begin at `start_bar`, from 1."""
         self.check_bar(start_bar)
         most = max(len(system.staves) for system in self.systems)
         if stated.staves and (staff := stated.staves[-1]) > most:
-            raise file_error(self.path, f"has no staff {staff}: its systems have at most {most}")
+            raise file_error(self._name, f"has no staff {staff}: its systems have at most {most}")
         try:
-            return self._encoded.tracker(start_bar - 1, break_mode, stated)
+            return self._encoded.tracker(start_bar - 1, break_mode, stated, offline)
         except CodaError as error:
-            raise file_error(self.path, str(error)) from error
+            raise file_error(self._name, str(error)) from error
 
-    def _keeping_layout(self, pages: Iterable[AnalysedPage]) -> Iterator[AnalysedPage]:
-        for page in pages:
-            self.systems += page.systems
-            self.crops += line_crops(page.ink, page.systems)
-            if page.systems:
-                self.page_aspects[page.number] = page.grey.shape[0] / page.grey.shape[1]
-            yield page
+    def __getstate__(self) -> dict[str, Any]:
+        source = source_files(self.path) if self._spilled else self.path.absolute()
+        return {"source": source, "model": self._model, "backend": self._wanted, "read": self.read}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._spilled = None if isinstance(state["source"], Path) else Spilled(state["source"])
+        self.path = self._spilled.path if self._spilled else state["source"]
+        self._open_model(state["model"], state["backend"])
+        self._take_in(self._by_this_model(state["read"], None))
+
+    @property
+    def _name(self) -> str:
+        return IN_MEMORY if self._spilled else str(self.path)
+
+    def _open_model(self, model: Path | None, backend: str) -> None:
+        bundle, self._model, self._wanted = load_bundle(model or shipped_bundle()), model, backend
+        self._description, self.framing = bundle.description, bundle.description.front_end
+        self._backend, self.passed_over = open_backend(backend, bundle)
+        self.backend, self.device = self._backend.name, self._backend.device
+
+    def _obtain(
+        self, layout: Path | None, pages: list[int] | None, on_page: OnPage | None, cache: bool
+    ) -> ReadScore:
+        if holds_read_score(self.path):
+            saved = load_read_score(self.path)
+            if layout is None and pages is None:
+                return self._by_this_model(saved, on_page)
+            return self._read(
+                layout or saved.systems, pages or [page.number for page in saved.pages], on_page
+            )
+        if not cache:
+            return self._read(layout, pages, on_page)
+        options = repr((self._description.to_json(), self.backend, pages, layout and read_text(layout)))
+        entry = cache_entry([options.encode(), *(content for _, content in source_files(self.path))])
+        if not (read := recall(entry)):
+            remember(entry, read := self._read(layout, pages, on_page))
+        return read
+
+    def _by_this_model(self, read: ReadScore, on_page: OnPage | None) -> ReadScore:
+        """What another model read is read again, with the same layout."""
+        if read.reader == self._description.page_sha256:
+            return read
+        return self._read(read.systems, [page.number for page in read.pages], on_page)
+
+    def _read(
+        self, layout: Path | list[System] | None, pages: list[int] | None, on_page: OnPage | None
+    ) -> ReadScore:
+        read = ReadScore(self._description.page_sha256)
+        analysed = analyse_pages(self.path, layout, pages, on_page, self.backend, read.warnings.append)
+        read.arrays = self._description.read_pages(read.noting(analysed), self._backend)
+        return read
+
+    def _take_in(self, read: ReadScore) -> None:
+        try:
+            self._encoded = self._description.encoded_score(read.systems, read.arrays, self._backend)
+        except (ValueError, LookupError, TypeError) as error:
+            raise file_error(
+                self._name, "the read score is damaged: make it anew with coda-layout"
+            ) from error
+        self.read, self.systems, self.bars = read, read.systems, self._encoded.bars
+        self.pages = {page.number: page for page in read.pages}
+        self.form, self.bar_system = read_form(read.systems), bar_systems(read.systems).tolist()
+        self.bar_lengths = self._encoded.bar_lengths
+        self.numbering = number_bars(read.systems, set(self._encoded.uncounted_bars))

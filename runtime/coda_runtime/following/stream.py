@@ -1,64 +1,180 @@
-"""One performance as a stream: audio in, numbered and timed positions out."""
+"""One performance as a stream: audio or MIDI in, numbered and timed positions out."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
 from coda_runtime.audio.files import open_recording
-from coda_runtime.audio.framing import Framer
+from coda_runtime.audio.framing import Framer, Framing
+from coda_runtime.audio.midi import KeyFramer, Keys
+from coda_runtime.audio.midi_files import is_midi, read_midi
+from coda_runtime.audio.recording import BLOCK
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.following.frame_times import FrameTimes
-from coda_runtime.following.score import Score
+from coda_runtime.following.route import Route
+from coda_runtime.models.interface import Tracker
 from coda_runtime.position import Estimate, Position
 from coda_runtime.rendition import Rendition
+from coda_runtime.sheet.form import Form
+from coda_runtime.sheet.numbering import Numbering
 
 TOO_SHORT = "is shorter than one frame, a tenth of a second"
+AUDIBLE = 1e-4  # of full scale
+FAIRLY_SURE = 0.4  # the confidence from which the route takes note of a bar
+
+AnyTake = str | PathLike[str] | tuple[np.ndarray, float]
+Frame = np.ndarray | Keys
+
+
+class Followed(Protocol):
+    """What a stream needs of a `Score`."""
+
+    framing: Framing
+    form: Form
+    numbering: Numbering
+    bar_system: list[int]
+    bar_lengths: Sequence[float] | None
+
+    def tracker(
+        self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
+    ) -> Tracker: ...
 
 
 class PositionStream:
-    def __init__(self, score: Score, start_bar: int, break_mode: bool, stated: Rendition) -> None:
-        self._score, self._break_mode, self._stated = score, break_mode, stated
-        self._framer, self._tracker = Framer(score.framing), score.tracker(start_bar, break_mode, stated)
+    def __init__(
+        self, score: Followed, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
+    ) -> None:
+        self._score, self._break_mode, self.stated, self._offline = score, break_mode, stated, offline
+        self._framer: Framer | KeyFramer | None = None
         self._frames_per_second = score.framing.frames_per_second
-        self._latest: Estimate | None = None
         self.frames = 0
-        self.peak = 0.0  # the largest amplitude so far, without any DC offset
+        self.is_silent = True  # so far
         self.frame_times = FrameTimes()
+        self.seek(start_bar)
 
     @property
     def rendition(self) -> Rendition:
         return self._tracker.rendition
 
+    def wanted_bars(self, position: Position, seconds: float) -> list[int]:
+        """From 1: where other systems may be entered next, or within so many seconds. The likeliest first."""
+        beats = (position.beat or 0) + seconds * (position.tempo or 0) / 60
+        return [bar + 1 for bar in self._route.wanted(position.bar - 1, beats)]
+
     def push(self, samples: np.ndarray, rate: float, *, skip: bool = False) -> list[Position]:
         """With `skip`, the model does not hear these frames, and they repeat the latest position."""
-        return [self._step(frame, skip) for frame in self._framer.push(samples, rate)]
+        return [self._step(frame, skip) for frame in self._framing_by(Framer).push(samples, rate)]
+
+    def push_midi(self, messages: Iterable[Any], until: float) -> list[Position]:
+        return [self._step(keys) for keys in self._framing_by(KeyFramer).push(messages, until)]
 
     def flush(self) -> list[Position]:
         """At the end of the audio."""
-        return [self._step(frame) for frame in self._framer.flush()]
+        return (
+            [self._step(frame) for frame in self._framer.flush()] if isinstance(self._framer, Framer) else []
+        )
 
-    def seek(self, bar: int) -> None:
-        self._tracker, self._latest = self._score.tracker(bar, self._break_mode, self._stated), None
+    def seek(self, bar: int, stated: Rendition | None = None) -> None:
+        score = self._score
+        self._tracker = score.tracker(bar, self._break_mode, stated or self.stated, self._offline)
+        self._route = Route(score.form, score.bar_system, score.bar_lengths or [1.0] * len(score.bar_system))
+        self._latest: Estimate | None = None
+        self.stated = stated or self.stated
 
-    def follow(self, audio: Path) -> Iterator[Position]:
-        with open_recording(audio) as recording:
-            for block in recording.blocks:
-                try:
-                    frames = self._framer.push(block, recording.rate)
-                except CodaError as error:
-                    raise file_error(audio, str(error)) from error
-                yield from map(self._step, frames)
-        yield from self.flush()
+    def expect_loop(self, loop: tuple[int, int] | None) -> None:
+        """Its first and last bar, from 1."""
+        self._route.state_loop(loop and (loop[0] - 1, loop[1] - 1))
+
+    def follow(self, take: AnyTake, on_frame: Callable[[Position], None] | None = None) -> Iterator[Position]:
+        """Offline, all positions come at the end. Meanwhile `on_frame` is told the live ones."""
+        for position in map(self._step, self._frames(take)):
+            if on_frame:
+                on_frame(position)
+            if not self._offline:
+                yield position
         if not self.frames:
-            raise file_error(audio, TOO_SHORT)
+            raise file_error("the audio" if isinstance(take, tuple) else take, TOO_SHORT)
+        if self._offline:
+            yield from _with_hindsight(
+                [self._position(*each) for each in enumerate(self._tracker.best_path())]
+            )
 
-    def _step(self, samples: np.ndarray, skip: bool = False) -> Position:
+    def _frames(self, take: AnyTake) -> Iterator[Frame]:
+        framer = Framer(self._score.framing)
+        if not isinstance(take, str | PathLike):
+            if not isinstance(take, tuple | list) or len(take) != 2 or not np.ndim(take[0]):
+                raise CodaError("a take must be a path, or a pair of samples and their rate")
+            for start in range(0, len(take[0]), BLOCK):
+                yield from framer.push(take[0][start : start + BLOCK], take[1])
+        elif is_midi(Path(take)):
+            yield from KeyFramer(self._score.framing).push(*read_midi(Path(take)))
+        else:
+            with open_recording(Path(take)) as recording:
+                for block in recording.blocks:
+                    try:
+                        frames = framer.push(block, recording.rate)
+                    except CodaError as error:
+                        raise file_error(take, str(error)) from error
+                    yield from frames
+        yield from framer.flush()
+
+    def _framing_by(self, kind: type[Any]) -> Any:
+        self._framer = self._framer or kind(self._score.framing)
+        if not isinstance(self._framer, kind):
+            raise CodaError("one performance is either audio or MIDI: call reset() to change")
+        return self._framer
+
+    def _step(self, frame: Frame, skip: bool = False) -> Position:
+        tracker = self._tracker
         if not skip or self._latest is None:
             began = time.perf_counter()
-            self._latest = self._tracker.step(samples, self._tracker.front_end(samples))
+            self._latest = (
+                tracker.step_keys(frame)
+                if isinstance(frame, Keys)
+                else tracker.step(frame, tracker.front_end(frame))
+            )
             self.frame_times.add(1000 * (time.perf_counter() - began))
-        self.peak = max(self.peak, float(samples.max() - samples.min()) / 2)
-        frame, self.frames = self.frames, self.frames + 1
-        return Position(frame, round(frame / self._frames_per_second, 4), *self._latest)
+        if self.is_silent:
+            self.is_silent = (
+                not frame.struck if isinstance(frame, Keys) else bool(np.ptp(frame) / 2 < AUDIBLE)
+            )
+        if self._latest.state == "tracking" and self._latest.confidence > FAIRLY_SURE:
+            self._route.hear(self._latest.bar - 1)
+        self.frames += 1
+        return self._position(self.frames - 1, self._latest)
+
+    def _position(self, frame: int, estimate: Estimate) -> Position:
+        bar, numbering = estimate.bar - 1, self._score.numbering
+        beat, tempo = estimate.beat, estimate.tempo
+        system, beats, _ = self._route.ahead(bar)
+        next_in = (
+            None
+            if system is None or beat is None or not tempo
+            else round(max(beats - beat, 0) * 60 / tempo, 2)
+        )
+        musical = (
+            numbering.pieces[bar],
+            numbering.labels[bar],
+            beat,
+            tempo,
+            None if system is None else system + 1,
+            next_in,
+        )
+        return Position(frame, round(frame / self._frames_per_second, 4), *estimate[:7], *musical)
+
+
+def _with_hindsight(track: list[Position]) -> list[Position]:
+    """Offline, what comes next is known."""
+    entered: Position | None = None
+    for frame in reversed(range(len(track))):
+        here = track[frame]
+        if frame + 1 < len(track) and track[frame + 1].system != here.system:
+            entered = track[frame + 1]
+        system, seconds = (entered.system, round(entered.time - here.time, 2)) if entered else (None, None)
+        track[frame] = replace(here, next_system=system, next_in=seconds)
+    return track

@@ -11,6 +11,12 @@ from coda_runtime.files.settings import require_positive
 
 SILENCE_DB = -100.0  # of full scale; this quiet is silence whatever came before
 BREAK_DECAY_DB = 0.4  # each frame
+HELD_FRAMES, HELD_WITHIN_DB, HELD_BELOW_DB = (
+    6,
+    1.5,
+    66,
+)  # a soft note: so long, so steady, so far below the peak
+LOWEST_BIN, TONAL_BINS, TONAL_SHARE = 14, 12, 0.85  # above the hum of mains; so many bins hold so much of it
 
 
 @dataclass(frozen=True)
@@ -62,20 +68,36 @@ class PeakEnergy:
     def __init__(self, settings: BreakSettings) -> None:
         self._range_db, self._decay_db = settings.range_db, settings.peak_decay_db
         self._enter_db = (1 - settings.enter_below) * settings.range_db
-        self._lowest_peak_db = self._peak_db = SILENCE_DB + settings.range_db
+        self._lowest_peak_db = self._peak_db = self._loudest_db = SILENCE_DB + settings.range_db
+        self._quiet_db: deque[float] = deque(maxlen=HELD_FRAMES)  # the levels in a break
 
     def __call__(self, frame: np.ndarray, silent: bool) -> float:
         recent = frame[len(frame) // 4 :]  # short enough to fit into any gap of two hops or more
         recent = recent - recent.sum() / len(recent)
         level_db = 10 * math.log10(float(recent @ recent) / len(recent) + 1e-20)
+        if not silent:
+            self._quiet_db.clear()
+        elif self._is_held_note(recent, level_db):
+            self._peak_db = max(level_db + self._range_db / 2, self._lowest_peak_db)
         if silent:
             # The peak sinks until the room's noise is at the threshold and no further, so that noise never
             # ends a break, and soft playing after one loud bang does.
             sunk = max(self._peak_db - BREAK_DECAY_DB, level_db + self._enter_db, self._lowest_peak_db)
             self._peak_db = min(self._peak_db, sunk)
         else:
-            self._peak_db = max(level_db, self._peak_db - self._decay_db, self._lowest_peak_db)
+            self._peak_db = self._loudest_db = max(
+                level_db, self._peak_db - self._decay_db, self._lowest_peak_db
+            )
         return 1 + (level_db - self._peak_db) / self._range_db
+
+    def _is_held_note(self, samples: np.ndarray, level_db: float) -> bool:
+        """Unlike noise it has a pitch, and unlike an echo it does not fade."""
+        self._quiet_db.append(level_db)
+        is_steady = len(self._quiet_db) == HELD_FRAMES and level_db > max(self._quiet_db) - HELD_WITHIN_DB
+        if not is_steady or level_db < max(self._loudest_db - HELD_BELOW_DB, SILENCE_DB):
+            return False
+        power = abs(np.fft.rfft(samples * np.hanning(len(samples)))) ** 2
+        return bool(np.sort(power[LOWEST_BIN:])[-TONAL_BINS:].sum() > TONAL_SHARE * power.sum())
 
 
 class StandardScoreEnergy:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coda_runtime.backends.graphs import (
+    DESCRIPTION,
     NEXT,
     PAGE_GRAPH,
     STEP_GRAPH,
     Shapes,
     StateTensor,
-    sha256,
+    check_graphs,
     shipped_graphs,
 )
 from coda_runtime.errors import blaming, file_error
@@ -19,8 +20,7 @@ from coda_runtime.models.interface import Description
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.paper.description import PaperDescription
 
-VERSION = 2
-DESCRIPTION = "model.json"
+VERSION = 3
 KINDS: dict[str, type[Description]] = {"lite": LiteDescription, "paper": PaperDescription}
 EXPORT_AGAIN = "copy or export the bundle again"
 
@@ -74,8 +74,5 @@ def load_bundle(folder: Path) -> Bundle:
         raise file_error(folder / DESCRIPTION, cause)
     todays = data | {"version": VERSION}  # which it is, once its former keys are renamed
     bundle = Bundle(folder, read_settings(KINDS[data["kind"]], todays, folder / DESCRIPTION))
-    for graph, expected in bundle.sha256s.items():
-        if sha256(folder / graph) != expected:
-            cause = f"is damaged, or is not the graph that {DESCRIPTION} describes"
-            raise file_error(folder / graph, f"{cause}: {EXPORT_AGAIN}")
+    check_graphs(folder, bundle.sha256s, EXPORT_AGAIN)
     return bundle

@@ -3,18 +3,22 @@
 import dataclasses
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from coda_runtime.audio.framing import Framing
+from coda_runtime.audio.midi import Keys
 from coda_runtime.backends.graphs import StateTensor
 from coda_runtime.backends.interface import Backend
 from coda_runtime.position import Estimate
 from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import AnalysedPage
+from coda_runtime.sheet.layout import System
+
+Arrays = Mapping[str, np.ndarray]  # all that a model keeps of the pages, which a read score stores
 
 
 class Tracker(Protocol):
@@ -29,6 +33,14 @@ class Tracker(Protocol):
 
     def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate: ...
 
+    def step_keys(self, keys: Keys) -> Estimate:
+        """For a frame of MIDI. Raises CodaError if the model cannot follow that."""
+        ...
+
+    def best_path(self) -> Iterator[Estimate]:
+        """For each frame so far, given all of them. Only of a tracker that was made `offline`."""
+        ...
+
 
 class EncodedScore(Protocol):
     """A score after the page graph. Performances share it, and do not change it."""
@@ -38,7 +50,17 @@ class EncodedScore(Protocol):
         """How many there are, up to the last in which playing could begin."""
         ...
 
-    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> Tracker:
+    @property
+    def bar_lengths(self) -> Sequence[float] | None:
+        """In quarter notes, if the model reads them."""
+        ...
+
+    @property
+    def uncounted_bars(self) -> Sequence[int]:
+        """From 0: upbeats, and the second parts of divided bars."""
+        ...
+
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False) -> Tracker:
         """`start_bar` counts from 0. Raises CodaError if the model cannot follow what is stated."""
         ...
 
@@ -64,7 +86,11 @@ class Description(ABC):
         """The name and height of the page graph's image."""
 
     @abstractmethod
-    def encode_score(self, pages: Iterable[AnalysedPage], backend: Backend) -> EncodedScore: ...
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays: ...
+
+    @abstractmethod
+    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> EncodedScore:
+        """Raises ValueError or LookupError if `read` is not of these systems."""
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), indent=2) + "\n"

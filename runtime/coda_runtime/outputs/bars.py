@@ -18,6 +18,18 @@ class PlayedBar:
     page: int
     start: float  # seconds
     end: float
+    piece: int
+    label: str  # in this edition
+
+    @property
+    def name(self) -> str:
+        """Its place in the file, and its number in the edition where that is another."""
+        return f"bar {self.bar}" + (f" ({self.printed})" if self.printed else "")
+
+    @property
+    def printed(self) -> str:
+        piece = f"piece {self.piece}, " * (self.piece > 1)
+        return f"{piece}no. {self.label}" * bool(piece or self.label != str(self.bar))
 
 
 class PlayedBars:
@@ -42,12 +54,21 @@ class PlayedBars:
             start = self._entered.time
             if self.bars and start - self.bars[-1].end <= LONGEST_GAP:
                 self.bars[-1].end = start
-            self.bars.append(PlayedBar(position.bar, position.page, start, start))
+            self.bars.append(
+                PlayedBar(
+                    position.bar,
+                    position.page,
+                    start,
+                    start,
+                    position.piece or 1,
+                    position.bar_label or str(position.bar),
+                )
+            )
         self.bars[-1].end = position.time
 
 
 def write_labels(path: Path, track: Iterable[Position]) -> None:
     """Audacity's label format: start, end and text, with tabs between them."""
     bars = PlayedBars(track).bars
-    lines = (f"{bar.start + HALF_FRAME:.3f}\t{bar.end + HALF_FRAME:.3f}\tbar {bar.bar}\n" for bar in bars)
+    lines = (f"{bar.start + HALF_FRAME:.3f}\t{bar.end + HALF_FRAME:.3f}\t{bar.name}\n" for bar in bars)
     path.write_text("".join(lines), encoding="utf-8", newline="\n")

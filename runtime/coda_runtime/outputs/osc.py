@@ -12,6 +12,7 @@ from coda_runtime.errors import CodaError, CodaWarning
 from coda_runtime.position import Position
 
 VERSION = 1
+POSITION_ARGUMENTS = 9
 
 
 class OscSender:
@@ -26,9 +27,15 @@ class OscSender:
         if position.frame == 0:
             self._sent.clear()
             self._send("version", VERSION)
-        self._send("position", dataclasses.astuple(position))
+        self._send("position", dataclasses.astuple(position)[:POSITION_ARGUMENTS])
+        if position.beat is not None and position.tempo is not None:
+            self._send("beat", (position.beat, position.tempo))
+        if position.next_system is not None and position.next_in is not None:
+            self._send("next", (position.next_system, position.next_in))
         # A guess made while lost must not turn someone's page.
-        for name in ("state",) if position.state == "lost" else ("state", "page", "bar"):
+        for name in (
+            ("state",) if position.state == "lost" else ("state", "page", "bar", "piece", "bar_label")
+        ):
             if self._sent.get(name) != (value := getattr(position, name)):
                 self._sent[name] = value
                 self._send(name, value)

@@ -33,6 +33,7 @@ class Summary:
         lines = [
             f"{clock(first.start)} to {clock(last.end)}  "
             f"{_span('bar', first.bar, last.bar)}, {_span('page', first.page, last.page)}"
+            + _as_printed(first, last)
             for first, last in spans[:MOST_PASSAGES]
         ]
         if len(spans) > MOST_PASSAGES:
@@ -54,6 +55,15 @@ def passages(bars: Iterable[PlayedBar]) -> list[list[PlayedBar]]:
 
 def clock(seconds: float) -> str:
     return "{}:{:02}".format(*divmod(int(seconds), 60))
+
+
+def _as_printed(first: PlayedBar, last: PlayedBar) -> str:
+    if not (first.printed or last.printed):
+        return ""
+    if first.piece != last.piece:
+        return f" (piece {first.piece}, no. {first.label} to piece {last.piece}, no. {last.label})"
+    numbers = f"no. {first.label}" if first.label == last.label else f"nos. {first.label}-{last.label}"
+    return f" (piece {first.piece}, {numbers})" if first.piece > 1 else f" ({numbers})"
 
 
 def _span(noun: str, first: int, last: int) -> str:

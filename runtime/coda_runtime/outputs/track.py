@@ -2,8 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
 from typing import Protocol, TextIO
@@ -20,7 +20,7 @@ class Output(Protocol):
 
 
 class CsvTrack:
-    """No value is the user's text or holds a comma, so nothing needs quoting."""
+    """No value holds a comma or begins like a formula, so nothing needs quoting."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
@@ -28,7 +28,7 @@ class CsvTrack:
     def write(self, position: Position) -> None:
         if position.frame == 0:
             self._file.write(",".join(COLUMNS) + "\n")
-        self._file.write(",".join(map(str, _row(position))) + "\n")
+        self._file.write(",".join(["" if value is None else str(value) for value in _row(position)]) + "\n")
 
 
 class JsonLinesTrack:
@@ -53,12 +53,7 @@ TRACKS: dict[str, Callable[[TextIO], Output]] = {".csv": CsvTrack, ".jsonl": Jso
 
 
 @contextmanager
-def open_tracks(paths: Sequence[Path]) -> Iterator[list[Output]]:
-    """The files appear, or replace earlier ones, only if the block ends without an exception."""
-    with ExitStack() as replacements:
-        drafts = [replacements.enter_context(replacing(path)) for path in paths]
-        with ExitStack() as files:  # all are closed, so known to be whole, before any is put in place
-            opened = [
-                files.enter_context(draft.open("w", encoding="utf-8", newline="\n")) for draft in drafts
-            ]
-            yield [TRACKS[path.suffix.lower()](file) for path, file in zip(paths, opened, strict=True)]
+def open_track(path: Path) -> Iterator[Output]:
+    """The file appears, or replaces an earlier one, only if the block ends without an exception."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
+        yield TRACKS[path.suffix.lower()](file)

@@ -1,12 +1,15 @@
 """Layout analysis: a score page by page, with the layout that was found or given for each."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from coda_runtime.backends.interface import page_threads
+from coda_runtime.cores import in_threads
 from coda_runtime.errors import file_error, warn_about
 from coda_runtime.sheet.doubts import NO_SYSTEMS, UNREAD_STAFF, Doubt, system_doubts
 from coda_runtime.sheet.finder import (
@@ -17,7 +20,6 @@ from coda_runtime.sheet.finder import (
     shared_mapper,
     unwarp,
 )
-from coda_runtime.sheet.finder.staves import has_unread_staff
 from coda_runtime.sheet.layout import Staff, System
 from coda_runtime.sheet.layout_file import read_layout
 from coda_runtime.sheet.sources import open_stored_pages
@@ -37,65 +39,83 @@ class AnalysedPage:
     ink: np.ndarray
     systems: list[System]
     doubts: tuple[Doubt, ...] = ()
+    turns: int = 0  # quarter turns anticlockwise that made it upright
 
 
 def analyse_pages(
     score: Path,
-    layout: Path | None = None,
+    layout: Path | Sequence[System] | None = None,
     pages: Iterable[int] | None = None,
     on_page: OnPage | None = None,
     backend: str = "cpu",
+    warn: Callable[[str], None] | None = None,
 ) -> Iterator[AnalysedPage]:
-    """Only one page is in memory at a time. At the end, warns of odd pages, or fails if none had a system."""
+    """Few pages are in memory at a time. At the end, warns of odd pages, or fails if none had a system.
+
+    `warn` takes the cause of each warning, in place of a `CodaWarning`.
+    """
     turned, coarse, has_music = [], [], False
     doubtful: dict[str, list[int]] = defaultdict(list)  # the pages of each doubt
-    mapper = shared_mapper() if backend == "cpu" else Mapper(backend)
+    mapper, blamed = (
+        shared_mapper() if backend == "cpu" else Mapper(backend),
+        layout if isinstance(layout, Path) else score,
+    )
     with open_stored_pages(score) as renderers:
-        given = read_layout(layout, len(renderers)) if layout else None
+        given = read_layout(layout, len(renderers)) if isinstance(layout, Path) else layout
         numbers = _page_numbers(score, pages, len(renderers))
-        for done, number in enumerate(numbers, 1):
-            page = map_upright(renderers[number - 1](), mapper)
-            ink, doubts = page.ink, tuple[Doubt, ...]()
-            if given is None:
-                systems, doubts = _found_systems(page, number)
-                if _is_too_coarse(ink, systems):
-                    coarse.append(number)
-                    systems, doubts = [], ()
-            else:
-                systems = _with_staves(page, [system for system in given if system.page == number])
-                if not all(_is_legible(staff, ink) for system in systems for staff in system.staves):
-                    cause = f'a staff on page {number} is too small to read: check its "height"'
-                    raise file_error(str(layout), cause)
+        stored = ((number, renderers[number - 1]()) for number in numbers)
+        analysed = in_threads(lambda each: _analysed(*each, mapper, given), stored, page_threads(backend))
+        for done, page in enumerate(analysed, 1):
+            if given is None and _is_too_coarse(page.ink, page.systems):
+                coarse.append(page.number)
+                page = replace(page, systems=[], doubts=())
+            elif given and not all(_is_legible(each, page.ink) for s in page.systems for each in s.staves):
+                raise file_error(
+                    blamed, f'a staff on page {page.number} is too small to read: check its "height"'
+                )
             if page.turns:
-                turned.append(number)
-            for text in {doubt.text for doubt in doubts}:
-                doubtful[text].append(number)
-            has_music = has_music or bool(systems)
-            yield AnalysedPage(number, page.grey, unwarp(ink, page.panels, systems), systems, doubts)
+                turned.append(page.number)
+            for text in {doubt.text for doubt in page.doubts}:
+                doubtful[text].append(page.number)
+            has_music = has_music or bool(page.systems)
+            yield page
             if on_page:
                 on_page(done, len(numbers))
     if not has_music:
         where = "on any page" if pages is None else "on the chosen pages"
         if layout:
-            raise file_error(layout, f"has no systems {where}")
+            raise file_error(blamed, f"has no systems {where}")
         if coarse:
             raise file_error(score, f"too coarse to read on {_listed(coarse)}: {SHARPER}")
         raise file_error(
             score, f"no staves found {where}: give printed music, in focus and at 100 dpi or more"
         )
+    warn = warn or partial(warn_about, score)
     if coarse:
-        warn_about(score, f"passed over {_listed(coarse)} as too coarse to read: {SHARPER}")
+        warn(f"passed over {_listed(coarse)} as too coarse to read: {SHARPER}")
     for text, where_seen in sorted(doubtful.items()):
-        warn_about(score, f"the layout finder {text} on {_listed(where_seen)}: check it with coda-layout")
+        warn(f"the layout finder {text} on {_listed(where_seen)}: check it with coda-layout")
     if turned:
-        warn_about(score, f"turned {_listed(turned)} upright; positions and boxes refer to the upright page")
+        warn(f"turned {_listed(turned)} upright; positions and boxes refer to the upright page")
+
+
+def _analysed(
+    number: int, stored: np.ndarray, mapper: Mapper, given: Sequence[System] | None
+) -> AnalysedPage:
+    page = map_upright(stored, mapper)
+    if given is None:
+        systems, doubts = _found_systems(page, number)
+    else:
+        systems, doubts = _with_staves(page, [system for system in given if system.page == number]), ()
+    ink = unwarp(page.ink, [each.panel for each in page.panels], systems)
+    return AnalysedPage(number, page.grey, ink, systems, doubts, page.turns)
 
 
 def _found_systems(page: MappedPage, number: int) -> tuple[list[System], tuple[Doubt, ...]]:
     placed, unread = list[System | None](), False
-    for panel, maps, staves in zip(page.panels, page.maps, page.staves, strict=True):
+    for panel, maps, staves, has_unread_staff in page.panels:
         placed += map(panel.place_system, find_systems(panel.ink, maps, staves, number))
-        unread |= has_unread_staff(maps, staves)
+        unread |= has_unread_staff
     systems = [system for system in placed if system]
     return systems, (*[UNREAD_STAFF if systems else NO_SYSTEMS] * unread, *system_doubts(systems))
 
@@ -130,8 +150,7 @@ def _with_staves(page: MappedPage, systems: list[System]) -> list[System]:
     """Give each system that lists no staves those found in its box."""
     if all(system.staves for system in systems):
         return systems
-    panels = zip(page.panels, page.staves, strict=True)
-    found = [panel.place_staff(staff) for panel, staves in panels for staff in staves]
+    found = [each.panel.place_staff(staff) for each in page.panels for staff in each.staves]
     found = [staff for staff in found if _is_legible(staff, page.ink)]
 
     def owner(x: float, y: float) -> System:

@@ -11,8 +11,8 @@ STEEP_EDGE = 0.7  # where the paper, or the table beside it, is suddenly this mu
 
 def black_on_white(grey: np.ndarray) -> np.ndarray:
     """Print is what differs sharply from its surroundings, so its side of them has the longer tail."""
-    sample = np.ascontiguousarray(grey[::3, ::3])
-    detail = sample.astype(np.float32) - cv2.medianBlur(sample, 21)
+    sample = np.ascontiguousarray(grey[::5, ::5])
+    detail = sample.astype(np.float32) - cv2.medianBlur(sample, 13)
     return 255 - grey if (detail * detail * detail).mean() > LEAST_TAIL**3 else grey
 
 

@@ -3,13 +3,24 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 # Fields of a System: the signs at the start of a bar, and those at its end.
-OPENING_SIGNS = ("opens_repeat", "opens_ending", "segno", "coda")
-SIGNS = (*OPENING_SIGNS, "closes_repeat", "closes_section", "to_coda", "fine", "da_capo", "dal_segno")
+OPENING_SIGNS = ("opens_repeat", "opens_ending", "segno", "coda", "opens_piece")
+SIGNS = (
+    *OPENING_SIGNS,
+    "closes_repeat",
+    "closes_section",
+    "final_line",
+    "to_coda",
+    "fine",
+    "da_capo",
+    "dal_segno",
+)
 LEAST_CHANCE, SURE = 0.15, 0.9  # between these, a sign is in doubt
 
 
@@ -48,8 +59,11 @@ class Staff:
         return self.middle[-1][0]
 
     def middle_at(self, x: np.ndarray | float) -> np.ndarray:
-        xs, ys = zip(*self.middle, strict=True)
-        return np.asarray(np.interp(x, xs, ys))
+        return np.asarray(np.interp(x, *self._axes))
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        return np.array(self.middle).T.copy()
 
 
 @dataclass(frozen=True)
@@ -78,6 +92,16 @@ class System:
     da_capo: tuple[int, ...] = ()
     dal_segno: tuple[int, ...] = ()
     doubts: tuple[Sign, ...] = ()  # of which those that are likelier than not are listed above too
+    opens_piece: tuple[int, ...] = ()  # for certain; `numbering` infers others
+    final_line: tuple[int, ...] = ()  # a thick one, which may end a piece
+    printed_number: int = 0  # of its first bar, as it was read; 0 for none
+    bar_labels: tuple[tuple[int, str], ...] = ()  # each entry of these three begins with its bar
+    long_rests: tuple[tuple[int, int], ...] = ()  # and says how many bars that counts for
+    metres: tuple[tuple[int, int, int], ...] = ()  # and gives a time signature's two numbers
+
+    def bars_at(self, x: np.ndarray) -> np.ndarray:
+        """From 0. Bars that overlap, or lie apart, meet halfway."""
+        return np.searchsorted([(one.right + other.left) / 2 for one, other in pairwise(self.bars)], x)
 
 
 def with_signs(system: System, signs: Iterable[Sign]) -> System:
@@ -100,6 +124,22 @@ def sign_chances(system: System, name: str) -> dict[int, float]:
 def bar_systems(systems: Sequence[System]) -> np.ndarray:
     """[bar]: the index of its system."""
     return np.repeat(np.arange(len(systems)), [len(system.bars) for system in systems])
+
+
+def first_bars(systems: Sequence[System]) -> list[int]:
+    """[system + 1]: the index of its first bar, and the number of all."""
+    return [0, *accumulate(len(system.bars) for system in systems)]
+
+
+def by_bar(systems: Sequence[System], name: str) -> dict[int, Any]:
+    """The entries of a field such as `metres`, each by the index of its bar."""
+    starts = zip(first_bars(systems), systems, strict=False)
+    return {start + entry[0] - 1: entry[1:] for start, system in starts for entry in getattr(system, name)}
+
+
+def bars_with(systems: Sequence[System], *signs: str) -> set[int]:
+    starts = zip(first_bars(systems), systems, strict=False)
+    return {start + bar - 1 for start, system in starts for sign in signs for bar in getattr(system, sign)}
 
 
 def rounded(*fractions: float) -> tuple[float, ...]:

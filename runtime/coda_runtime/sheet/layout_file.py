@@ -2,38 +2,22 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from coda_runtime.errors import file_error
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
-from coda_runtime.sheet.layout import SIGNS, Box, Sign, Staff, System
+from coda_runtime.sheet.layout import SIGNS, Box, Staff, System
 
 VERSION = 1
 STAFF_HEIGHTS = (0.002, 0.6)  # of the page
-Corners = tuple[float, float, float, float]
-
-
-@dataclass(frozen=True)
-class _Entry:
-    page: int
-    box: Corners
-    bars: tuple[Corners, ...]
-    opens_repeat: tuple[int, ...] = ()
-    closes_repeat: tuple[int, ...] = ()
-    opens_ending: tuple[int, ...] = ()
-    closes_section: tuple[int, ...] = ()
-    segno: tuple[int, ...] = ()
-    coda: tuple[int, ...] = ()
-    to_coda: tuple[int, ...] = ()
-    fine: tuple[int, ...] = ()
-    da_capo: tuple[int, ...] = ()
-    dal_segno: tuple[int, ...] = ()
-    doubts: tuple[Sign, ...] = ()
-    staves: tuple[Staff, ...] = ()
+LABEL = re.compile(r"\w[\w.]{0,11}")  # so that it stays text in a CSV, and needs no quotes there
+LONGEST_REST, LARGEST_METRE = 999, 64
+ENTRIES = ("bar_labels", "long_rests", "metres")
 
 
 def layout_json(systems: Sequence[System]) -> str:
@@ -48,6 +32,7 @@ def layout_json(systems: Sequence[System]) -> str:
             "box": json.dumps(system.box),
             "bars": lines(system.bars),
             **{sign: json.dumps(getattr(system, sign)) for sign in SIGNS},
+            **{name: json.dumps(getattr(system, name)) for name in ("printed_number", *ENTRIES)},
             "doubts": json.dumps([dataclasses.asdict(doubt) for doubt in system.doubts]),
             "staves": lines([dataclasses.asdict(staff) for staff in system.staves]),
         }
@@ -59,14 +44,18 @@ def layout_json(systems: Sequence[System]) -> str:
 
 def read_layout(path: Path, page_count: int) -> list[System]:
     """The systems by page, and within a page in the file's order."""
-    data = read_versioned_json(path, VERSION)
+    return parse_layout(read_versioned_json(path, VERSION), path, page_count)
+
+
+def parse_layout(data: dict[str, Any], path: Path, page_count: int) -> list[System]:
+    """`path` is where `data` came from."""
     if not isinstance(data.get("systems"), list) or not data["systems"]:
         raise file_error(path, '"systems" must be a list of at least one system')
-    known = {field.name for field in dataclasses.fields(_Entry)}
+    known = {field.name for field in dataclasses.fields(System)}
     systems = []
     for number, raw in enumerate(data["systems"], 1):
         fields = {key: value for key, value in raw.items() if key in known} if isinstance(raw, dict) else raw
-        entry = read_settings(_Entry, fields, path, f"system {number}")
+        entry = read_settings(System, fields, path, f"system {number}")
         try:
             systems.append(_system(entry, page_count))
         except ValueError as error:
@@ -74,7 +63,7 @@ def read_layout(path: Path, page_count: int) -> list[System]:
     return sorted(systems, key=lambda system: system.page)
 
 
-def _system(entry: _Entry, page_count: int) -> System:
+def _system(entry: System, page_count: int) -> System:
     if not 1 <= entry.page <= page_count:
         raise ValueError(f"it is on page {entry.page}, and the score has pages 1 to {page_count}")
     box = _box(entry.box)
@@ -84,22 +73,32 @@ def _system(entry: _Entry, page_count: int) -> System:
     if any(before.centre[0] >= after.centre[0] for before, after in pairwise(bars)):
         raise ValueError("its bars must be listed from left to right")
     signs = {sign: getattr(entry, sign) for sign in SIGNS}
+    signs |= {name: [each[0] for each in getattr(entry, name)] for name in ENTRIES}
     for sign, numbers in signs.items():
         if wrong := [number for number in numbers if not 1 <= number <= len(bars)]:
             kind = "a repeat" if sign.endswith("repeat") else f'"{sign}"'
             raise ValueError(f"{kind} is at its bar {wrong[0]}, and it has bars 1 to {len(bars)}")
+    _check_entries(entry)
     for staff in entry.staves:
         _check_staff(staff)
     # A system that was split or moved by hand may still list staves that are no longer its own.
     staves = tuple(staff for staff in entry.staves if box.holds(staff))
     doubts = tuple(doubt for doubt in entry.doubts if 1 <= doubt.bar <= len(bars) and 0 < doubt.chance < 1)
-    return System(entry.page, box, tuple(bars), staves, **signs, doubts=doubts)
+    return dataclasses.replace(entry, bars=tuple(bars), staves=staves, doubts=doubts)
 
 
-def _box(corners: Corners) -> Box:
-    box = Box(*corners)
+def _check_entries(system: System) -> None:
+    if not all(LABEL.fullmatch(label) for _, label in system.bar_labels):
+        raise ValueError("a bar's label must be up to 12 letters, digits and full stops, such as 8b")
+    if not all(1 <= count <= LONGEST_REST for _, count in system.long_rests):
+        raise ValueError(f"a long rest must count from 1 to {LONGEST_REST} bars")
+    if not all(1 <= number <= LARGEST_METRE for _, *metre in system.metres for number in metre):
+        raise ValueError(f"a metre's two numbers must be from 1 to {LARGEST_METRE}")
+
+
+def _box(box: Box) -> Box:
     if not (0 <= box.left < box.right <= 1 and 0 <= box.top < box.bottom <= 1):
-        raise ValueError(f"{list(corners)} is not [left, top, right, bottom] in fractions of the page")
+        raise ValueError(f"{list(box)} is not [left, top, right, bottom] in fractions of the page")
     return box
 
 

@@ -18,6 +18,7 @@ SIGN_LABELS = {  # and whether each stands at the bar's right
     "closes_repeat": (":|", True),
     "opens_ending": ("  ending", False),
     "closes_section": ("||", True),
+    "opens_piece": ("      piece", False),
     "segno": ("          segno", False),
     "coda": ("          coda", False),
     "to_coda": ("to coda   ", True),
@@ -53,6 +54,12 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
             if any(doubt.bar == place for doubt in system.doubts):
                 write("?", (left + right) // 2, top + 14, SIGN_COLOUR)
             bar_number += 1
+        read = [(1, f"no. {system.printed_number}")] * bool(system.printed_number) + [*system.bar_labels]
+        read += [(place, f"{upper}/{lower}") for place, upper, lower in system.metres]
+        read += [(place, f"{count} bars") for place, count in system.long_rests]
+        for place, bar in enumerate(system.bars, 1):
+            left, top, *_ = pixels(bar)
+            write(" ".join(text for own, text in read if own == place), left + 34, top + 14, SIGN_COLOUR)
         for staff in system.staves:
             line = (np.array(staff.middle) * size - 0.5).round().astype(np.int32)
             cv2.polylines(image, [line], False, STAFF_COLOUR, 2, cv2.LINE_AA)

@@ -19,8 +19,8 @@ __all__ = ["Page", "image_files", "open_pages"]
 def open_pages(path: Path) -> Iterator[Sequence[Page]]:
     """The pages that all coordinates refer to: as a viewer shows them, but with the music upright."""
 
-    def render(stored: Page) -> np.ndarray:
-        return map_upright(stored(), shared_mapper()).grey
+    def render(stored: Page, side: int | None = None) -> np.ndarray:
+        return map_upright(stored(side=side), shared_mapper()).grey
 
     with open_stored_pages(path) as pages:
         yield [partial(render, page) for page in pages]

@@ -16,7 +16,9 @@ def straighten(
     Columns lean with the system, so that on a skewed scan they still run along stems and bar lines.
     """
     height, width = ink.shape
-    spine = np.mean([staff.middle_at(xs) for staff in staves], axis=0) * height
+    spine = sum((staff.middle_at(xs) for staff in staves[1:]), staves[0].middle_at(xs)) * (
+        height / len(staves)
+    )
     slope = (spine[-1] - spine[0]) / max((xs[-1] - xs[0]) * width, 1)
     map_y = np.multiply(ys, height, dtype=np.float32)
     map_x = np.float32(-slope) * map_y

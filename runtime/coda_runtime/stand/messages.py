@@ -6,9 +6,11 @@ from typing import Any, Literal
 
 from coda_runtime.following.score import Score
 from coda_runtime.outputs.bars import PlayedBars
+from coda_runtime.outputs.practice import review
 from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.summary import passages
 from coda_runtime.position import Position
+from coda_runtime.sheet.layout import usual_staves
 from coda_runtime.stand.stand_score import StandScore
 
 VERSION = 1  # the page checks it: see static/app.js
@@ -28,8 +30,8 @@ def scene_message(
     return {"type": "scene", "version": VERSION, **parts}
 
 
-def position_message(position: Position, level_db: float) -> Json:
-    return {"type": "position", **dataclasses.asdict(position), "level": round(level_db, 1)}
+def position_message(position: Position, level_db: float, wanted: Sequence[int] = ()) -> Json:
+    return {"type": "position", **dataclasses.asdict(position), "level": round(level_db, 1), "ahead": wanted}
 
 
 def notice_message(tone: Tone, text: str) -> Json:
@@ -42,18 +44,25 @@ def rendition_message(text: str) -> Json:
 
 def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Json:
     """Its `systems` are those of a layout file, each with the `crop` that is shown."""
-    score, keys = opened.score, ("page", "box", "bars", "opens_repeat", "closes_repeat")
+    score, keys = opened.score, ("page", "box", "bars", "opens_repeat", "closes_repeat", "opens_piece")
+    crops = [crop for page in score.pages.values() for crop in page.crops]
     return {
+        "id": opened.id,
         "title": opened.title,
         "start_bar": opened.start_bar,
         "bars": score.bars,
+        "staves": usual_staves(score.systems),
+        "labels": score.numbering.labels,
+        "pieces": score.numbering.pieces,
         "pages": {
-            page: {"url": picture_url(page), "aspect": round(aspect, 5)}
-            for page, aspect in score.page_aspects.items()
+            number: {"url": picture_url(number), "aspect": round(page.aspect, 5)}
+            for number, page in score.pages.items()
+            if page.crops
         },
         "systems": [
-            {"crop": crop, **{key: getattr(system, key) for key in keys}}
-            for system, crop in zip(score.systems, score.crops, strict=True)
+            {"crop": crop, "doubted": sorted({each.bar for each in system.doubts})}
+            | {key: getattr(system, key) for key in keys}
+            for system, crop in zip(score.systems, crops, strict=True)
         ],
     }
 
@@ -62,9 +71,12 @@ def describe_track(track: Sequence[Position], renditions: Changes, score: Score)
     """Columns with an entry for each frame, and the passages as lists of [bar, start, end]."""
     columns = {name: [getattr(p, name) for p in track] for name in ("bar", "x", "confidence", "state")}
     played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(track).bars)]
+    jumps = {(each.closing + 1, each.opening + 1) for each in score.form.repeats}
+    jumps |= {(each.after + 1, each.to + 1) for each in score.form.directions}
     return {
         "frames_per_second": score.framing.frames_per_second,
         **columns,
         "passages": played,
         "renditions": renditions,
+        **dataclasses.asdict(review(track, jumps)),
     }

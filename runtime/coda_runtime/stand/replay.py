@@ -24,14 +24,20 @@ RELATIVE_IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
 def write_replay(
-    path: Path, track: Sequence[Position], renditions: Changes, opened: StandScore, audio: Path
+    path: Path,
+    track: Sequence[Position],
+    renditions: Changes,
+    opened: StandScore,
+    audio: Path,
+    as_report: bool,
 ) -> None:
     with TemporaryDirectory(prefix="coda-") as folder:
         write_playable(audio, mp3 := Path(folder, "audio.mp3"))
         sound = _data_url("audio/mpeg", mp3.read_bytes())
-    score, sharp = opened.score, len(opened.score.page_aspects) <= MOST_SHARP_PAGES
-    pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score.path, page, sharp)))
+    score, sharp = opened.score, len(opened.score.pages) <= MOST_SHARP_PAGES
+    pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score, page, sharp)))
     scene = scene_message("replay", pages, sound, describe_track(track, renditions, score))
+    scene["as_report"] = as_report
     head = f"""<meta http-equiv="Content-Security-Policy" content="{POLICY}">
   <link rel="icon" href="{_data_url("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
   <link rel="stylesheet" href="{_data_url("text/css", (STATIC / "style.css").read_bytes())}">

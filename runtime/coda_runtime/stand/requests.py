@@ -4,6 +4,7 @@ import shutil
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 
 from coda_runtime.audio.feed import Feed
 from coda_runtime.audio.sources import Source, is_recording
@@ -11,12 +12,11 @@ from coda_runtime.errors import CodaError, CodaWarning
 from coda_runtime.following.score import Score
 from coda_runtime.sheet.pages import image_files
 from coda_runtime.stand.messages import Tone
-from coda_runtime.stand.pictures import reading_pages
 from coda_runtime.stand.setup import Setup
 from coda_runtime.stand.stand import Request, Stand
 from coda_runtime.stand.stand_score import StandScore
 from coda_runtime.stand.take import Take
-from coda_runtime.stand.uploads import Upload
+from coda_runtime.stand.uploads import Upload, in_users_names
 
 
 class RequestLoop:
@@ -43,6 +43,7 @@ class RequestLoop:
         try:
             if isinstance(request, Feed):
                 return self._listen(request)
+            assert isinstance(request, list)
             with warnings.catch_warnings(record=True) as caught:
                 take = self._open(request)
             for text in dict.fromkeys(str(each.message) for each in caught if each.category is CodaWarning):
@@ -64,7 +65,7 @@ class RequestLoop:
         try:
             take.follow(Source(feed.name, open_live=lambda: nullcontext(feed)))
         finally:
-            self._stand.show("idle", self._opened)
+            self._stand.show("idle", replace(self._opened, start_bar=take.last_bar))
         return take
 
     def _open(self, uploads: list[Upload]) -> Take | None:
@@ -99,16 +100,13 @@ class RequestLoop:
             self._stand.say("busy", f"Reading {name}: page {done} of {total}")
 
         self._stand.say("busy", f"Reading {name}")
-        with reading_pages:
-            self._opened, self._pages = StandScore(self._read(path, on_page=on_page), name, name), pages
+        self._opened, self._pages = StandScore(self._read(path, on_page=on_page), name, name), pages
         self._stand.show("idle", self._opened)
+        if len(pages) > 1:
+            self._stand.say("info", f"The {len(pages)} files were taken as the pages of one score.")
 
     def _tell(self, tone: Tone, text: str) -> None:
-        """In the names that the user knows the files by."""
-        where, _, cause = text.partition(": ")
-        names = {str(upload.path.parent): upload.name for upload in reversed(self._uploads)}
-        names |= {str(upload.path): upload.name for upload in self._uploads}
-        text = f"{names[where]}: {cause}" if where in names else text
+        text = in_users_names(text, self._uploads)
         self._setup.reporter.say(f"{tone}: {text}")
         self._stand.say(tone, text)
 

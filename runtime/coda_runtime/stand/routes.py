@@ -8,13 +8,12 @@ from functools import lru_cache
 import numpy as np
 from aiohttp import WSMsgType, web
 
-from coda_runtime.audio.feed import Feed
 from coda_runtime.audio.framing import RATES
 from coda_runtime.errors import CodaError
 from coda_runtime.stand import STATIC
 from coda_runtime.stand.messages import PULSE
 from coda_runtime.stand.pictures import page_picture
-from coda_runtime.stand.stand import Outbox, Stand
+from coda_runtime.stand.stand import Outbox, PageMicrophone, Stand
 from coda_runtime.stand.uploads import receive_files
 
 # Spelt out, since on Windows `mimetypes` may call a script plain text.
@@ -57,13 +56,13 @@ class Routes:
     async def _page(self, request: web.Request) -> web.Response:
         shown, page = self._stand.shown, int(request.match_info["page"])
         score = shown.score
-        if not score or request.match_info["key"] != shown.score_key or page not in score.page_aspects:
+        if not score or request.match_info["key"] != shown.score_key or page not in score.pages:
             raise web.HTTPNotFound
         try:
             async with self._drawing:
                 if request.transport is None:  # the page has leafed on while this waited
                     raise web.HTTPGone
-                png = await asyncio.to_thread(self._picture, score.path, page)
+                png = await asyncio.to_thread(self._picture, score, page)
         except CodaError as error:
             self._stand.say("error", str(error))
             raise web.HTTPNotFound from error
@@ -85,6 +84,8 @@ class Routes:
                 with suppress(ValueError, TypeError, KeyError, RecursionError):  # not a message that we know
                     if (command := json.loads(message.data))["type"] == "seek":
                         self._stand.seek(command["bar"])
+                    elif command["type"] == "practise":
+                        self._stand.practise(command.get("staves"), command.get("loop"))
         finally:
             self._stand.leave(outbox)
             sending.cancel()
@@ -99,7 +100,7 @@ class Routes:
         rate = request.query.get("rate", "")
         if not (rate.isdecimal() and len(rate) < 9 and RATES[0] <= int(rate) <= RATES[1]):
             raise web.HTTPBadRequest(text=f"The rate must be from {RATES[0]} to {RATES[1]} Hz.")
-        socket, feed = await _accept(request), Feed(MICROPHONE, int(rate), 1)
+        socket, feed = await _accept(request), PageMicrophone(MICROPHONE, int(rate), 1)
         self._stand.request(feed)
         try:
             async for message in socket:
@@ -113,6 +114,7 @@ class Routes:
                 feed.put(np.frombuffer(message.data, "<f4")[:, None])
         finally:
             feed.end()
+        await socket.close(code=feed.close_code)
         return socket
 
 

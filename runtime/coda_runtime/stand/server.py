@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,18 +18,22 @@ GRACE = 0.5  # seconds, for the last messages to leave
 
 
 @contextmanager
-def serving(access: Access, takes_requests: bool) -> Iterator[Stand]:
+def serving(
+    access: Access, takes_requests: bool, own_routes: Callable[[Stand], list[web.RouteDef]] | None = None
+) -> Iterator[Stand]:
+    """`own_routes` are those of a library."""
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it prints a traceback for a malformed request
     stop = asyncio.Event()
     with TemporaryDirectory(prefix="coda-", ignore_cleanup_errors=True) as folder:
         # Made here and run there. Windows' default kind of loop would take over this thread's signals.
         runner = asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
         loop = runner.get_loop()
-        stand = Stand(loop, Path(folder), takes_requests)
+        stand = Stand(loop, Path(folder), takes_requests, has_library=own_routes is not None)
+        routes = [*(own_routes(stand) if own_routes else []), *Routes(stand).table()]
 
         def work() -> None:
             with runner:
-                runner.run(_serve(access, stand, stop))
+                runner.run(_serve(access, stand, routes, stop))
 
         thread = threading.Thread(target=work, daemon=True)
         thread.start()
@@ -40,13 +44,13 @@ def serving(access: Access, takes_requests: bool) -> Iterator[Stand]:
             thread.join()
 
 
-async def _serve(access: Access, stand: Stand, stop: asyncio.Event) -> None:
+async def _serve(access: Access, stand: Stand, routes: list[web.RouteDef], stop: asyncio.Event) -> None:
     app = web.Application()
     access.guard(app)
-    app.add_routes(Routes(stand).table())
+    app.add_routes(routes)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=GRACE)
     await runner.setup()
-    await web.SockSite(runner, access.socket).start()
+    await web.SockSite(runner, access.socket, ssl_context=access.tls).start()
     await stop.wait()
     stand.close()
     await runner.cleanup()

@@ -13,3 +13,4 @@ class Setup:
     reporter: Reporter
     break_mode: bool = True
     stated: Rendition = field(default_factory=Rendition)
+    offline: bool = False

@@ -7,11 +7,10 @@ import secrets
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
-
-import numpy as np
+from typing import Any, TypeGuard
 
 from coda_runtime.audio.feed import POLL, Feed
 from coda_runtime.audio.writing import write_playable
@@ -25,7 +24,15 @@ from coda_runtime.stand.uploads import LIMIT, Upload
 MOST_UNSENT = 1200  # messages, a minute's worth; a page further behind is dropped, and reconnects
 QUIETEST = 1e-5
 
-Request = Feed | list[Upload]
+
+class PageMicrophone(Feed):
+    close_code = 1000  # of its WebSocket, when it has ended: as usual, or one of these
+    TAKEN_OVER, NEW_SCORE = 4001, 4002
+
+
+Request = (
+    PageMicrophone | list[Upload] | StandScore | None
+)  # the last two: to put a score on the stand, or take it off
 Outbox = asyncio.Queue[str | None]  # None drops the page
 
 
@@ -39,6 +46,15 @@ class Shown:
     audio_key: str = ""
 
 
+@dataclass(frozen=True)
+class Wish:
+    """What the player has asked for in a page. Bars and staves are from 1."""
+
+    bar: int | None = None  # at which to wait
+    staves: tuple[int, ...] | None = None
+    loop: tuple[int, int] | None = None
+
+
 class Stand:
     """No method of the follower's side waits for a page, except `next_request`.
 
@@ -47,16 +63,19 @@ class Stand:
         takes_requests: Whether a page may send files and its microphone.
     """
 
-    def __init__(self, loop: asyncio.AbstractEventLoop, folder: Path, takes_requests: bool) -> None:
+    def __init__(
+        self, loop: asyncio.AbstractEventLoop, folder: Path, takes_requests: bool, has_library: bool = False
+    ) -> None:
         self._loop, self.folder, self.takes_requests = loop, folder, takes_requests
-        self.shown = Shown()
+        self.shown, self._has_library = Shown(), has_library
         self._requests: SimpleQueue[Request] = SimpleQueue()
-        self._seeks: deque[int] = deque(maxlen=1)
+        self._wishes: deque[Wish] = deque(maxlen=1)
+        self._practice = Wish()  # which holds from take to take
         self._level, self._level_was_sent = 0.0, False  # the largest sample since the last position
         # The server's thread alone touches these.
         self._outboxes: set[Outbox] = set()
         self._greeting: dict[str, str] = {}  # by type, what a page that joins now must be told
-        self._microphone: Feed | None = None
+        self._microphone: PageMicrophone | None = None
         self.show("idle")
 
     # The follower's side
@@ -70,13 +89,16 @@ class Stand:
         renditions: Changes = (),
     ) -> None:
         before, score, audio_key = self.shown, opened.score if opened else None, secrets.token_hex(8)
-        key = before.score_key if score is before.score else secrets.token_hex(8)
+        key = (opened and opened.id) or (before.score_key if score is before.score else secrets.token_hex(8))
         playable = audio and self.folder / f"{audio_key}.wav"
         if audio and playable:
             write_playable(audio, playable)
         self.shown = Shown(score, key, playable, audio_key)
-        if score is not before.score or mode == "replay":
-            self._seeks.clear()
+        if key != before.score_key or mode == "replay":
+            self._wishes.clear()
+            self._practice = Wish()
+        elif mode == "live" and not self._wishes:
+            self._wishes.append(self._practice)
         scene = messages.scene_message(
             mode,
             messages.describe_score(opened, lambda page: f"/pages/{key}/{page}.png") if opened else None,
@@ -84,7 +106,7 @@ class Stand:
             messages.describe_track(track, renditions, score) if score and track else None,
             LIMIT if self.takes_requests else None,
         )
-        self._send(scene)
+        self._send(scene | {"library": self._has_library})
         if before.audio:
             with suppress(OSError):  # Windows keeps a file that is being served
                 before.audio.unlink()
@@ -95,17 +117,21 @@ class Stand:
     def describe(self, rendition: str) -> None:
         self._send(messages.rendition_message(rendition))
 
-    def hear(self, block: np.ndarray) -> None:
-        self._level = max(0.0 if self._level_was_sent else self._level, float(abs(block).max()))
+    def tell(self, kind: str, **news: object) -> None:
+        """Only those pages that are open now."""
+        self._loop.call_soon_threadsafe(self._broadcast, None, json.dumps({"type": kind, **news}))
+
+    def hear(self, level: float) -> None:
+        self._level = max(0.0 if self._level_was_sent else self._level, level)
         self._level_was_sent = False
 
-    def write(self, position: Position) -> None:
+    def write(self, position: Position, wanted: Sequence[int] = ()) -> None:
         self._level_was_sent = True
-        self._send(messages.position_message(position, 20 * math.log10(max(self._level, QUIETEST))))
+        self._send(messages.position_message(position, 20 * math.log10(max(self._level, QUIETEST)), wanted))
 
-    def tapped_bar(self) -> int | None:
-        """The bar that was tapped since the last call, if any."""
-        return self._seeks.pop() if self._seeks else None
+    def new_wish(self) -> Wish | None:
+        """Since the last call."""
+        return self._wishes.pop() if self._wishes else None
 
     def next_request(self) -> Request:
         while True:
@@ -133,21 +159,41 @@ class Stand:
             self.leave(outbox)
 
     def seek(self, bar: object) -> None:
-        score = self.shown.score
-        if score and type(bar) is int and 1 <= bar <= score.bars:
-            self._seeks.append(bar)
+        if self._is_bar(bar):
+            self._wishes.append(replace(self._practice, bar=bar))
+
+    def practise(self, staves: Any, loop: Any) -> None:
+        """Either may be null."""
+        if all(type(staff) is int and staff > 0 for staff in staves or ()) and all(
+            map(self._is_bar, loop or ())
+        ):
+            first, last = sorted(loop) if loop else (0, 0)
+            self._practice = Wish(
+                None, tuple(sorted(staves)) if staves else None, (first, last) if loop else None
+            )
+            waiting = self.new_wish()
+            self._wishes.append(replace(self._practice, bar=waiting.bar if waiting else None))
+
+    def _is_bar(self, bar: object) -> TypeGuard[int]:
+        return bool(self.shown.score and type(bar) is int and 1 <= bar <= self.shown.score.bars)
 
     def request(self, request: Request) -> None:
         """A request ends the take that a page's microphone is feeding."""
         if self._microphone:
+            codes: dict[type, int] = {
+                PageMicrophone: PageMicrophone.TAKEN_OVER,
+                StandScore: PageMicrophone.NEW_SCORE,
+            }
+            self._microphone.close_code = codes.get(type(request), PageMicrophone.close_code)
             self._microphone.end()
-        self._microphone = request if isinstance(request, Feed) else None
+        self._microphone = request if isinstance(request, PageMicrophone) else None
         self._requests.put(request)
 
-    def _broadcast(self, kind: str, text: str) -> None:
+    def _broadcast(self, kind: str | None, text: str) -> None:
         if kind == "scene":
             self._greeting.clear()
-        self._greeting[kind] = text
+        if kind:
+            self._greeting[kind] = text
         for outbox in list(self._outboxes):
             if outbox.qsize() < MOST_UNSENT:
                 outbox.put_nowait(text)

@@ -11,6 +11,7 @@ class StandScore:
     name: str  # for messages: the path as it was typed, or an upload's name
     title: str  # for pages, which may be shared, so it holds no folder
     start_bar: int = 1
+    id: str | None = None  # in the library
 
     def __post_init__(self) -> None:
         self.score.check_bar(self.start_bar)

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import mkdtemp
@@ -20,13 +21,21 @@ class Upload:
     path: Path  # numbered in the order sent, in a folder that holds one request's files
 
 
-async def receive_files(request: web.Request, parent: Path) -> list[Upload]:
+def in_users_names(text: str, uploads: Sequence[Upload]) -> str:
+    """A message that begins with one of their paths."""
+    where, _, cause = text.partition(": ")
+    names = {str(upload.path.parent): upload.name for upload in reversed(uploads)}
+    names |= {str(upload.path): upload.name for upload in uploads}
+    return f"{names[where]}: {cause}" if where in names else text
+
+
+async def receive_files(request: web.Request, parent: Path, limit: int = LIMIT) -> list[Upload]:
     """Stream a multipart form to disk. After a refusal or a broken connection nothing is left."""
     if request.content_length is None:
         raise web.HTTPLengthRequired
-    if request.content_length > LIMIT:
-        too_large = f"The files are larger than {LIMIT // 10**6} MB: name them on the command line."
-        raise web.HTTPRequestEntityTooLarge(LIMIT, request.content_length, text=too_large)
+    if request.content_length > limit:
+        too_large = f"The files are larger than {limit // 10**6} MB, the limit."
+        raise web.HTTPRequestEntityTooLarge(limit, request.content_length, text=too_large)
     if request.content_type != "multipart/form-data" or "Content-Encoding" in request.headers:
         raise web.HTTPUnsupportedMediaType  # compressed, a body could grow past the limit
     folder = Path(mkdtemp(dir=parent))

@@ -1,6 +1,7 @@
 """Choosing a back end, IO binding, and the tests that need a real GPU."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from coda_runtime import CodaError, Follower, demo
-from coda_runtime.backends import cuda
+from coda_runtime.backends import cuda, open_backend
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.lite.front_end import Spectrum
@@ -82,3 +83,54 @@ def test_the_state_forgets_and_so_cannot_drift(demo_wave):
     stream = CpuBackend(bundle).new_stream()
     rounds = [[stream.step({"spectrum": s, "keys": keys})["query"] for s in spectra] for _ in range(42)]
     np.testing.assert_allclose(rounds[-1], rounds[29], atol=1e-4, equal_nan=False)
+
+
+@pytest.fixture
+def gpu_runtime(monkeypatch):
+    """As onnxruntime-gpu behaves without cuDNN: it complains on stdout, and fails only once a graph is run."""
+
+    class Session(onnxruntime.InferenceSession):
+        def __init__(self, graph, options, providers, **keywords):
+            self.on_gpu = len(providers) > 1
+            super().__init__(graph, options, ["CPUExecutionProvider"], **keywords)
+
+        def get_providers(self):
+            return [cuda.CUDA] * self.on_gpu + super().get_providers()
+
+        def run(self, *arguments):
+            if self.on_gpu and not Session.has_cudnn:
+                raise RuntimeError("Non-zero status code returned while running Conv node.\nCUDNN failure")
+            return super().run(*arguments)
+
+    Session.has_cudnn = False
+    monkeypatch.setattr(onnxruntime, "InferenceSession", Session)
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: [cuda.CUDA, "CPUExecutionProvider"])
+    monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: print("Failed to load libcudnn.so.9"))
+    return Session
+
+
+def test_auto_goes_on_without_a_word_on_stdout_if_cudnn_is_missing(gpu_runtime, capsys):
+    backend, (reason,) = open_backend("auto", load_bundle(shipped_bundle()))
+    assert (backend.name, capsys.readouterr().out) == ("cpu", "")
+    assert re.fullmatch("back end cuda: .*CUDNN failure.*driver 580.*", reason)
+
+
+@pytest.mark.parametrize("kind", ["lite", "paper"])
+def test_a_gpu_that_fails_later_raises_our_error(request, gpu_runtime, kind):
+    gpu_runtime.has_cudnn = True
+    backend = cuda.CudaBackend(
+        load_bundle(shipped_bundle() if kind == "lite" else request.getfixturevalue("paper_bundle"))
+    )
+    gpu_runtime.has_cudnn = False
+    with pytest.raises(CodaError, match="back end cuda"):
+        backend.read_page({})
+
+
+def test_onnx_runtime_without_its_files_is_named_with_its_cure(tmp_path):
+    (tmp_path / "onnxruntime").mkdir()
+    (tmp_path / "onnxruntime" / "__init__.py").touch()
+    result = run(
+        "coda-run", "--demo", "--backend", "cpu", check=False, environment={"PYTHONPATH": str(tmp_path)}
+    )
+    (line,) = result.stderr.splitlines()
+    assert "pip uninstall -y onnxruntime onnxruntime-gpu" in line

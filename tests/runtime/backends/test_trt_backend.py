@@ -143,3 +143,10 @@ def test_the_stand_in_has_the_signatures_of_the_installed_packages():
                     for text in documented
                 ]
                 assert parameters in names, name
+
+
+def test_a_seek_compiles_no_kernels_again(cuda, with_engines):
+    follower = Follower(demo.SCORE, model=with_engines(library="tensorrt_rtx"), backend="trt", pages=[1])
+    compiled = cuda.counts["compilations"]
+    follower.seek(3)
+    assert cuda.counts["compilations"] == compiled == 2

@@ -14,7 +14,8 @@ import torch
 from coda_export.bundling import load_any_checkpoint
 from coda_export.comparing import demo_frames
 from coda_runtime import Follower
-from coda_runtime.backends.cpu import CpuBackend, usable_cores
+from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.cores import usable_cores
 from coda_runtime.errors import file_error
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.paper.front_end import compress

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import onnxruntime
 
-from coda_runtime.backends.cpu import usable_cores
+from coda_runtime.cores import usable_cores
 
 
 def describe_hardware() -> dict[str, str | int]:

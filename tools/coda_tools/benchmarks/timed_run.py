@@ -15,6 +15,7 @@ from coda_runtime.audio.pacing import in_blocks_of, paced
 from coda_runtime.backends import open_backend
 from coda_runtime.backends.interface import Backend, Stream, Tensors
 from coda_runtime.errors import CodaError, file_error
+from coda_runtime.following.read_score import ReadScore
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.position import Estimate
 from coda_runtime.rendition import Rendition
@@ -66,7 +67,9 @@ class TimedRun:
         self.backend = _TimedBackend(opened)
         clock = [time.perf_counter()]
         pages = analyse_pages(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
-        self._score = bundle.description.encode_score(pages, self.backend)
+        read = ReadScore(bundle.description.page_sha256)
+        arrays = bundle.description.read_pages(read.noting(pages), self.backend)
+        self._score = bundle.description.encoded_score(read.systems, arrays, self.backend)
         if not self._score.bars:
             raise file_error(job.score, "no notes found in its staves")
         self.model_load, self.pages = clock[0] - self._began, np.diff(clock)

@@ -1,18 +1,19 @@
-"""Random piano music, dense in what real scores have too seldom to learn from. It is for the eye only."""
+"""Random music on two staves, dense in what real scores have too seldom. It is for the eye."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from coda_training.models.lite.notation import BASS, TREBLE
+from coda_training.models.lite.notation import BASS, OCTAVE, PRINTED_CLEFS, TREBLE
 
 QUARTER = 24  # ticks
-METRES = ((2, 4), (3, 4), (4, 4), (4, 4), (3, 8), (6, 8), (9, 8), (3, 2))
+METRES = ((2, 4), (3, 4), (4, 4), (4, 4), (3, 8), (6, 8), (9, 8), (3, 2), (2, 2), (12, 8), (5, 4))
 # Ways to fill a beat. Notes of 4 and 8 ticks are tuplets.
 SIMPLE_BEATS = ((24,), (24,), (12, 12), (12, 12), (6,) * 4, (18, 6), (12, 6, 6), (8,) * 3, (4,) * 6, (3,) * 8)
 DOTTED_BEATS = ((36,), (24, 12), (12,) * 3, (12,) * 3, (6,) * 6, (18, 6, 12))
 LONG_NOTES = (48, 72, 96)
 OCTAVE_SIGN_SHARES = (0.05, 0.01)  # of each staff's bars, in which one begins
+PIANO_SHARE = 0.35  # of pieces; the others have any clefs
 SHARPS = (3, 0, 4, 1, 5, 2, 6)  # letters from C, in the order of a key signature
 
 
@@ -43,6 +44,7 @@ Beam = list[Chord]  # the chords of one beat
 class Bar:
     metre: tuple[int, int]
     sharps: int  # negative for flats
+    clefs: tuple[int, int]  # as it begins
     octave_shifts: tuple[int, int]  # of each staff, in steps
     voices: dict[tuple[int, int], list[Beam]] = field(default_factory=dict)  # by staff and voice
 
@@ -52,7 +54,8 @@ class Bar:
 
 
 def compose(bar_count: int, rng: np.random.Generator) -> list[Bar]:
-    hands = [_Hand(0, rng), _Hand(1, rng)]
+    clefs = (TREBLE, BASS) if rng.random() < PIANO_SHARE else tuple(rng.permutation(PRINTED_CLEFS).tolist())
+    hands = [_Hand(0, clefs, rng), _Hand(1, clefs, rng)]
     metre, sharps = METRES[rng.integers(len(METRES))], int(rng.integers(-7, 8))
     chromatic, bars = rng.choice([0.05, 0.15, 0.3]), []
     for _ in range(bar_count):
@@ -62,7 +65,9 @@ def compose(bar_count: int, rng: np.random.Generator) -> list[Bar]:
             metre = METRES[rng.integers(len(METRES))]
         for hand in hands:
             hand.begin_bar()
-        bar = Bar(metre, sharps, (hands[0].octave_shift, hands[1].octave_shift))
+        bar = Bar(
+            metre, sharps, (hands[0].clef, hands[1].clef), (hands[0].octave_shift, hands[1].octave_shift)
+        )
         for hand, other in zip(hands, hands[::-1], strict=True):
             hand.fill(bar, other)
         _spell(bar, chromatic, rng)
@@ -73,9 +78,9 @@ def compose(bar_count: int, rng: np.random.Generator) -> list[Bar]:
 class _Hand:
     """Wanders over one staff, and keeps a texture for a few bars."""
 
-    def __init__(self, staff: int, rng: np.random.Generator) -> None:
-        self._staff, self._rng = staff, rng
-        self.clef, self.octave_shift = (TREBLE, BASS)[staff], 0
+    def __init__(self, staff: int, clefs: tuple[int, ...], rng: np.random.Generator) -> None:
+        self._staff, self._clefs, self._rng = staff, clefs, rng
+        self.clef, self.octave_shift = clefs[staff], 0
         self._changes_clef = False
         self._height = 0  # steps above the middle line
         self._latest: dict[int, Chord] = {}  # of each voice
@@ -86,17 +91,18 @@ class _Hand:
         self._pattern, self._voices = int(rng.integers(1000)), 1 + (rng.random() < 0.25)
         self._thickness, self._reach = rng.choice([1, 1, 1, 2, 3, 4]), rng.choice([1, 2, 5])
         self._ties, self._long_notes = rng.choice([0.01, 0.08, 0.4]), rng.choice([0.03, 0.15, 0.7])
+        self._rests = rng.choice([0.05, 0.12, 0.4])
 
     def begin_bar(self) -> None:
         rng, before = self._rng, self.octave_shift
         if rng.random() < 0.45:
             self._new_texture()
-        outward = 7 if self.clef == TREBLE else -7
+        outward = OCTAVE if self.clef == TREBLE else -OCTAVE
         at_home = self.clef == (TREBLE, BASS)[self._staff]
         self.octave_shift = outward * (
             at_home and rng.random() < (0.55 if before else OCTAVE_SIGN_SHARES[self._staff])
         )
-        self._changes_clef = not self.octave_shift and rng.random() < (0.15 if at_home else 0.4)
+        self._changes_clef = not self.octave_shift and rng.random() < (0.15 if at_home else 0.3)
         if self.octave_shift != before:
             self._latest.clear()
 
@@ -110,7 +116,7 @@ class _Hand:
             change_at = rng.integers(len(rhythm)) if self._changes_clef else None
             for index, lengths in enumerate(rhythm):
                 if index == change_at:
-                    self.clef = TREBLE + BASS - self.clef
+                    self.clef = int(rng.choice([clef for clef in self._clefs if clef != self.clef]))
                     self._latest.clear()
                 beam = self._beam(tick, lengths, voice, lift=(voices - 1) * (3 - 7 * voice))
                 if index == change_at:
@@ -148,7 +154,7 @@ class _Hand:
                 heads = [Head(head.step, tied_from=head) for head in held] or heads
                 for head in held:
                     head.tied_on = True
-            elif index == 0 and not beam and rng.random() < 0.12:
+            elif len(beam) == index and rng.random() < self._rests * (0.2 if index else 1):
                 heads = []
             beam.append(Chord(tick, ticks, self._staff, heads))
             tick += ticks
@@ -158,8 +164,8 @@ class _Hand:
     def _heads(self, count: int, lift: int) -> list[Head]:
         rng = self._rng
         self._height = int(np.clip(round(0.93 * self._height + rng.normal(0, self._reach)), -11, 11))
-        if self.octave_shift:  # near the staff, so that the sign is too
-            self._height = int(np.clip(self._height, *((0, 7) if self.octave_shift > 0 else (-6, 0))))
+        if self.octave_shift:  # near enough to the staff for the sign to be in its strip
+            self._height = int(np.clip(self._height, *((0, 10) if self.octave_shift > 0 else (-9, 0))))
         gaps = rng.choice([1, 2, 2, 2, 3, 4, 7 if count == 2 else 2], count)
         shape = gaps.cumsum() - gaps[0]
         heights = self._height + lift + shape[shape <= 9] - int(min(shape[-1], 9)) // 2

@@ -21,6 +21,21 @@ class WrittenNote:
     beats: float
     tied: bool
 
+    @property
+    def step(self) -> int:
+        return diatonic_step(
+            self.element.findtext("pitch/step", ""), self.element.findtext("pitch/octave", "")
+        )
+
+    @property
+    def trilled(self) -> bool:
+        """Whether a sign asks for it to be struck again and again."""
+        return any(sign.tag in ("trill-mark", "tremolo") for sign in self.element.iterfind(".//ornaments/*"))
+
+
+def diatonic_step(letter: str, octave: str) -> int:
+    return 7 * int(octave) + list(SEMITONES).index(letter.lower())
+
 
 def read_musicxml(source: Path) -> ET.Element:
     try:

@@ -5,9 +5,10 @@ import xml.etree.ElementTree as ET
 import numpy as np
 
 from coda_tools.engraving.composing import QUARTER, Bar, Beam, Chord, Head
-from coda_training.models.lite.notation import BASS, TREBLE
+from coda_training.models.lite.notation import ALTO, BASS, OCTAVE, TENOR, TREBLE
 
 VALUES = {3: "32nd", 4: "16th", 6: "16th", 8: "eighth", 12: "eighth", 24: "quarter", 48: "half", 96: "whole"}
+CLEF_SIGNS = {TREBLE: "G2", BASS: "F4", ALTO: "C3", TENOR: "C4", TREBLE - OCTAVE: "G2"}  # and their lines
 DOTTED, TUPLETS = (18, 36, 72), (4, 8)  # ticks
 ACCIDENTALS = {-2: "flat-flat", -1: "flat", 0: "natural", 1: "sharp", 2: "double-sharp"}
 # A path under <notations>, and the share of chords that have it in a piece that uses it.
@@ -17,7 +18,7 @@ MARKS = {
     "articulations/accent": 0.08,
     "articulations/tenuto": 0.08,
     "technical/fingering": 0.3,
-    "ornaments/trill-mark": 0.02,
+    "ornaments/trill-mark": 0.05,
     "ornaments/turn": 0.02,
     "ornaments/inverted-mordent": 0.02,
     "fermata": 0.01,
@@ -70,14 +71,16 @@ def _attributes(measure: ET.Element, bar: Bar, before: Bar | None) -> None:
         _add(time, "beat-type", bar.metre[1])
     if not before:
         _add(attributes, "staves", 2)
-        _clef(attributes, 0, TREBLE)
-        _clef(attributes, 1, BASS)
+        for staff, clef in enumerate(bar.clefs):
+            _clef(attributes, staff, clef)
 
 
 def _clef(attributes: ET.Element, staff: int, clef: int) -> None:
     element = _add(attributes, "clef", number=str(staff + 1))
-    _add(element, "sign", "G" if clef == TREBLE else "F")
-    _add(element, "line", 2 if clef == TREBLE else 4)
+    _add(element, "sign", CLEF_SIGNS[clef][0])
+    _add(element, "line", CLEF_SIGNS[clef][1])
+    if clef == TREBLE - OCTAVE:
+        _add(element, "clef-octave-change", -1)
 
 
 def _direction(measure: ET.Element, staff: int, path: str, **attributes: str) -> None:
@@ -153,5 +156,5 @@ def _mark(notes: list[ET.Element], marks: dict[str, float], slur: str, rng: np.r
         for path, share in marks.items():
             if rng.random() < share:
                 _add(note[-1], path, rng.integers(1, 6) if path.endswith("fingering") else None)
-        if note.findtext("type") in ("quarter", "half") and rng.random() < 0.03:
-            _add(note[-1], "ornaments/tremolo", rng.integers(1, 3), type="single")
+        if note.findtext("type") in ("quarter", "half") and rng.random() < 0.05:
+            _add(note[-1], "ornaments/tremolo", rng.integers(1, 4), type="single")

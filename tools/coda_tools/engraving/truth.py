@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from coda_training.data.corpus import UNKNOWN
+
 VERSION = 1
-NOTE_FIELDS = ("bar", "x", "y", "pitch", "beat", "beats", "tied")
+NOTE_FIELDS = ("bar", "x", "y", "pitch", "beat", "beats", "tied", "step", "trilled")
 BOX_MARGIN = 3  # staff spaces that a box reaches above and below its staves
 
 
@@ -38,12 +40,19 @@ class Truth:
         self.bars.append(place | {"opens_repeat": opens_repeat, "closes_repeat": closes_repeat} | signs)
 
     def add_head(
-        self, bar: int, x: float, y: float, pitch: int, beat: float, beats: float, tied: bool
+        self,
+        bar: int,
+        centre: Sequence[float],
+        pitch: int,
+        beat: float,
+        beats: float,
+        tied: bool,
+        step: int = UNKNOWN,
+        trilled: int = UNKNOWN,
     ) -> None:
-        """A negative `bar` counts back from the latest."""
-        self.notes.append(
-            [bar % len(self.bars), *_rounded(x, y), pitch, round(beat, 5), round(beats, 5), int(tied)]
-        )
+        """A negative `bar` counts back from the latest. `step` is diatonic, from C0."""
+        timing = round(beat, 5), round(beats, 5), int(tied)
+        self.notes.append([bar % len(self.bars), *_rounded(*centre), pitch, *timing, step, int(trilled)])
 
     def to_json(self) -> dict[str, Any]:
         ends = [bar["beat"] for bar in self.bars[1:]] + [self.end_beat]

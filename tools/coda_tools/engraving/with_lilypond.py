@@ -96,4 +96,4 @@ def _add_system(truth: Truth, page: int, system: _ProbedSystem) -> None:
     for x0, y0, x1, y1, beat, grace, length, pitch, tied in system.heads:
         bar = first_bar + min(max(bisect.bisect_right(beats, beat) - 1, 0), len(beats) - 2)
         played = (beat + offset + grace / GRACE_SPEED, length / GRACE_SPEED if grace else length)
-        truth.add_head(bar, (x0 + x1) / 2, (y0 + y1) / 2, int(pitch), *played, bool(tied))
+        truth.add_head(bar, ((x0 + x1) / 2, (y0 + y1) / 2), int(pitch), *played, bool(tied))

@@ -156,7 +156,8 @@ def _truth(
         )
         for note in notes:
             if centre := heads.get(note.element.attrib["color"]):
-                truth.add_head(-1, *centre, note.pitch, truth.end_beat + note.beat, note.beats, note.tied)
+                timing = truth.end_beat + note.beat, note.beats, note.tied
+                truth.add_head(-1, centre, note.pitch, *timing, note.step, note.trilled)
         truth.end_beat += beats
     return truth
 

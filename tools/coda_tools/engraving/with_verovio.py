@@ -10,7 +10,7 @@ import verovio
 from coda_runtime.errors import file_error
 from coda_tools.engraving.drawing import SVG, numbers_in, write_pdf
 from coda_tools.engraving.editing import MEI, XML_ID, add_fingerings, add_octave_signs
-from coda_tools.engraving.musicxml import SEMITONES
+from coda_tools.engraving.musicxml import SEMITONES, diatonic_step
 from coda_tools.engraving.truth import Truth
 
 FONTS = {"Leipzig": 0.3, "Bravura": 0.25, "Leland": 0.2, "Gootville": 0.18, "Petaluma": 0.07}
@@ -86,6 +86,9 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
         names = [note.get(XML_ID) for note in chord.iter(f"{MEI}note") if note.get(XML_ID) in starts]
         starts |= dict.fromkeys(names, min((starts[name] for name in names), default=0))
     endings = {next(ending.iter(f"{MEI}measure"), None) for ending in music.iter(f"{MEI}ending")}
+    ornaments = [written.get(trill.get("startid", "")[1:]) for trill in music.iter(f"{MEI}trill")]
+    ornaments += [*music.iter(f"{MEI}bTrem"), *music.iter(f"{MEI}fTrem")]
+    trilled = {note for each in ornaments if each is not None for note in each.iter(f"{MEI}note")}
     before = None  # the right bar line of the bar before
     truth = Truth(bpm=timemap[0].get("tempo", 120), end_beat=timemap[-1]["qstamp"])
     for page, svg in enumerate(pages):
@@ -112,9 +115,9 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
                     name, place = note.get("id"), _head_centre(note)
                     if place is not None and name in starts and written[name].get("pname"):
                         beats = ends.get(name, starts[name]) - starts[name]
-                        truth.add_head(
-                            -1, place[0], place[1], _pitch(written[name]), starts[name], beats, name in tied
-                        )
+                        pitch, step = _pitch_and_step(written[name])
+                        timing = starts[name], beats, name in tied
+                        truth.add_head(-1, place.tolist(), pitch, *timing, step, written[name] in trilled)
     return truth
 
 
@@ -135,11 +138,10 @@ def _head_centre(note: ET.Element) -> np.ndarray | None:
     return _on_page([x + scale * (WHOLE_NOTE_WIDTH if whole else HEAD_WIDTH) / 2, y])
 
 
-def _pitch(note: ET.Element) -> int:
+def _pitch_and_step(note: ET.Element) -> tuple[int, int]:
     marks = [
         element.get(key) for key in ("accid.ges", "accid") for element in note.iter() if element.get(key)
     ]
-    octave = int(note.get("oct.ges") or note.attrib["oct"])
-    return (
-        12 * (octave + 1) + SEMITONES[note.attrib["pname"]] + ACCIDENTALS.get(str(marks[:1] and marks[0]), 0)
-    )
+    letter, octave = note.attrib["pname"], note.get("oct.ges") or note.attrib["oct"]
+    alteration = ACCIDENTALS.get(str(marks[:1] and marks[0]), 0)
+    return 12 * (int(octave) + 1) + SEMITONES[letter] + alteration, diatonic_step(letter, octave)

@@ -53,6 +53,10 @@ def evaluate(
     no_break_mode: Annotated[
         bool, typer.Option("--no-break-mode", help="Treat silence like any sound.")
     ] = False,
+    offline: Annotated[bool, typer.Option("--offline", help="Align with the whole take known.")] = False,
+    from_midi: Annotated[
+        bool, typer.Option("--from-midi", help="Follow a performance.mid as MIDI, and not its sound.")
+    ] = False,
     layout_only: Annotated[
         bool, typer.Option("--layout-only", help="Measure only the layout, which needs no playing.")
     ] = False,
@@ -93,6 +97,8 @@ def evaluate(
         model,
         not no_break_mode,
         (*pieces.values(),),
+        offline,
+        from_midi,
     )
 
     followed = in_parallel(partial(follow_piece, trial), list(pieces.values()), jobs, "Following")

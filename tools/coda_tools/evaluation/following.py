@@ -20,6 +20,7 @@ from coda_tools.evaluation.measures import (
     trust_measures,
 )
 from coda_tools.evaluation.misreadings import MISREADINGS, layout_file
+from coda_tools.evaluation.musical_time import beat_measures, foresight_measures, label_measures
 from coda_tools.evaluation.notation import Order
 from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import RATE, Take
@@ -38,6 +39,8 @@ class Trial:
     model: Path | None = None
     break_mode: bool = True
     pieces: tuple[Path, ...] = ()  # each is the wrong music of the one before
+    offline: bool = False
+    from_midi: bool = False
 
     def takes(self, piece: Path) -> Iterator[tuple[str, Take]]:
         """The piece as printed, and then in each benchmark that it has a part in."""
@@ -60,7 +63,9 @@ class Trial:
         return np.random.default_rng([self.seed, zlib.crc32(f"{purpose} {piece_name(piece)}".encode())])
 
     def _source(self, piece: Path) -> Source:
-        source = load_source(piece, self.soundfont, self._rng("roughness", piece) if self.roughly else None)
+        source = load_source(
+            piece, self.soundfont, self._rng("roughness", piece) if self.roughly else None, self.from_midi
+        )
         if self.orders is None:
             return replace(source, order=source.notation.signed_order if source.notation else None)
         order, bars = self.orders.get(piece_name(piece)), len(source.take.pages.bar_system)
@@ -94,16 +99,21 @@ def follow_piece(trial: Trial, piece: Path) -> dict[str, Result]:
                 continue
             with layout_file(spoiled) as layout:
                 read = Score(take.score, model=trial.model, layout=layout)
-        follower = Follower(read, break_mode=trial.break_mode)
-        positions = (
-            follower.follow(take.audio) if isinstance(take.audio, Path) else follower.push(take.audio, RATE)
-        )
-        track = Placed.of(list(positions), take.pages)
-        pooled = trust_measures(take, track)
+        played = take.audio if isinstance(take.audio, Path) else (take.audio, RATE)
+        if trial.offline:
+            positions = read.align(played, break_mode=trial.break_mode)
+        else:
+            positions = list(Follower(read, break_mode=trial.break_mode).follow(played))
+        track = Placed.of(positions, take.pages)
+        pooled = trust_measures(take, track) | foresight_measures(take, positions, read.systems)
         if kind == AS_PRINTED:
             pooled |= take.pages.check_layout(score.systems)
         elif kind in JUMP_KINDS:
             pooled |= jump_measures(take, track, bar_starts)
-        averaged = frame_measures(take, track) | onset_measures(take, track)
+        averaged = (
+            frame_measures(take, track) | onset_measures(take, track) | label_measures(take, positions, track)
+        )
+        if kind == AS_PRINTED:
+            averaged |= beat_measures(take, positions, track)
         results[kind] = Result(replace(take, audio=np.zeros(0)), track, averaged, pooled)
     return results

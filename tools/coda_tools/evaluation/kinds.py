@@ -7,7 +7,18 @@ AS_PRINTED, WRONG_MUSIC, ALL = "as printed", "wrong-music", "all"
 JUMP_KINDS = ("repeat", "random", "seamless", "practice")
 WAY_KINDS = (
     *("right-hand", "left-hand", "hands-in-turn", "semitone-down", "tone-up", "a-430"),
-    *("beginner", "flourishes", "metronome", "hall", "harpsichord", "organ", WRONG_MUSIC),
+    *(
+        "beginner",
+        "flourishes",
+        "metronome",
+        "hall",
+        "harpsichord",
+        "organ",
+        "flute",
+        "cello",
+        "choir",
+        WRONG_MUSIC,
+    ),
     *("no-repeat-signs", "missing-staff", "missing-system", "missing-page"),
 )
 

@@ -39,7 +39,7 @@ class Notation:
             written = np.rec.fromarrays(
                 [start, end - start, pitch], [("beat", float), ("beats", float), ("pitch", float)]
             )
-            played, onset_times, _ = perform(written, self.roughness, pace=1)
+            played, onset_times, *_ = perform(written, self.roughness, pace=1)
             start = onset_times[np.unique(start, return_inverse=True)[1]]
             dry = synthesise(played, self.soundfont, RATE, reverb=False, program=self.program)
             audio = record(dry, RATE, self.roughness)

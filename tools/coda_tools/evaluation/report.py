@@ -23,6 +23,7 @@ FOLLOWING = {
     "pages_with_right_systems": "layout: systems",
     "systems_with_right_bars": "layout: bars",
 }
+MUSICAL = {"labels": "labels", "beat": "beat", "tempo": "tempo", "foresight": "fore- sight"}
 PAPER = dict(zip(TABLE_1, ("0.05 s", "0.1 s", "0.5 s", "1 s", "5 s", "bar", "system"), strict=True))
 JUMPS = {
     "found": "found",
@@ -92,6 +93,8 @@ def tables(report: dict[str, Any]) -> Iterator[Table]:
         yield _table("Layout", LAYOUT, report)
         return
     yield _table("As printed", FOLLOWING, report)
+    if report["total"].keys() & {"labels", "beat"}:
+        yield _table("Musical time", MUSICAL, report)
     if TABLE_1[0] in report["total"]:
         yield _table("The paper's Table 1: onsets within, and frames", PAPER, report)
     for kind, section in report["jumps"].items():

@@ -10,7 +10,15 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_json
 from coda_tools.evaluation.notation import Notation, Order, read_notation
 from coda_tools.evaluation.page_truth import PageTruth
-from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE, UNJUDGED, Take, bars_of_onsets, merge_onsets
+from coda_tools.evaluation.takes import (
+    BEAT,
+    FRAMES_PER_SECOND,
+    RATE,
+    UNJUDGED,
+    Take,
+    bars_of_onsets,
+    merge_onsets,
+)
 from coda_training.data.fluidsynth import render_midi
 from coda_training.data.msmd import read_msmd
 
@@ -39,14 +47,19 @@ def find_pieces(data: Path) -> list[Path]:
     return pieces
 
 
-def load_source(piece: Path, soundfont: Path, roughness: np.random.Generator | None = None) -> Source:
-    """A piece that has no recording is played on `soundfont`; an engraved one roughly, given `roughness`."""
+def load_source(
+    piece: Path, soundfont: Path, roughness: np.random.Generator | None = None, from_midi: bool = False
+) -> Source:
+    """A piece that has no recording is played on `soundfont`; an engraved one roughly, given `roughness`.
+
+    `from_midi` leaves a MIDI performance as it is.
+    """
     if piece.is_file():
         return Source(piece, soundfont, _msmd_take(piece))
     truth = read_json(piece / "truth.json")
     try:
         if "notes" not in truth:
-            return Source(piece, soundfont, _labelled_take(piece, truth, soundfont))
+            return Source(piece, soundfont, _labelled_take(piece, truth, None if from_midi else soundfont))
         notation = read_notation(piece, truth["bars"], soundfont, roughness)
         return Source(piece, soundfont, notation.play(notation.notes), notation)
     except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -74,12 +87,16 @@ def score_in(folder: Path) -> Path:
     return _first(folder, "score.*", "*.npz") or folder
 
 
-def _labelled_take(folder: Path, truth: Any, soundfont: Path) -> Take:
+def _labelled_take(folder: Path, truth: Any, soundfont: Path | None) -> Take:
     audio: Path | np.ndarray | None = _first(folder, "audio.*", "*.wav")
     if audio is None:
         if not (folder / "performance.mid").exists():
             raise file_error(folder, "has no recording and no performance.mid")
-        audio = render_midi(folder / "performance.mid", soundfont, RATE)
+        audio = (
+            render_midi(folder / "performance.mid", soundfont, RATE)
+            if soundfont
+            else folder / "performance.mid"
+        )
     pages = labelled_pages(truth)
     times = np.arange(int(truth["end"] * FRAMES_PER_SECOND)) / FRAMES_PER_SECOND
     played = np.searchsorted([entry["time"] for entry in truth["bar_times"]], times, side="right")
@@ -91,7 +108,17 @@ def _labelled_take(folder: Path, truth: Any, soundfont: Path) -> Take:
     if "onsets" not in truth:
         moves = abs(np.diff(places, prepend=np.inf)) > LEAST_STEP
         time, places = time[moves], places[moves]
-    return Take(score_in(folder), audio, pages, bars, merge_onsets(time, pages.bar_at(places), places))
+    return Take(
+        score_in(folder),
+        audio,
+        pages,
+        bars,
+        merge_onsets(time, pages.bar_at(places), places),
+        labels=tuple((bar["piece"] + 1, bar["label"]) for bar in truth["bars"] if "label" in bar),
+        beats=np.array(
+            [(each["time"], each["bar"], each["beat"]) for each in truth.get("beat_times", [])], BEAT
+        ),
+    )
 
 
 def _first(folder: Path, *patterns: str) -> Path | None:

@@ -14,6 +14,7 @@ from coda_tools.evaluation.page_truth import PageTruth
 
 RATE, HOP, FRAMES_PER_SECOND = FrontEnd().rate, FrontEnd().hop, FrontEnd().frames_per_second
 ONSET = np.dtype([("frame", int), ("bar", int), ("place", float)])
+BEAT = np.dtype([("time", float), ("bar", int), ("beat", float)])  # quarter notes since the bar's start
 UNJUDGED, OTHER_MUSIC = -1, -1000  # in place of a true bar
 AFTER_JUMP = 100  # frames that are looked at
 
@@ -28,6 +29,8 @@ class Take:
     jumps: np.ndarray = field(default_factory=partial(np.zeros, 0, int))  # the first frame after each
     held_at_best: np.ndarray = field(default_factory=partial(np.zeros, 0))  # [jump], where it is known
     misread: Callable[[list[System]], list[System]] | None = None  # spoils the layout that is found
+    labels: tuple[tuple[int, str], ...] = ()  # [bar]: its piece, from 1, and its label, where they are known
+    beats: np.ndarray = field(default_factory=partial(np.zeros, 0, BEAT))
 
     def bars_throughout(self, frames: int) -> np.ndarray:
         """As the paper has it: frames before the music are in its first bar, and those after in its last."""

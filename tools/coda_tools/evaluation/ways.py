@@ -13,11 +13,12 @@ from coda_tools.evaluation.jumps import samples
 from coda_tools.evaluation.notation import Notation
 from coda_tools.evaluation.sources import Source
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, HOP, OTHER_MUSIC, RATE, UNJUDGED, Take
+from coda_training.data.corpus import RELEASE_EARLY
 from coda_training.data.fluidsynth import render_midi
 
 MINUTE, TURN, STOP = 60, 20, 2  # seconds: of a piece; of each hand, or each piece, in turn; between turns
 FEWEST_NOTES = 8
-HARPSICHORD, CHURCH_ORGAN = 6, 19  # programs
+HARPSICHORD, CHURCH_ORGAN, CELLO, CHOIR, FLUTE = 6, 19, 42, 52, 73  # programs
 FUMBLES, UNEVENNESS, HALT = 1 / 12, 0.15, (0.5, 2.0)  # of chords and notes; in logarithms; seconds
 FLOURISH_EVERY, FLOURISH = 10, (4, 0.09)  # seconds: of the music; of one, and of each of its strokes
 CLICK_HERTZ, CLICK_DECAY = 1500, 0.005  # the second in seconds
@@ -138,6 +139,15 @@ def _on(program: int, notation: Notation, _: np.random.Generator) -> Take:
     return replace(notation, program=program).play(notation.notes)
 
 
+def _one_line(program: int, staff: int, notation: Notation, _: np.random.Generator) -> Take | None:
+    """The top of the upper staff, or the bottom of the lower."""
+    notes = notation.notes[notation.staff == staff]
+    notes = notes[np.lexsort((notes[:, 2] * (1 if staff else -1), notes[:, 0]))]
+    notes = notes[np.diff(notes[:, 0], prepend=-1) > 0]
+    notes[:-1, 1] = np.minimum(notes[:-1, 1], notes[1:, 0] - RELEASE_EARLY)
+    return replace(notation, program=program).play(notes) if len(notes) >= FEWEST_NOTES else None
+
+
 WAYS: dict[str, Way] = {
     "right-hand": partial(_one_hand, 0),
     "left-hand": partial(_one_hand, 1),
@@ -151,4 +161,7 @@ WAYS: dict[str, Way] = {
     "hall": _hall,
     "harpsichord": partial(_on, HARPSICHORD),
     "organ": partial(_on, CHURCH_ORGAN),
+    "flute": partial(_one_line, FLUTE, 0),
+    "cello": partial(_one_line, CELLO, 1),
+    "choir": partial(_on, CHOIR),
 }

@@ -12,25 +12,29 @@ from coda_runtime.audio.attack import onset_is_late
 from coda_runtime.audio.framing import Framer
 from coda_runtime.backends import open_backend
 from coda_runtime.backends.interface import Backend
+from coda_runtime.errors import CodaError
 from coda_runtime.files.writing import replacing
+from coda_runtime.following.read_score import ReadScore
 from coda_runtime.models.bundle import Bundle
-from coda_runtime.models.lite.columns import Columns, read_columns
+from coda_runtime.models.lite.columns import Columns, columns_of
+from coda_runtime.models.lite.decoder.observation import HYPOTHESES
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.events import Events, list_events
 from coda_runtime.models.lite.hearing import Hearing
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.sheet.analysis import analyse_pages
+from coda_runtime.sheet.layout import System
 from coda_tools.evaluation.following import Trial, piece_name
 from coda_tools.evaluation.jumps import samples
 from coda_tools.evaluation.kinds import AS_PRINTED
-from coda_tools.evaluation.misreadings import layout_file
 from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
+VERSION = 2  # of what is kept
 FRAME = np.dtype(
     [
         ("onset", np.float32),
-        ("query", np.float32, (2, TEMPLATE_SIZE)),
-        ("offset", np.float32, 2),
+        ("query", np.float32, (HYPOTHESES, TEMPLATE_SIZE)),
+        ("offset", np.float32, HYPOTHESES),
         ("is_break", bool),
         ("relaxation", float),
         ("onset_is_late", bool),
@@ -68,6 +72,7 @@ def encode_piece(bundle: Bundle, work: Path, task: tuple[Trial, Path]) -> Path:
         model.front_end,
         model.decoder.break_mode,
         trial,
+        VERSION,
         piece,
     )
     index = work / f"{hashlib.sha256(repr(made_from).encode()).hexdigest()[:16]}.pickle"
@@ -88,13 +93,12 @@ def _encode(
     takes = []
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
-            found = read_columns(analyse_pages(take.score), backend, model.strips)
+            found = _read(model, backend, take.score)
         columns, frames_file = found, index.with_suffix(f".{AS_PRINTED if take.misread else kind}.npy")
         if take.misread:
             if (spoiled := take.misread(found.systems)) == found.systems:
                 continue
-            with layout_file(spoiled) as layout:
-                columns = read_columns(analyse_pages(take.score, layout), backend, model.strips)
+            columns = _read(model, backend, take.score, spoiled)
         else:
             np.save(frames_file, _hear(model, backend, take))
         if any(pitches.any() for pitches in columns.pitches) and (take.bars != UNJUDGED).any():
@@ -105,12 +109,22 @@ def _encode(
     return takes
 
 
+def _read(
+    model: LiteDescription, backend: Backend, score: Path, layout: list[System] | None = None
+) -> Columns:
+    read = ReadScore(model.page_sha256)
+    arrays = model.read_pages(read.noting(analyse_pages(score, layout)), backend)
+    return columns_of(read.systems, arrays)
+
+
 def _hear(model: LiteDescription, backend: Backend, take: Take) -> np.ndarray:
     hearing = Hearing(backend, model.front_end, model.decoder.break_mode)
     frames = Framer(model.front_end).push(samples(take), RATE)
     heard = np.zeros(len(frames), FRAME)
     for number, frame in enumerate(frames):
         evidence, relaxation = hearing.encode(frame, hearing.spectrum(frame))
+        if evidence and len(evidence.offset) < HYPOTHESES:
+            raise CodaError("the bundle is of an earlier release: export its checkpoint again")
         heard[number] = (
             *(evidence or (0, 0, 0)),
             not evidence,

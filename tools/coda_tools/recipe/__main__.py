@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
+from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.files.writing import replacing
 from coda_runtime.models.bundle import shipped_bundle
-from coda_runtime.sheet.finder.network import shipped_layout_graph
+from coda_runtime.sheet.finder.network import NETWORKS
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
-from coda_training import SHIPPED_CHECKPOINT, SHIPPED_LAYOUT
+from coda_training import SHIPPED_CHECKPOINT
 from coda_training.cli import Device, MixedPrecision, Workers
 
 app = new_app()
@@ -31,7 +32,7 @@ def make(
 ) -> None:
     """Engrave, train, export and learn the priors. Run the same command again to resume."""
     with needing_extra("recipe"):
-        from coda_tools.recipe.stages import CHECKPOINT, LAYOUT, plan_stages
+        from coda_tools.recipe.stages import CHECKPOINT, plan_stages
 
     options = [f"--device={device.value}", f"--workers={workers}"]
     if mixed_precision is not None:
@@ -43,8 +44,8 @@ def make(
         stage.run()
 
     made = {stages[-1].folder: (shipped_bundle(), SHIPPED_CHECKPOINT)}
-    if chosen.layout:
-        made[output / LAYOUT / "exported"] = (shipped_layout_graph(), SHIPPED_LAYOUT)
+    for network in (network for network in NETWORKS if getattr(chosen, network)):
+        made[output / network / "exported"] = (shipped_graphs(network), SHIPPED_CHECKPOINT.with_stem(network))
     for folder, (graphs, weights) in made.items():
         console.print(f"Done: {folder / 'bundle'}, from the checkpoint {folder / CHECKPOINT}")
         copies = {path: graphs / path.name for path in (folder / "bundle").iterdir()}

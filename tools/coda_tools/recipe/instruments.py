@@ -12,11 +12,12 @@ from coda_runtime.errors import CodaError, file_error
 SOUNDS = (".ogg", ".wav", ".flac", ".mp3")
 
 
-def fetch_notes(packages: Sequence[str], folder: Path) -> None:
-    """Put the packages' sound files into one folder. None of their code is run."""
+def fetch_notes(packages: Sequence[str], apart: bool, folder: Path) -> None:
+    """Put the packages' sound files into the folder, or each `apart`. None of their code is run."""
     if not (npm := shutil.which("npm")):
         raise CodaError("npm: not found; install Node.js, on Debian with `apt install npm`")
-    for package in packages:
+    for number, package in enumerate(packages):
+        (own := folder / f"{number:03}" if apart else folder).mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory() as download:
             command = [npm, "pack", "--ignore-scripts", "--pack-destination", download, "--", package]
             fetched = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -29,4 +30,4 @@ def fetch_notes(packages: Sequence[str], folder: Path) -> None:
                         and member.name.endswith(SOUNDS)
                         and (note := archive.extractfile(member))
                     ):
-                        (folder / Path(member.name).name).write_bytes(note.read())
+                        (own / Path(member.name).name).write_bytes(note.read())

@@ -25,6 +25,7 @@ class Engraving:
 class Instrument:
     name: str
     npm: tuple[str, ...]  # packages of recorded notes, each with its version
+    pianos: bool = True  # then all are layers of one piano; else each is an instrument of its own
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,17 @@ class Recipe:
     priors: Priors
     engrave: tuple[Engraving, ...] = ()
     instruments: tuple[Instrument, ...] = ()
-    layout: tuple[Training, ...] = ()  # stages of the layout network, which no follower depends on
+    layout: tuple[Training, ...] = ()  # stages of the finder's two networks, which no follower depends on
+    numerals: tuple[Training, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.train:
             raise ValueError('"train" must have at least one stage')
-        for stages in (self.engrave, self.instruments, self.train, self.layout):
+        for stages in (self.engrave, self.instruments, self.train, self.layout, self.numerals):
             names = [stage.name for stage in stages]
             if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):
                 raise ValueError('each "name" must be its own, of letters, digits and hyphens')
-        for stage in (*self.train, *self.layout):
+        for stage in (*self.train, *self.layout, *self.numerals):
             unknown = set(stage.extra) - {each.name for each in self.engrave}
             unknown |= set(stage.instruments) - {each.name for each in self.instruments}
             if unknown:

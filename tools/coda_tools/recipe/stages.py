@@ -15,11 +15,11 @@ import tomli_w
 
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.writing import replacing
+from coda_runtime.sheet.finder.network import NETWORKS
 from coda_tools.recipe.instruments import fetch_notes
 from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
 
 BEGUN, DONE = "stage.json", "done"
-LAYOUT = "layout"  # the folder of its stages
 CHECKPOINT = "best.safetensors"
 LEAST_ENGRAVED = 0.9  # share of a stage's pieces; an engraver refuses a few files of any large collection
 
@@ -60,7 +60,9 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
         for each in recipe.engrave
     }
     instruments = {
-        each.name: Stage(run / "instruments" / each.name, asdict(each), partial(fetch_notes, each.npm))
+        each.name: Stage(
+            run / "instruments" / each.name, asdict(each), partial(fetch_notes, each.npm, not each.pianos)
+        )
         for each in recipe.instruments
     }
     yield from (*instruments.values(), *engraved.values())
@@ -70,18 +72,19 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
     def train_and_export(model: str, stages: Sequence[Training], folder: Path) -> list[Stage]:
         trained: list[Stage] = []
         for each in stages:
-            extra, pianos = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
-            needs = [stage.fingerprint for stage in (*extra, *pianos, *trained[-1:])]
+            extra, sounds = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
+            needs = [stage.fingerprint for stage in (*extra, *sounds, *trained[-1:])]
             options = [model, corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
-            work = partial(_train, each, options, pianos, trained[-1].folder if trained else None)
+            work = partial(_train, each, options, sounds, trained[-1].folder if trained else None)
             trained.append(Stage(folder / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
         return [
             *trained,
             Stage(folder / "exported", trained[-1].fingerprint, partial(_export, trained[-1].folder)),
         ]
 
-    if recipe.layout:
-        yield from train_and_export("layout", recipe.layout, run / LAYOUT)
+    for network in NETWORKS:
+        if own := getattr(recipe, network):
+            yield from train_and_export(network, own, run / network)
     *trained, exported = train_and_export("lite", recipe.train, run)
     yield from (*trained, exported)
     pieces = [path for pattern in recipe.priors.data for path in _matching(data, pattern)]
@@ -111,11 +114,13 @@ def _engrave(engraving: Engraving, sources: list[Path], folder: Path) -> None:
 
 
 def _train(
-    training: Training, options: list[object], pianos: list[Stage], before: Path | None, folder: Path
+    training: Training, options: list[object], sounds: list[Stage], before: Path | None, folder: Path
 ) -> None:
     settings = dict(training.settings)
-    if pianos:
-        settings["recorded_pianos"] = [str(stage.folder) for stage in pianos]
+    for stage in sounds:
+        others = sorted(str(each) for each in stage.folder.iterdir() if each.is_dir())
+        kind = "recorded_instruments" if others else "recorded_pianos"
+        settings[kind] = [*settings.get(kind, []), *(others or [str(stage.folder)])]
     if before:
         settings["start_from"] = str(before / CHECKPOINT)
     (folder / "settings.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")

@@ -35,6 +35,10 @@ OTHER_WORDS = """
     Solo Vivace fing. Time line shine Come Copyright Chorus Refrain Do_-_mi_-_ne and_the Piano II sf
     ten. Cello rall. D A
 """
+# Debian's fonts-urw-base35 and fonts-freefont-ttf.
+TEXT_FONTS = ("*/urw-base35/[CPUZ]*.otf", "*/urw-base35/Nimbus[RS]*.otf", "*/freefont/FreeSerif*.ttf")
+
+Font = ImageFont.FreeTypeFont | ImageFont.ImageFont
 
 
 @dataclass(frozen=True)
@@ -46,18 +50,23 @@ class Lettering:
     def draw(self, mark: str | None, space: float, rng: np.random.Generator) -> np.ndarray:
         """The ink of a mark, or for None of other words, beside staves of this space."""
         if mark in GLYPHS and (mark not in WORDS or rng.random() < 0.7):
-            text, font = (
-                GLYPHS[mark],
-                _font(str(rng.choice(MUSIC_FONTS)), round(space * rng.uniform(2.8, 4.6))),
-            )
-        else:
-            text = rng.choice(WORDS[mark]) if mark else _other_words(rng)
-            choices = _font_files(self.text_fonts)
-            font = _font(choices[rng.integers(len(choices))], round(space * rng.uniform(1.9, 2.9)))
-        left, top, right, bottom = map(int, font.getbbox(text))
-        image = Image.new("L", (right - left + 1, bottom - top + 1))
-        ImageDraw.Draw(image).text((-left, -top), text, 255, font)
-        return np.asarray(image)
+            return ink_of(GLYPHS[mark], self.music_font(space * rng.uniform(2.8, 4.6), rng))
+        text = rng.choice(WORDS[mark]) if mark else _other_words(rng)
+        return ink_of(text, self.text_font(space * rng.uniform(1.9, 2.9), rng))
+
+    def music_font(self, size: float, rng: np.random.Generator) -> Font:
+        return _font(str(rng.choice(MUSIC_FONTS)), round(size))
+
+    def text_font(self, size: float, rng: np.random.Generator) -> Font:
+        choices = _font_files(self.text_fonts)
+        return _font(choices[rng.integers(len(choices))], round(size))
+
+
+def ink_of(text: str, font: Font) -> np.ndarray:
+    left, top, right, bottom = map(int, font.getbbox(text))
+    image = Image.new("L", (right - left + 1, bottom - top + 1))
+    ImageDraw.Draw(image).text((-left, -top), text, 255, font)
+    return np.asarray(image)
 
 
 def _other_words(rng: np.random.Generator) -> str:
@@ -70,7 +79,7 @@ def _font_files(patterns: tuple[str, ...]) -> list[Path | None]:
 
 
 @cache
-def _font(font: str | Path | None, size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+def _font(font: str | Path | None, size: int) -> Font:
     if isinstance(font, str):  # Verovio keeps each in a style sheet
         (encoded,) = re.findall(r"base64,([^)]*)", (files("verovio") / "data" / f"{font}.css").read_text())
         return ImageFont.truetype(io.BytesIO(base64.b64decode(encoded)), size)

@@ -1,4 +1,4 @@
-"""A pianist: tempo, touch, pedal, ornaments and slips."""
+"""A performance: tempo, touch, pedal, ornaments and slips."""
 
 from typing import NamedTuple
 
@@ -16,23 +16,31 @@ class Performance(NamedTuple):
     notes: np.ndarray  # rows of (start, end, pitch, velocity), in seconds
     onset_times: np.ndarray  # when each distinct beat was reached
     added_times: np.ndarray  # when an ornament strikes between them
+    written: np.ndarray  # [note]: the index of the written note that it is played for
 
 
-def perform(written: np.ndarray, rng: np.random.Generator, pace: float | None = None) -> Performance:
-    """Play struck notes, in order of time, from time zero. `pace` is seconds for each beat, or random."""
+def perform(
+    written: np.ndarray, rng: np.random.Generator, pace: float | None = None, at_piano: bool = True
+) -> Performance:
+    """Play struck notes, in order of time, from time zero. `pace` is seconds for each beat, or random.
+
+    Other players than pianists have no pedal, are slower, less together, and more often play legato.
+    """
     beats, onset_of = np.unique(written["beat"], return_inverse=True)
     looseness = 0.0 if rng.random() < MACHINE_SHARE else rng.uniform(0.2, 1)
     gaps = np.diff(beats, append=beats[-1] + 4)
-    pace = pace or np.exp(rng.uniform(*np.log(NOTE_GAP))) / np.median(gaps)
+    pace = pace or np.exp(rng.uniform(*np.log(NOTE_GAP))) / np.median(gaps) * (1 if at_piano else 1.4)
     rubato = np.exp(looseness * (rng.normal(0, 0.15, len(gaps)) + _drift(0.04, len(gaps), rng)))
     clock = np.r_[0, np.cumsum((gaps * pace * rubato).clip(0.03, 2.5))]
 
     count, pitch = len(written), written["pitch"].astype(float)
-    start = clock[onset_of] + looseness * abs(rng.normal(0, 0.016, count))
+    start = clock[onset_of] + looseness * abs(rng.normal(0, 0.016 if at_piano else 0.03, count))
     rolled = (rng.random(len(beats)) < 0.04 * looseness)[onset_of]
     start += rolled * (np.arange(count) - np.searchsorted(onset_of, onset_of)) * rng.uniform(0.015, 0.05)
     written_end = np.interp(written["beat"] + written["beats"], np.r_[beats, beats[-1] + 4], clock)
     touch = 1 + looseness * (rng.uniform(-0.7, 0.2) + rng.normal(0, 0.15, count))
+    if not at_piano and rng.random() < 0.7:
+        touch = np.where(rng.random(count) < 0.1, touch, 1)  # but for breaths
     end = start + np.maximum((written_end - start) * touch, 0.04)
 
     highest = np.zeros(len(beats))
@@ -50,10 +58,12 @@ def perform(written: np.ndarray, rng: np.random.Generator, pace: float | None = 
     ornamented &= rng.random(count) < ORNAMENTED_SHARE * looseness
     figures = [ornament(note, rng) for note in notes[ornamented]]
     notes = np.concatenate([notes[played & ~ornamented], *figures])
-    if looseness and rng.random() < 0.55:
+    if at_piano and looseness and rng.random() < 0.55:
         notes[:, 1] = _pedal(notes[:, 1], clock, rng)
     added = np.concatenate([np.zeros(0), *(figure[1:, 0] for figure in figures)])
-    return Performance(notes, np.maximum.accumulate(reached), added)
+    lengths = np.array([len(figure) for figure in figures], int)
+    source = np.r_[np.flatnonzero(played & ~ornamented), np.flatnonzero(ornamented).repeat(lengths)]
+    return Performance(notes, np.maximum.accumulate(reached), added, source)
 
 
 def _drift(step: float, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -13,6 +13,7 @@ from coda_runtime.sheet.layout import Box, Staff, System
 
 VELOCITY = 80
 RELEASE_EARLY = 0.01  # seconds, so that a repeated note is struck again
+UNKNOWN = -1  # a step or a trill that the engraver did not tell
 HEAD = np.dtype(
     [
         ("bar", int),
@@ -22,6 +23,9 @@ HEAD = np.dtype(
         ("beat", float),
         ("beats", float),
         ("tied", bool),
+        ("step", int),  # diatonic, from C0
+        ("trilled", int),  # 1 under a trill or tremolo sign
+        ("staff", int),  # the nearest of its system, from 0
     ]
 )
 
@@ -34,13 +38,16 @@ class Piece:
     bpm: float
     systems: tuple[System, ...]
     bar_system: np.ndarray  # [bar]: index of its system
+    bar_beat: np.ndarray  # [bar + 1]: at which it begins, and at which the last ends
     heads: np.ndarray  # of HEAD, one for each printed note head, in order of time
 
     def struck_notes(self) -> np.ndarray:
         """The heads that are struck, each lengthened by the heads tied to it."""
         notes, struck = self.heads.copy(), np.ones(len(self.heads), bool)
         latest: dict[int, int] = {}
-        for index, (_, _, _, pitch, beat, beats, tied) in enumerate(self.heads.tolist()):
+        for index, (pitch, beat, beats, tied) in enumerate(
+            self.heads[["pitch", "beat", "beats", "tied"]].tolist()
+        ):
             if tied and pitch in latest:
                 held = notes[latest[pitch]]
                 held["beats"] = max(held["beats"], beat + beats - held["beat"])
@@ -92,9 +99,15 @@ def _parse(score: Path, truth: Any, page_sizes: np.ndarray) -> Piece:
         bars = tuple(Box(*bar) for bar in bar_boxes[bar_system == index].tolist())
         systems.append(System(system["page"] + 1, box, bars, staves))
 
-    fields = [truth["note_fields"].index(name) for name in HEAD.names or ()]
-    heads = np.array([tuple(note[field] for field in fields) for note in truth["notes"]], HEAD)
+    unknown = {"step": UNKNOWN, "trilled": UNKNOWN, "staff": 0}
+    notes = (unknown | dict(zip(truth["note_fields"], note, strict=True)) for note in truth["notes"])
+    heads = np.array([tuple(note[name] for name in HEAD.names or ()) for note in notes], HEAD)
     heads["x"] /= sizes[bar_system[heads["bar"]], 0]
     heads["y"] /= sizes[bar_system[heads["bar"]], 1]
+    for index, own in enumerate(systems):
+        middles, inside = np.array([s.middle[0][1] for s in own.staves]), bar_system[heads["bar"]] == index
+        heads["staff"][inside] = np.searchsorted((middles[1:] + middles[:-1]) / 2, heads["y"][inside])
     heads = heads[np.argsort(heads["beat"], kind="stable")]
-    return Piece(score, float(truth["bpm"]), tuple(systems), bar_system, heads)
+    last = truth["bars"][-1]
+    bar_beat = np.array([*(bar["beat"] for bar in truth["bars"]), last["beat"] + last["beats"]], float)
+    return Piece(score, float(truth["bpm"]), tuple(systems), bar_system, bar_beat, heads)

@@ -14,6 +14,7 @@ from coda_runtime.files.reading import read_head
 SOUNDFONTS = Path("/usr/share/sounds/sf2")  # where Debian puts them
 TEST_PIANO = SOUNDFONTS / "TimGM6mb.sf2"
 TEST_PIANO_NAMES = ("timgm6mb", "sf_gmbank")  # the second lists the same samples, at twice the rate
+DRUM_CHANNEL = 9
 TICKS_PER_BEAT = 4800
 TICKS_PER_SECOND = 2 * TICKS_PER_BEAT  # at MIDI's default tempo
 
@@ -27,15 +28,22 @@ def training_soundfont(name: str) -> Path:
 
 
 def synthesise(
-    notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True, program: int = 0
+    notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True, program: int | np.ndarray = 0
 ) -> np.ndarray:
-    """Rows of (start, end, pitch, velocity), in seconds -> mono samples."""
-    events = [(start, int(velocity), int(pitch)) for start, _, pitch, velocity in notes.tolist()]
-    events += [(end, 0, int(pitch)) for _, end, pitch, _ in notes.tolist()]
-    track, tick = mido.MidiTrack([mido.Message("program_change", program=program)]), 0
-    for time, velocity, pitch in sorted(events):
+    """Rows of (start, end, pitch, velocity), in seconds -> mono samples. Each may have its own program."""
+    programs = np.broadcast_to(program, len(notes))
+    channels = np.unique(programs, return_inverse=True)[1] % DRUM_CHANNEL
+    rows = np.column_stack([notes, channels, programs]).tolist()
+    events = [(start, velocity, pitch, *voice) for start, _, pitch, velocity, *voice in rows]
+    events += [(end, 0, pitch, *voice) for _, end, pitch, _, *voice in rows]
+    track, tick, chosen = mido.MidiTrack(), 0, dict[int, int]()
+    for time, *numbers in sorted(events):
+        velocity, pitch, channel, own = map(int, numbers)
+        if velocity and chosen.get(channel) != own:
+            track.append(mido.Message("program_change", channel=channel, program=own))
+            chosen[channel] = own
         wait = round(max(time, 0) * TICKS_PER_SECOND) - tick
-        track.append(mido.Message("note_on", note=pitch, velocity=velocity, time=wait))
+        track.append(mido.Message("note_on", channel=channel, note=pitch, velocity=velocity, time=wait))
         tick += wait
     with tempfile.TemporaryDirectory() as folder:
         midi = Path(folder, "notes.mid")

@@ -27,11 +27,11 @@ class LayoutNetwork(nn.Module):
         super().__init__()
         self.config = config
         fine, middle, coarse = (config.width * factor for factor in (3, 6, 8))
-        self.fine = nn.Sequential(_layer(1, fine, 2 * CELL, CELL), _Residual(fine), _Residual(fine))
-        self.middle = nn.Sequential(_layer(fine, middle, 3, 2), _Residual(middle))
-        self.coarse = nn.Sequential(_layer(middle, coarse, 3, 2), _Residual(coarse, 2), _Residual(coarse, 4))
+        self.fine = nn.Sequential(layer(1, fine, 2 * CELL, CELL), Residual(fine), Residual(fine))
+        self.middle = nn.Sequential(layer(fine, middle, 3, 2), Residual(middle))
+        self.coarse = nn.Sequential(layer(middle, coarse, 3, 2), Residual(coarse, 2), Residual(coarse, 4))
         self.from_coarse, self.from_middle = nn.Conv2d(coarse, middle, 1), nn.Conv2d(middle, fine, 1)
-        self.middle_again, self.fine_again = _Residual(middle), _Residual(fine)
+        self.middle_again, self.fine_again = Residual(middle), Residual(fine)
         self.middle_head, self.fine_head = (nn.Conv2d(level, len(MAPS), 1) for level in (middle, fine))
         self.rarity = nn.Buffer(torch.tensor([RARITY * (name != "space") for name in MAPS]), persistent=False)
 
@@ -43,16 +43,16 @@ class LayoutNetwork(nn.Module):
         return self.fine_head(fine) + _doubled(self.middle_head(middle) + self.rarity[:, None, None])
 
 
-class _Residual(nn.Module):
+class Residual(nn.Module):
     def __init__(self, channels: int, dilation: int = 1) -> None:
         super().__init__()
-        self.layer = _layer(channels, channels, 3, 1, dilation)
+        self.layer = layer(channels, channels, 3, 1, dilation)
 
     def forward(self, x: Tensor) -> Tensor:
         return x + self.layer(x)
 
 
-def _layer(inputs: int, outputs: int, size: int, stride: int, dilation: int = 1) -> nn.Sequential:
+def layer(inputs: int, outputs: int, size: int, stride: int, dilation: int = 1) -> nn.Sequential:
     convolution = nn.Conv2d(
         inputs, outputs, size, stride, dilation * ((size - stride + 1) // 2), dilation, bias=False
     )

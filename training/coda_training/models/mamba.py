@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from typing import NamedTuple
 
 import torch
@@ -46,7 +45,7 @@ class Mamba(nn.Module):
         x, gate = self.in_proj(frames).chunk(2, dim=-1)
         x = F.silu(self.conv1d(F.pad(x.mT, (self.conv1d.kernel_size[0] - 1, 0))).mT)
         interval, write, read = self._select(x)
-        scan = _plain_scan if ssm is not None or not x.is_cuda or _fused_kernel() is None else fused_scan
+        scan = _plain_scan if ssm is not None or not x.is_cuda or fused_kernel() is None else fused_scan
         y, ssm = scan(x, interval, -self.A_log.exp(), write, read, ssm)
         return self.out_proj((y + self.D * x) * F.silu(gate)), ssm
 
@@ -84,7 +83,7 @@ def fused_scan(
     x: Tensor, interval: Tensor, rate: Tensor, write: Tensor, read: Tensor, ssm: Tensor | None
 ) -> tuple[Tensor, Tensor]:
     """mamba-ssm's CUDA kernel, which has time on the last axis and always starts from zero."""
-    kernel = _fused_kernel()
+    kernel = fused_kernel()
     assert kernel is not None
     assert ssm is None
     x, interval, write, read = (series.mT.contiguous() for series in (x, interval, write, read))
@@ -93,7 +92,10 @@ def fused_scan(
 
 
 @cache
-def _fused_kernel() -> Callable[..., tuple[Tensor, Tensor]] | None:
-    if find_spec("mamba_ssm") is None:
+def fused_kernel() -> Callable[..., tuple[Tensor, Tensor]] | None:
+    """None unless it really imports. Its package can be installed without it, or for another PyTorch."""
+    try:
+        interface = import_module("mamba_ssm.ops.selective_scan_interface")
+    except Exception:  # a missing symbol, or Triton failing to find a driver
         return None
-    return import_module("mamba_ssm.ops.selective_scan_interface").selective_scan_fn
+    return interface.selective_scan_fn if getattr(interface, "selective_scan_cuda", None) else None

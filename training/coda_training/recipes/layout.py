@@ -1,6 +1,6 @@
 """The recipe for the layout network."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,15 +13,14 @@ from torch import Tensor, nn
 from coda_runtime.errors import file_error
 from coda_runtime.files.settings import require_positive
 from coda_runtime.sheet.finder.maps import AT_BAR_LINES, MAPS, MARKS
-from coda_training.augmentation.lettering import Lettering
-from coda_training.checkpoint import load_checkpoint
+from coda_training.augmentation.lettering import TEXT_FONTS, Lettering
 from coda_training.data.corpus import piece_folders
 from coda_training.data.layout.crops import UNKNOWN, CropBatch, crop_batch
 from coda_training.data.layout.pages import TruePage, true_pages
 from coda_training.models.layout import LayoutConfig, LayoutNetwork
 from coda_training.recipes.loop import Run, moved
 from coda_training.recipes.machine import Machine
-from coda_training.recipes.muon_recipe import MuonRecipe
+from coda_training.recipes.muon_recipe import MuonRecipe, MuonSettings, first_model
 
 # Of each map's mean loss over the cells where it is known. Those that are nearly all 0 need more.
 WEIGHTS = {
@@ -38,27 +37,15 @@ EXTRA_SHARE = 0.6  # of the crops, as a corpus has only piano music
 
 
 @dataclass(frozen=True)
-class LayoutSettings:
-    seed: int = 0
+class LayoutSettings(MuonSettings):
     steps: int = 9000
-    validate_every: int = 500
-    validation_batches: int = 16
-    start_from: str = ""  # a checkpoint, whose model then takes the place of `model`
     crops: int = 8  # in a step, over all processes
-    learning_rate: float = 4e-3
-    weight_decay: float = 0.03
-    # Patterns in /usr/share/fonts: Debian's fonts-urw-base35 and fonts-freefont-ttf.
-    fonts: tuple[str, ...] = (
-        "*/urw-base35/[CPUZ]*.otf",
-        "*/urw-base35/Nimbus[RS]*.otf",
-        "*/freefont/FreeSerif*.ttf",
-    )
+    fonts: tuple[str, ...] = TEXT_FONTS  # patterns in /usr/share/fonts
     model: LayoutConfig = LayoutConfig()  # noqa: RUF009
 
     def __post_init__(self) -> None:
-        require_positive(self, "steps", "validate_every", "validation_batches", "crops", "learning_rate")
-        if min(self.seed, self.weight_decay) < 0:
-            raise ValueError('"seed" and "weight_decay" cannot be negative')
+        super().__post_init__()
+        require_positive(self, "crops")
 
 
 @dataclass(frozen=True)
@@ -86,8 +73,7 @@ class LayoutRecipe(MuonRecipe):
     def __init__(self, model: LayoutNetwork, train: LayoutData, valid: LayoutData, machine: Machine) -> None:
         settings, rng = train.settings, np.random.default_rng(0)
         model.to(memory_format=torch.channels_last)
-        super().__init__(model, partial(train.batch, machine), settings.steps, settings.validate_every)
-        self.peak_rate, self.weight_decay = settings.learning_rate, settings.weight_decay
+        super().__init__(model, partial(train.batch, machine), settings)
         self.weights = nn.Buffer(torch.tensor([WEIGHTS[name] for name in MAPS]), persistent=False)
         self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
 
@@ -98,9 +84,6 @@ class LayoutRecipe(MuonRecipe):
         known = targets != UNKNOWN
         means = (losses * known).sum(dim=(0, 2, 3)) / (known.sum(dim=(0, 2, 3)) + 10)
         return means @ self.weights, dict(zip(MAPS, means.detach(), strict=True))
-
-    def clip_gradients(self) -> Tensor:
-        return nn.utils.clip_grad_norm_(self.parameters(), 2.0)
 
     def validate(self) -> dict[str, float]:
         """Each map's F-measure, over the cells whose target is 0 or 1."""
@@ -127,13 +110,7 @@ def train_layout(
     progress: Progress,
 ) -> None:
     machine.require_even_shares(crops=settings.crops)
-    torch.manual_seed(settings.seed)
-    model = (
-        load_checkpoint(Path(settings.start_from)) if settings.start_from else LayoutNetwork(settings.model)
-    )
-    if not isinstance(model, LayoutNetwork):
-        raise file_error(settings.start_from, "holds a follower, and not a layout network")
-    settings = replace(settings, model=model.config)
+    model, settings = first_model("layout", settings)
     run = Run(folder, settings, machine)
 
     def load(pieces: Path) -> list[TruePage]:

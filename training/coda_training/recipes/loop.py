@@ -2,10 +2,11 @@
 
 import json
 import pickle
+import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,16 +19,17 @@ from torch.utils.data import DataLoader, Dataset
 from torch.utils.tensorboard import SummaryWriter
 
 from coda_runtime.cli.console import console
+from coda_runtime.cores import in_threads
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
-from coda_training.checkpoint import save_checkpoint, with_todays_names
+from coda_training.checkpoint import grown, save_checkpoint, todays_weights
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.recipe import Recipe
 
 BEST, LAST, LOG, RESUME = "best.safetensors", "last.safetensors", "log.jsonl", "resume.pt"
-RESUME_VERSION = 2
+RESUME_VERSION = 3
 SAVE_EVERY = 250  # steps, and after each validation
 MOST_SKIPPED_STEPS = 8  # between two validations
 
@@ -50,6 +52,15 @@ class _Batches(Dataset):
         return self._make(step)
 
 
+def _made_ahead(make: Callable[[int], Any], steps: range, workers: int) -> Iterable[Any]:
+    """Forked workers share the corpus and the instruments. Spawned ones would each copy them, so none are."""
+    if workers and sys.platform == "linux":
+        return DataLoader(
+            _Batches(make), None, sampler=steps, num_workers=workers, multiprocessing_context="fork"
+        )
+    return in_threads(make, steps, max(workers, 1))
+
+
 class Run:
     """A folder of checkpoints and logs. Open it before loading data, to refuse a mismatch early."""
 
@@ -66,13 +77,17 @@ class Run:
 
     def train(self, recipe: Recipe, progress: Progress, title: str = "Training") -> None:
         machine = self._machine
+        if machine.leads:
+            console.print(machine.describe())
         recipe.to(machine.device)
         shared = DistributedDataParallel(recipe, broadcast_buffers=False) if machine.processes > 1 else recipe
         optimisers = recipe.optimisers()
         if self._saved:
-            recipe.load_state_dict(with_todays_names(self._saved["recipes"][machine.rank]))
+            recipe.load_state_dict(todays_weights(self._saved["recipes"][machine.rank], recipe.state_dict()))
             for optimiser, state in zip(optimisers, self._saved["optimisers"], strict=True):
                 optimiser.load_state_dict(state)
+                for weight, moments in optimiser.state.items():
+                    moments.update({name: grown(moment, weight) for name, moment in moments.items()})
             if machine.leads:
                 console.print(f"{title}: resuming at step {self._record.step}")
 
@@ -99,9 +114,7 @@ class Run:
         """Take the remaining steps, and yield each one's losses."""
         machine, record, device = self._machine, self._record, torch.device(self._machine.device)
         remaining = range(record.step, recipe.steps)
-        for batch in DataLoader(
-            _Batches(recipe.batches), None, sampler=remaining, num_workers=machine.workers
-        ):
+        for batch in _made_ahead(recipe.batches, remaining, machine.workers):
             seed = np.random.SeedSequence([self._settings["seed"], record.step, machine.rank])
             torch.manual_seed(int(seed.generate_state(1)[0]))  # for dropout
             with torch.autocast(device.type, torch.bfloat16, enabled=machine.mixed_precision):

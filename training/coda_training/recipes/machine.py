@@ -11,8 +11,10 @@ import torch
 import torch.distributed as distributed
 
 from coda_runtime.errors import CodaError
+from coda_training.models.mamba import fused_kernel
 
 Value = TypeVar("Value")
+NO_CUDA = "this build has no CUDA, as PyPI's for Windows has not: install one from pytorch.org"
 PATIENCE = timedelta(hours=2)  # the others wait this long while the leader validates
 
 
@@ -28,6 +30,11 @@ class Machine:
     def leads(self) -> bool:
         """Only the leader validates, and reads and writes checkpoints."""
         return self.rank == 0
+
+    def describe(self) -> str:
+        name = torch.cuda.get_device_name(self.device) if self.device != "cpu" else "the CPU"
+        scan = "mamba-ssm's" if self.device != "cpu" and fused_kernel() else "PyTorch's plain"
+        return f"Training on {name} in {'bfloat16' if self.mixed_precision else 'float32'}, with {scan} scan"
 
     def require_even_shares(self, **batch_sizes: int) -> None:
         for name, count in batch_sizes.items():
@@ -46,9 +53,11 @@ class Machine:
 
 @contextmanager
 def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Iterator[Machine]:
-    """`device` is auto, cpu or cuda. Mixed precision is on for a GPU unless it is turned off."""
+    """`device` is auto, cpu or cuda. Mixed precision is on by default where a GPU has bfloat16."""
     if device == "cuda" and not torch.cuda.is_available():
-        raise CodaError("--device cuda: PyTorch finds no GPU")
+        raise CodaError(
+            "--device cuda: PyTorch finds no GPU" + ("" if torch.version.cuda else f"; {NO_CUDA}")
+        )
     on_gpu = device != "cpu" and torch.cuda.is_available()
     rank, processes = int(os.environ.get("RANK", "0")), int(os.environ.get("WORLD_SIZE", "1"))
     device = f"cuda:{os.environ.get('LOCAL_RANK', '0')}" if on_gpu else "cpu"
@@ -57,10 +66,9 @@ def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Ite
     torch.set_flush_denormal(True)  # decayed Mamba states would slow a CPU down
     if processes > 1:
         distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=PATIENCE)
-    try:
-        yield Machine(
-            device, workers, on_gpu if mixed_precision is None else mixed_precision, rank, processes
-        )
-    finally:
-        if processes > 1:
-            distributed.destroy_process_group()
+    if mixed_precision is None:  # a T4, for one, only emulates bfloat16, and slowly
+        mixed_precision = on_gpu and torch.cuda.is_bf16_supported(including_emulation=False)
+    yield Machine(device, workers, mixed_precision, rank, processes)
+    # Not after a failure: under NCCL this would wait for the others, which wait for this process.
+    if processes > 1:
+        distributed.destroy_process_group()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,17 @@ class Engine:
     library: Library
     runtime: Any  # must outlive `plan`
     plan: Any
+    _kept: list[Any] = field(default_factory=list)  # a configuration and its cache, which outlive contexts
+
+    def rtx_config(self, replays: bool) -> Any:
+        """TensorRT for RTX compiles kernels as it runs. Its contexts share them, so a seek compiles none."""
+        if not self._kept:
+            config = self.plan.create_runtime_config()
+            if replays:  # for the same reason, it must capture for itself
+                config.cuda_graph_strategy = self.library.module.CudaGraphStrategy.WHOLE_GRAPH_CAPTURE
+            self._kept.extend([config, config.create_runtime_cache()])
+            config.set_runtime_cache(self._kept[1])
+        return self._kept[0]
 
     def names(self, mode: str) -> list[str]:
         """Of its INPUT or OUTPUT tensors."""
@@ -116,10 +127,8 @@ class Execution:
 
     def _new_context(self, replays: bool) -> Any:
         plan, library = self._engine.plan, self._engine.library
-        if replays and library.name == RTX:  # it compiles kernels as it runs, so it must capture for itself
-            self._config = plan.create_runtime_config()
-            self._config.cuda_graph_strategy = library.module.CudaGraphStrategy.WHOLE_GRAPH_CAPTURE
-            context = plan.create_execution_context(self._config)
+        if library.name == RTX:
+            context = plan.create_execution_context(self._engine.rtx_config(replays))
         else:
             context = plan.create_execution_context()
         self._check(context is not None, "create a context")

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from coda_runtime.errors import CodaError
+from coda_runtime.backends.interface import GPU_NEEDS
+from coda_runtime.errors import CodaError, install_hint
 
 FLOAT_BYTES = 4
-INSTALL = 'in a clone of CODA, run: pip install ".[trt]", or ".[trt-rtx]" for an RTX card'
+INSTALL = f'{install_hint("trt")}, or ".[trt-rtx]" for an RTX card'
 
 
 class Gpu:
@@ -26,9 +27,7 @@ class Gpu:
             properties = self.call("cudaGetDeviceProperties", 0)
         except (CodaError, RuntimeError) as error:  # RuntimeError: a CUDA library is missing
             cause = str(error).splitlines()[0]
-            raise CodaError(
-                f"back end trt: no usable GPU ({cause}); check that nvidia-smi lists one"
-            ) from error
+            raise CodaError(f"back end trt: no usable GPU ({cause}); {GPU_NEEDS}") from error
         self.name = properties.name.decode()
         self.capability = 10 * properties.major + properties.minor
 

@@ -1,136 +1,93 @@
-"""Reading a score into its columns of note heads, in printed order."""
+"""A score as its columns, in printed order and in musical time."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from coda_runtime.backends.interface import Backend
-from coda_runtime.models.lite.headers import Headers
-from coda_runtime.models.lite.strips import StripFormat, cut_strips, shrink
+from coda_runtime.models.interface import Arrays
+from coda_runtime.models.lite.reading import HEADS
+from coda_runtime.models.lite.rhythm import Rhythm, fit_rhythm
 from coda_runtime.models.lite.templates import PITCHES
-from coda_runtime.sheet.analysis import AnalysedPage
-from coda_runtime.sheet.layout import System, bar_systems
+from coda_runtime.sheet.form import Form, read_form
+from coda_runtime.sheet.layout import System, bar_systems, first_bars
 
-LEAST_HEAD = 0.35  # the chance from which a head counts
 LEAST_PITCHES = 0.3  # below this the heads of a column are all tied, and nothing begins
-USUAL_BAR = 4.0  # beats, where no bar was read
-COLUMN = np.dtype([("bar", int), ("x", float), ("y", float), ("beats", float), ("is_place", bool)])
+COLUMN = np.dtype([("bar", "<i4"), *HEADS.descr[1:]])
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Indices start at 0. A bar in which no head was read has one column, with no pitches."""
+    """Indices start at 0. A bar that has no heads, or begins with a rest, has a column with no pitches."""
 
     systems: list[System]
+    form: Form
     pitches: list[np.ndarray]  # for each system, [staff, column, 88]: the chance that a pitch begins
+    sharps: list[np.ndarray]  # for each system, [staff]: of its key, or minus its flats
+    rhythm: Rhythm
     bar_system: np.ndarray  # [bar]
+    bar_beat: np.ndarray  # [bar + 1]: quarter notes from the start
     bar: np.ndarray  # [column], as are the rest
     x: np.ndarray
     y: np.ndarray
+    trilled: np.ndarray  # the chance
     beat: np.ndarray  # quarter notes from the start; one more entry gives the end
-    is_place: np.ndarray  # whether a position can name it: all but those of tied heads
+    is_place: np.ndarray  # whether a position can name it: all but those of tied heads within a bar
 
 
-def read_columns(pages: Iterable[AnalysedPage], backend: Backend, form: StripFormat) -> Columns:
-    systems, all_pitches, parts, bars = list[System](), [], [np.zeros(0, COLUMN)], 0
-    headers = Headers(form)
-    for page in pages:
-        for system in page.systems:
-            read = np.zeros(0, COLUMN), np.zeros((0, 0, PITCHES), np.float32)
-            columns, pitches = _with_empty_bars(
-                system, *(_read_system(page.ink, system, backend, form, headers) if system.staves else read)
-            )
-            columns["bar"] += bars
-            bars += len(system.bars)
-            systems.append(system)
-            parts.append(columns)
-            all_pitches.append(pitches)
-    columns = np.concatenate(parts)
-    bar, x, y, is_place = (columns[name].copy() for name in ("bar", "x", "y", "is_place"))
-    beat = np.r_[0, np.cumsum(_timed(columns["beats"], bar, systems))]
-    return Columns(systems, all_pitches, bar_systems(systems), bar, x, y, beat, is_place)
+def columns_of(systems: list[System], read: Arrays) -> Columns:
+    """From what `read_notes` gives. Raises ValueError or IndexError if that is not of these systems."""
+    boxes, bar_system = np.array([box for system in systems for box in system.bars]), bar_systems(systems)
+    heads = _in_bars(read["heads"].astype(HEADS), systems, boxes)
+    sums = np.bincount(heads["bar"], heads["rest"] + heads["beats"], len(bar_system))
+    rests = _rests(boxes, heads, np.flatnonzero(sums == 0))
+    before = np.searchsorted(heads["bar"], rests["bar"])
+    columns = np.insert(heads, before, rests)
+    has_heads = np.insert(np.ones(len(heads), bool), before, False)
+    bar, x, y, trilled = (columns[name].copy() for name in ("bar", "x", "y", "trilled"))
 
-
-def _with_empty_bars(
-    system: System, columns: np.ndarray, pitches: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Such a bar holds rests, or could not be read. Its beats are left at 0."""
-    empty = np.setdiff1d(np.arange(len(system.bars)), columns["bar"])
-    added = np.array([(bar, *np.round(system.bars[bar].centre, 5), 0, True) for bar in empty], COLUMN)
-    before = np.searchsorted(columns["bar"], empty)
-    return np.insert(columns, before, added), np.insert(pitches, before, 0, axis=1)
-
-
-def _timed(beats: np.ndarray, bar: np.ndarray, systems: list[System]) -> np.ndarray:
-    """An empty bar lasts as long as the usual one, or less if it is too narrow to be a bar at all."""
-    empty = beats == 0
-    if not empty.any():
-        return beats
-    lengths = np.bincount(bar, beats)
-    usual = np.median(lengths[lengths > 0]) if lengths.any() else USUAL_BAR
-    widths = np.array([box.right - box.left for system in systems for box in system.bars])
-    beats = np.where(np.roll(empty, -1), np.minimum(beats, usual), beats)  # or the rest would count twice
-    return np.where(empty, usual * np.minimum(3 * widths[bar] / np.median(widths), 1) ** 2, beats)
-
-
-def _read_system(
-    ink: np.ndarray, system: System, backend: Backend, form: StripFormat, headers: Headers
-) -> tuple[np.ndarray, np.ndarray]:
-    """A COLUMN for each column of heads, tied ones too, and their pitches."""
-    strips, column_x = cut_strips(ink, system.staves, form)
-    lent, added = headers.lend(strips)
-    read = backend.read_page({"strips": np.stack([shrink(strip) for strip in lent])[:, None]})
-    read = {name: values[:, added : added + len(column_x)] for name, values in read.items()}
-    inside = (column_x > system.box.left) & (column_x < system.box.right)
-    heads = read["heads"] * inside  # [staff, column]
-    peaks = _peaks(heads.sum(axis=0), heads.max(axis=0) >= LEAST_HEAD)
-    headers.keep(strips, int(peaks[0]) if len(peaks) else 0)
-    around = (peaks[:, None] + [-1, 0, 1]).clip(0, len(column_x) - 1)
-    near = heads[:, around]  # [staff, peak, 3]
-
-    columns = np.zeros(len(peaks), COLUMN)
-    x = (near * column_x[around]).sum(axis=(0, 2)) / near.sum(axis=(0, 2))
-    boxes = np.array(system.bars)
-    columns["bar"] = np.searchsorted((boxes[:-1, 2] + boxes[1:, 0]) / 2, x)
-    left, top, right, bottom = boxes[columns["bar"]].T
-    columns["x"] = x.round(5).clip(left, right)
-    columns["y"] = np.mean([staff.middle_at(x) for staff in system.staves], axis=0).round(5).clip(top, bottom)
-    pitches = read["struck"][:, around].max(axis=2)
-    columns["is_place"] = pitches.sum(axis=(0, 2)) >= LEAST_PITCHES
-    columns["beats"] = _beats(near.max(axis=2) >= LEAST_HEAD, 2.0 ** read["length"][:, peaks].clip(-5, 4))
-    return columns, pitches
-
-
-def _peaks(height: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """Local maxima, at least three columns apart unless a clear dip parts them."""
-    before, here, after = sliding_window_view(np.pad(height, 1), 3).T
-    peaks: list[int] = []
-    for column in np.flatnonzero((here > before) & (here >= after) & allowed).tolist():
-        close = peaks and column - peaks[-1] == 2
-        if not close or height[column - 1] < 0.6 * min(height[column], height[column - 2]):
-            peaks.append(column)
-        elif height[column] > height[column - 2]:
-            peaks[-1] = column
-    return np.array(peaks, int)
-
-
-def _beats(present: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Merge the staves' own rhythms, [staff, column], into the beats from each column to the next."""
-    count = present.shape[1]
-    beats, remaining = np.zeros(count), np.full(len(present), np.inf)
-    for column in range(count):
-        now = present[:, column]
-        remaining[now] = lengths[now, column]
-        # A staff with a head both here and next says it outright; otherwise the first to move on does.
-        direct = now & present[:, min(column + 1, count - 1)]
-        shortest = remaining[now].min()
-        beats[column] = (
-            remaining[direct].min()
-            if direct.any()
-            else np.clip(remaining.min(), shortest / 4, shortest * 0.75)
+    pitches, staves, used = [], np.array([len(system.staves) for system in systems]), 0
+    for count, own in zip(
+        staves, np.split(has_heads, np.bincount(bar_system[bar]).cumsum()[:-1]), strict=True
+    ):
+        pitches.append(np.zeros((count, len(own), PITCHES), np.float32))
+        pitches[-1][:, own] = read["pitches"][used : (used := used + count * own.sum())].reshape(
+            count, own.sum(), PITCHES
         )
-        remaining -= beats[column]
-        remaining[remaining <= 0] = np.inf
-    return beats
+    sharps = np.split(read["sharps"].reshape(staves.sum()).astype(int), staves.cumsum()[:-1])
+
+    rhythm = fit_rhythm(systems, sums)
+    bar_beat = np.r_[0, rhythm.lengths.cumsum()]
+    beats = columns["beats"] * (rhythm.lengths / np.bincount(bar, columns["beats"]))[bar]
+    beat, opens_bar = np.r_[0, beats.cumsum()], np.diff(bar, prepend=-1) > 0
+    beat[np.r_[opens_bar, True]] = bar_beat  # exactly
+    is_place = opens_bar | (np.concatenate([own.sum(axis=(0, 2)) for own in pitches]) >= LEAST_PITCHES)
+    form = read_form(systems)
+    return Columns(
+        systems, form, pitches, sharps, rhythm, bar_system, bar_beat, bar, x, y, trilled, beat, is_place
+    )
+
+
+def _in_bars(read: np.ndarray, systems: list[System], boxes: np.ndarray) -> np.ndarray:
+    """HEADS -> COLUMN. This is not stored, so that a corrected bar line needs no new reading."""
+    heads = read.astype(COLUMN)
+    each = np.split(read["x"], np.searchsorted(read["system"], range(1, len(systems))))
+    heads["bar"] = np.concatenate(
+        [first + s.bars_at(x) for first, s, x in zip(first_bars(systems), systems, each, strict=False)]
+    )
+    if (np.diff(heads["bar"]) < 0).any() or not (heads["beats"] > 0).all():
+        raise ValueError("the columns are out of order")
+    left, top, right, bottom = boxes[heads["bar"]].T
+    heads["x"], heads["y"] = heads["x"].clip(left, right), heads["y"].clip(top, bottom)
+    heads["rest"] *= np.diff(heads["bar"], prepend=-1) > 0
+    return heads
+
+
+def _rests(boxes: np.ndarray, heads: np.ndarray, empty_bars: np.ndarray) -> np.ndarray:
+    """Halfway to a first head that comes late, and in the middle of a bar that has none."""
+    late, empty = heads[heads["rest"] > 0], np.zeros(len(empty_bars), COLUMN)
+    late["x"], late["beats"], late["trilled"] = (late["x"] + boxes[late["bar"], 0]) / 2, late["rest"], 0
+    empty["bar"], empty["beats"] = empty_bars, 1
+    empty["x"], empty["y"] = (boxes[empty_bars, :2] + boxes[empty_bars, 2:]).T / 2
+    rests = np.sort(np.concatenate([late, empty]), order="bar")
+    rests["x"], rests["y"] = rests["x"].round(5), rests["y"].round(5)
+    return rests

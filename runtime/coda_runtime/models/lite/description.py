@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.interface import Description
-from coda_runtime.models.lite.columns import read_columns
+from coda_runtime.models.interface import Arrays, Description
+from coda_runtime.models.lite.columns import columns_of
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.reading import read_notes
 from coda_runtime.models.lite.strips import StripFormat
 from coda_runtime.models.lite.tracker import LiteScore
 from coda_runtime.sheet.analysis import AnalysedPage
+from coda_runtime.sheet.layout import System
 
 WIDEST_RANGE, MOST_PADDING = 300, 256  # decibels; columns of a strip
 
@@ -37,5 +39,8 @@ class LiteDescription(Description):
     def most_threads(self) -> int:
         return 1
 
-    def encode_score(self, pages: Iterable[AnalysedPage], backend: Backend) -> LiteScore:
-        return LiteScore(read_columns(pages, backend, self.strips), backend, self.front_end, self.decoder)
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
+        return read_notes(pages, backend, self.strips)
+
+    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> LiteScore:
+        return LiteScore(columns_of(systems, read), backend, self.front_end, self.decoder)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coda_runtime.models.lite.columns import LEAST_PITCHES, Columns
+from coda_runtime.models.lite.parts import Part, likely_parts, part_pitches
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE, to_templates
 from coda_runtime.sheet.layout import usual_staves
-
-Part = tuple[int, ...]  # staves that sound together, from 1 at the top
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,11 @@ class Events:
     def __len__(self) -> int:
         return len(self.bar)
 
+    @property
+    def first_accompanied(self) -> int:
+        """That event and all after it are."""
+        return int(self.bounds[-2 if self.parts[-1].accompanied else -1])
+
     def first_from(self) -> np.ndarray:
         """[bar + 1, part]: the first event in or after each bar; where there is none, the part's end."""
         bars = np.arange(len(self.columns.bar_system) + 1)
@@ -35,29 +39,25 @@ class Events:
         return np.column_stack([first + np.searchsorted(self.bar[first:end], bars) for first, end in spans])
 
 
-def _likely_parts(staves: int) -> list[Part]:
-    """All staves; each alone; and all but one, as when a pianist practises a song."""
-    every = tuple(range(1, staves + 1))
-    others = [tuple(staff for staff in every if staff != silent) for silent in every]
-    return [part for part in dict.fromkeys([every, *((staff,) for staff in every), *others]) if part]
-
-
-def list_events(columns: Columns, stated: Part | None = None) -> Events:
-    """Of the stated part, or else of all likely ones. A part without notes is left out."""
-    usual = usual_staves(columns.systems)
+def list_events(columns: Columns, stated: tuple[int, ...] | None = None) -> Events:
+    """Of the stated staves, or else of all likely parts. A part without notes is left out."""
     kept, chosen, beats = [], [np.zeros(0, int)], [np.zeros(0)]
-    templates = [np.zeros((0, TEMPLATE_SIZE), np.float32)]
-    for part in [stated] if stated else _likely_parts(usual):
-        staves = max(usual, *part)
-        pitches = np.concatenate(
-            [own[_sounding(part, staves, len(own))].sum(axis=0) for own in columns.pitches]
-        )
-        if len(begins := np.flatnonzero(pitches.sum(axis=1) >= LEAST_PITCHES)):
+    templates, made = [np.zeros((0, TEMPLATE_SIZE), np.float32)], {}
+    for part in likely_parts(columns, stated):
+        if (alone := part._replace(accompanied=False)) not in made:
+            pitches = part_pitches(columns, alone)
+            begins = np.flatnonzero(pitches.sum(axis=1) >= LEAST_PITCHES)
+            made[alone] = begins, to_templates(pitches[begins].clip(max=1))
+        if len(begins := made[alone][0]):
             kept.append(part)
             chosen.append(begins)
             beats.append(np.diff(columns.beat[np.r_[begins, -1]]))
-            templates.append(to_templates(pitches[begins].clip(max=1)))
-    counts, column = [len(each) for each in chosen], np.concatenate(chosen)
+            templates.append(made[alone][1])
+    counts, column, usual = (
+        [len(each) for each in chosen],
+        np.concatenate(chosen),
+        usual_staves(columns.systems),
+    )
     bar, incomplete = columns.bar[column], np.array([len(own) < usual for own in columns.pitches])
     return Events(
         columns,
@@ -70,14 +70,3 @@ def list_events(columns: Columns, stated: Part | None = None) -> Events:
         np.concatenate(templates),
         incomplete[columns.bar_system[bar]],
     )
-
-
-def _sounding(part: Part, usual: int, count: int) -> list[int]:
-    """Which of a system's `count` staves, from 0. Stretched to the usual number, they overlap the part's."""
-    return [
-        staff
-        for staff in range(count)
-        if any(
-            staff * usual < number * count and (number - 1) * count < (staff + 1) * usual for number in part
-        )
-    ]

@@ -17,18 +17,20 @@ class Headers:
         self._last = np.zeros((0, 0, 0), np.uint8)
 
     def lend(self, strips: np.ndarray) -> tuple[np.ndarray, int]:
-        """Oversampled strips, with a header if they need one, and the columns that this added."""
-        if len(strips) != len(self._last) or self._has_clef(strips):
+        """Strips that have no clef, with the last header if it fits; and the columns that this added."""
+        if len(strips) != len(self._last):
             return strips, 0
         lent = np.concatenate([self._last, strips[:, :, self._form.margin * self._cell :]], axis=2)
         lent = np.pad(lent, ((0, 0), (0, 0), (0, -lent.shape[2] % (self._form.column_multiple * self._cell))))
         return lent, self._last.shape[2] // self._cell - self._form.margin
 
     def keep(self, strips: np.ndarray, first_head: int) -> None:
-        if self._has_clef(strips) and first_head - BEFORE_HEAD > self._form.margin + CLEF_COLUMNS[1]:
+        if first_head - BEFORE_HEAD > self._form.margin + CLEF_COLUMNS[1]:
             self._last = strips[:, :, : (first_head - BEFORE_HEAD) * self._cell]
 
-    def _has_clef(self, strips: np.ndarray) -> bool:
-        first, last = np.add(CLEF_COLUMNS, self._form.margin) * self._cell
-        rows = (self._form.rows // 2 + SPACE_ROWS) * self._cell + self._cell // 2
-        return bool(strips[:, rows, first:last].mean(axis=(1, 2)).max() > 255 * LEAST_CLEF_INK)
+
+def has_clef(strips: np.ndarray, form: StripFormat) -> bool:
+    cell = form.cell * OVERSAMPLING
+    first, last = np.add(CLEF_COLUMNS, form.margin) * cell
+    rows = (form.rows // 2 + SPACE_ROWS) * cell + cell // 2
+    return bool(strips[:, rows, first:last].mean(axis=(1, 2)).max() > 255 * LEAST_CLEF_INK)

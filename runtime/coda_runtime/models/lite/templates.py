@@ -15,8 +15,11 @@ def to_templates(pitches: np.ndarray) -> np.ndarray:
 
     Earlier notes still ring, so they help to tell two equal chords apart.
     """
-    padded = np.pad(pitches, ((RINGING_EVENTS + 1, 0), (0, 0)))
-    before, *earlier = (padded[RINGING_EVENTS - back :][: len(pitches)] for back in range(RINGING_EVENTS + 1))
-    ringing = np.max([chords * RINGING_DECAY**age for age, chords in enumerate(earlier)], axis=0)
-    planes = [pitches, before * (1 - pitches), ringing * (1 - pitches) * (1 - before)]
-    return np.concatenate(planes, axis=1, dtype=np.float32)
+    templates = np.zeros((len(pitches), TEMPLATE_PLANES, PITCHES), np.float32)
+    now, before, ringing = templates.transpose(1, 0, 2)
+    now[:], before[1:] = pitches, pitches[:-1]
+    for age in range(RINGING_EVENTS):
+        np.maximum(ringing[age + 2 :], now[: -age - 2] * RINGING_DECAY**age, out=ringing[age + 2 :])
+    ringing *= (1 - now) * (1 - before)
+    before *= 1 - now
+    return templates.reshape(-1, TEMPLATE_SIZE)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.interface import Description
+from coda_runtime.models.interface import Arrays, Description
 from coda_runtime.models.paper.front_end import PaperFrontEnd
 from coda_runtime.models.paper.settings import PaperDecoderSettings
+from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.models.paper.tracker import PaperScore
 from coda_runtime.sheet.analysis import AnalysedPage
+from coda_runtime.sheet.layout import System
 
 
 @dataclass(frozen=True)
@@ -26,5 +28,16 @@ class PaperDescription(Description):
     def most_threads(self) -> int:
         return 4
 
-    def encode_score(self, pages: Iterable[AnalysedPage], backend: Backend) -> PaperScore:
-        return PaperScore(pages, backend, self.page_size, self.front_end, self.decoder)
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
+        """Each output of the page graph, after the number of its page."""
+        return {
+            f"{page.number}-{name}": features
+            for page in pages
+            if page.systems
+            for name, features in backend.read_page(
+                square_page(page.grey, page.systems, self.page_size).graph_inputs()
+            ).items()
+        }
+
+    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> PaperScore:
+        return PaperScore(systems, read, backend, self.front_end, self.decoder)

@@ -2,24 +2,27 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
+from typing import NoReturn
 
 import numpy as np
 
+from coda_runtime.audio.midi import Keys
 from coda_runtime.backends.interface import Backend, Stream, Tensors
 from coda_runtime.errors import CodaError
 from coda_runtime.models.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
+from coda_runtime.models.interface import Arrays
 from coda_runtime.models.paper.decoder import PageDecoder
 from coda_runtime.models.paper.front_end import PaperFrontEnd, compress
 from coda_runtime.models.paper.settings import PaperDecoderSettings
-from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.models.paper.turning import PageTurner, PageView
 from coda_runtime.position import Estimate, State
 from coda_runtime.rendition import Rendition
-from coda_runtime.sheet.analysis import AnalysedPage
-from coda_runtime.sheet.layout import Box
+from coda_runtime.sheet.layout import Box, System, bar_systems
 
 FIRST_SOUND = 1e-3  # RMS; the network knows no noise, so only near silence counts as waiting
 LONGEST_STEP = 2  # bars; a longer one is a jump
+LIVE_AUDIO_ONLY = "a paper model follows only audio, and only live"
 
 
 @dataclass(frozen=True)
@@ -45,27 +48,33 @@ class _Page:
 
 
 class PaperScore:
+    bar_lengths, uncounted_bars = None, ()
+
     def __init__(
         self,
-        pages: Iterable[AnalysedPage],
+        systems: list[System],
+        read: Arrays,
         backend: Backend,
-        page_size: int,
         front_end: PaperFrontEnd,
         settings: PaperDecoderSettings,
     ) -> None:
         self._backend, self._front_end, self._settings = backend, front_end, settings
         self._pages: list[_Page] = []
-        self.bars = systems = 0
-        for page in pages:
-            if not page.systems:
-                continue
-            square = square_page(page.grey, page.systems, page_size)
-            features = backend.read_page(square.graph_inputs())
-            bars = [bar for system in page.systems for bar in system.bars]
-            self._pages.append(_Page(page.number, systems, self.bars, bars, square.bar_system, features))
-            systems, self.bars = systems + len(page.systems), self.bars + len(bars)
+        self.bars = first_system = 0
+        for number, group in groupby(systems, lambda system: system.page):
+            own, prefix = list(group), f"{number}-"
+            features = {name.removeprefix(prefix): read[name] for name in read if name.startswith(prefix)}
+            if not features:
+                raise KeyError(prefix)
+            bars = [bar for system in own for bar in system.bars]
+            self._pages.append(_Page(number, first_system, self.bars, bars, bar_systems(own), features))
+            first_system, self.bars = first_system + len(own), self.bars + len(bars)
 
-    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "PaperTracker":
+    def tracker(
+        self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
+    ) -> "PaperTracker":
+        if offline:
+            raise CodaError(LIVE_AUDIO_ONLY)
         if stated.staves or stated.transpose:
             raise CodaError("a paper model follows only all staves, at the printed pitch")
         return PaperTracker(
@@ -102,6 +111,12 @@ class PaperTracker:
 
     def front_end(self, frame: np.ndarray) -> np.ndarray:
         return compress(self._front_end.magnitudes(frame[None]))
+
+    def step_keys(self, keys: Keys) -> NoReturn:
+        raise CodaError(LIVE_AUDIO_ONLY)
+
+    def best_path(self) -> NoReturn:
+        raise CodaError(LIVE_AUDIO_ONLY)
 
     def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate:
         gate = self._break_mode

@@ -61,8 +61,9 @@ class Along:
     def has_notes(self, left: float, right: float) -> bool:
         return bool(self._notes[(self.xs > left + self.space) & (self.xs < right - self.space)].any())
 
-    def first_note(self) -> float:
-        return float(self.xs[np.argmax(self._notes & (self.xs > self.left + CLEF_WIDTH * self.space))])
+    def first_note_after(self, left: float, otherwise: float) -> float:
+        """Or `otherwise`, if none comes before that."""
+        return float(self.xs[self._notes & (self.xs > left)].min(initial=otherwise))
 
 
 def chance_of(logit: float | np.ndarray) -> float:
@@ -92,8 +93,8 @@ def _ink_vote(ink: np.ndarray, along: Along, x: float) -> float:
     """Against a line that does not cross every staff, and for one that also runs from staff to staff."""
     staves = [staff for staff in along.staves if staff.left < x < staff.right + along.space] or along.staves
     across = min(coverage(ink, staves, x, staff, staff) for staff in staves)
-    between = max((coverage(ink, staves, x, *pair) for pair in pairwise(staves)), default=0)
-    return INK_VOTE * float(np.interp(across, (0.7, 0.95), (-1, 0)) + (min(across, between) > 0.95))
+    joins = across > 0.95 and any(coverage(ink, staves, x, *pair) > 0.95 for pair in pairwise(staves))
+    return INK_VOTE * float(np.interp(across, (0.7, 0.95), (-1, 0)) + joins)
 
 
 def bar_edges(ink: np.ndarray, along: Along, lines: Sequence[BarLine]) -> list[BarLine]:

@@ -9,14 +9,14 @@ import cv2
 import numpy as np
 
 from coda_runtime.backends import open_backend
-from coda_runtime.backends.graphs import PAGE_GRAPH, Shapes, sha256, shipped_graphs
+from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, Shapes, check_graphs, shipped_graphs
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.reading import read_json, read_versioned_json
 from coda_runtime.sheet.finder.maps import CELL, MAPS, MULTIPLE, SPACE
 from coda_runtime.sheet.finder.scale import usual_space
 
 VERSION = 1
-DESCRIPTION = "model.json"
+NETWORKS = LAYOUT, NUMERALS = "layout", "numerals"  # their kinds, and their shipped folders
 USUAL_PAGE = 160  # staff spaces, as the root of its area
 SCALE_TOLERANCE = 0.2  # in logarithms
 LARGEST_INPUT = 2500  # pixels, as the root of its area
@@ -24,8 +24,8 @@ FEWEST_CELLS = 30  # of staves, to judge their size by
 
 
 @dataclass(frozen=True)
-class LayoutGraph:
-    """To a back end, these are its `Graphs`."""
+class FinderGraph:
+    """The layout or the numerals network. To a back end, these are its `Graphs`."""
 
     folder: Path
     states = ()
@@ -33,23 +33,20 @@ class LayoutGraph:
 
     @cached_property
     def sha256s(self) -> dict[str, str]:
-        expected = read_versioned_json(self.folder / DESCRIPTION, VERSION).get("page_sha256")
-        if sha256(self.folder / PAGE_GRAPH) != expected:
-            raise file_error(self.folder / PAGE_GRAPH, "is damaged: install or export it again")
-        return {PAGE_GRAPH: expected}
+        expected = {
+            PAGE_GRAPH: read_versioned_json(self.folder / DESCRIPTION, VERSION).get("page_sha256", "")
+        }
+        check_graphs(self.folder, expected, "install or export it again")
+        return expected
 
     def check_shapes(self, shapes: Shapes) -> None:
         if "ink" not in shapes:
-            raise file_error(self.folder / PAGE_GRAPH, "is not a layout network")
+            raise file_error(self.folder / PAGE_GRAPH, "is not a network of the layout finder")
 
 
-def shipped_layout_graph() -> Path:
-    return shipped_graphs("layout")
-
-
-def holds_layout_graph(folder: Path) -> bool:
+def holds_finder_graph(folder: Path) -> bool:
     try:
-        return bool(read_json(folder / DESCRIPTION)["kind"] == "layout")
+        return read_json(folder / DESCRIPTION)["kind"] in NETWORKS
     except (CodaError, LookupError, TypeError):
         return False
 
@@ -65,7 +62,7 @@ class Maps(dict[str, np.ndarray]):
 class Mapper:
     def __init__(self, backend: str = "cpu") -> None:
         """Engines of its own are optional, so for any GPU back end it takes the best that works."""
-        graph = LayoutGraph(shipped_layout_graph())
+        graph = FinderGraph(shipped_graphs(LAYOUT))
         self._backend, _ = open_backend("cpu" if backend == "cpu" else "auto", graph)
 
     def __call__(self, ink: np.ndarray) -> Maps:

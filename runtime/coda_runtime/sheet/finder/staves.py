@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
@@ -19,6 +20,8 @@ SLICE, KNOTS = 3, 12  # staff spaces: that are averaged along a staff; between t
 STEPS = 10  # samples in a staff space
 NUDGES, SCALES = np.arange(-4, 5) / STEPS, np.exp(np.linspace(-0.16, 0.16, 17))
 STIFFNESS = 12
+NEARBY = 40  # cells, which give a trace its slope
+OFFSETS = np.arange(-4 * STEPS, 4 * STEPS + 1) / STEPS  # of the samples across a staff, in staff spaces
 END_REACH = 1.5  # staff spaces around the ends of a trace, in which those of its lines are looked for
 RULED = 0.85  # share of its length on which lines go on beyond the five, as on lined paper or in a table
 
@@ -37,22 +40,28 @@ class _Trace:
 
     def y_at(self, x: float) -> float:
         """Beyond its ends, it runs straight on."""
-        inside = np.clip(x, self.xs[0], self.xs[-1])
-        near = abs(self.xs - inside).argsort()[:40]
-        slope, level = np.polyfit(self.xs[near] - inside, self.ys[near], 1)
-        return float(level + slope * (x - inside))
+        inside = min(max(x, self.xs[0]), self.xs[-1])
+        first = min(max(int(self.xs.searchsorted(inside)) - NEARBY // 2, 0), max(len(self) - NEARBY, 0))
+        xs, ys = self.xs[first : first + NEARBY], self.ys[first : first + NEARBY]
+        centred = xs - (centre := xs.sum() / len(xs))
+        return float(ys.sum() / len(ys) + centred @ ys / (centred @ centred) * (x - centre))
+
+    @cached_property
+    def space(self) -> float:
+        return float(np.median(self.spaces))
 
     def overlap(self, other: "_Trace") -> float:
         return float(min(self.xs[-1], other.xs[-1]) - max(self.xs[0], other.xs[0]))
 
 
-def find_staves(ink: np.ndarray, maps: Maps) -> list[Staff]:
-    """Top to bottom."""
+def find_staves(ink: np.ndarray, maps: Maps) -> tuple[list[Staff], bool]:
+    """Top to bottom; and whether another seems to be there that could not be read."""
     rows, columns = maps["staff"].shape
     traces = _joined(_without_slivers(_traces(maps), columns))
     cell = np.divide(ink.shape, (rows, columns))
-    staves = [_fitted(ink, trace, cell) for trace in traces if _is_clear(trace, max(map(len, traces)))]
-    return sorted(filter(None, staves), key=lambda staff: float(staff.middle_at(0.5)))
+    fitted = [_fitted(ink, trace, cell) for trace in traces if _is_clear(trace, max(map(len, traces)))]
+    staves = sorted(filter(None, fitted), key=lambda staff: float(staff.middle_at(0.5)))
+    return staves, _has_unread_staff(traces, staves, rows, columns)
 
 
 def _is_clear(trace: _Trace, longest: int) -> bool:
@@ -64,9 +73,8 @@ def _is_clear(trace: _Trace, longest: int) -> bool:
     )
 
 
-def has_unread_staff(maps: Maps, staves: Sequence[Staff]) -> bool:
+def _has_unread_staff(traces: list[_Trace], staves: Sequence[Staff], rows: int, columns: int) -> bool:
     """Whether much of a staff is seen faintly, away from those that were found."""
-    rows, columns = maps["staff"].shape
     usual = np.median([staff.right - staff.left for staff in staves] or 0) * columns
     return any(
         len(trace) > max(UNREAD_STAFF * SPACE_CELLS, 0.8 * usual)
@@ -75,7 +83,7 @@ def has_unread_staff(maps: Maps, staves: Sequence[Staff]) -> bool:
             abs(staff.middle_at(trace.xs[0] / columns) - trace.ys[0] / rows) > staff.height
             for staff in staves
         )
-        for trace in _joined(_without_slivers(_traces(maps), columns))
+        for trace in traces
     )
 
 
@@ -113,8 +121,8 @@ def _joined(traces: list[_Trace]) -> list[_Trace]:
     whole: list[_Trace] = []
     for trace in traces:
         for index, other in enumerate(whole):
-            x, gap = float(np.clip(other.xs.mean(), trace.xs[0], trace.xs[-1])), -trace.overlap(other)
-            away = abs(other.y_at(x) - trace.y_at(x)) / np.median(other.spaces)
+            x, gap = min(max(other.xs[len(other) // 2], trace.xs[0]), trace.xs[-1]), -trace.overlap(other)
+            away = abs(other.y_at(x) - trace.y_at(x)) / other.space
             if gap < 0 and away < 4:
                 break
             if gap >= 0 and away < min(1.2 + 0.03 * gap, 3):
@@ -130,7 +138,7 @@ def _joined(traces: list[_Trace]) -> list[_Trace]:
 
 def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff | None:
     """Lay five lines on the ink along a trace: one space for all of it, and a height for each slice."""
-    space = float(np.median(trace.spaces)) * cell[0]
+    space = trace.space * cell[0]
     left, right = (trace.xs[[0, -1]] + [-0.5, 0.5]) * cell[1]
     count, per_slice = max(round((right - left) / (SLICE * space)), 3), 4 * SLICE
     pixels = left + (np.arange(count * per_slice) + 0.5) * (right - left) / (count * per_slice)
@@ -140,18 +148,12 @@ def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff | None:
     seen = np.interp(xs, trace.xs * cell[1], (trace.logits / CLEAR).clip(0.2, 1.3) ** 3)
     rough = _smoothed(rough, seen / (1 + ((rough - _smoothed(rough, seen / 100)) / (0.3 * space)) ** 2))
 
-    offsets = np.arange(-4 * STEPS, 4 * STEPS + 1) / STEPS
-    map_y = (_line(pixels, xs, rough) + offsets[:, None] * space - 0.5).astype(np.float32)
-    band = cv2.remap(ink, np.tile(np.float32(pixels - 0.5), (len(offsets), 1)), map_y, cv2.INTER_LINEAR)
+    map_y = (_line(pixels, xs, rough) + OFFSETS[:, None] * space - 0.5).astype(np.float32)
+    band = cv2.remap(ink, np.tile(np.float32(pixels - 0.5), (len(OFFSETS), 1)), map_y, cv2.INTER_LINEAR)
     # Symbols cover only a part of a slice, and lines all of it.
-    profiles = np.sort(band.reshape(len(offsets), count, -1), axis=2)[:, :, 2:7].mean(axis=2)
+    profiles = np.sort(band.reshape(len(OFFSETS), count, -1), axis=2)[:, :, 2:7].mean(axis=2)
 
-    def darkness(lines: np.ndarray) -> np.ndarray:
-        """[scale, nudge, slice]"""
-        rows = (SCALES[:, None, None] * lines + NUDGES[:, None] + 4) * STEPS
-        return (np.maximum(1 - abs(rows[..., None] - np.arange(len(offsets))), 0).mean(axis=2)) @ profiles
-
-    fits = np.maximum(darkness(LINES) - darkness(LINES[1:] - 0.5), 0)
+    fits = np.maximum(_combs() @ profiles, 0)  # [scale, nudge, slice]
     scale = _peak(np.log(SCALES), fits.max(axis=1).sum(axis=1)[:, None], share=0.8)[0]
     fit = fits[abs(np.log(SCALES) - scale).argmin()]
     trust = np.minimum(fit.max(axis=0) / (np.quantile(fit.max(axis=0), 0.75) + 1), 1)
@@ -174,6 +176,17 @@ def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff | None:
     knots = np.linspace(left, right, max(round((right - left) / (KNOTS * space)), 1) + 1)
     points = np.column_stack([knots, _line(knots, xs, middle)]) / ink.shape[::-1]
     return Staff(tuple((x, y) for x, y in (rounded(*p) for p in points)), *rounded(4 * space / len(ink)))
+
+
+@cache
+def _combs() -> np.ndarray:
+    """[scale, nudge, offset]: weights that give how much darker the lines are than the spaces."""
+
+    def comb(lines: np.ndarray) -> np.ndarray:
+        rows = (SCALES[:, None, None] * lines + NUDGES[:, None] + 4) * STEPS
+        return np.maximum(1 - abs(rows[..., None] - np.arange(len(OFFSETS))), 0).mean(axis=2)
+
+    return comb(LINES) - comb(LINES[1:] - 0.5)
 
 
 def _lined(ink: np.ndarray, xs: np.ndarray, middle: np.ndarray, space: float) -> np.ndarray:

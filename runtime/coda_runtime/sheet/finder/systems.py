@@ -6,10 +6,11 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from coda_runtime.sheet.finder.bars import SUREST, Along, bar_edges, chance_of, find_bar_lines
+from coda_runtime.sheet.finder.bars import CLEF_WIDTH, SUREST, Along, bar_edges, chance_of, find_bar_lines
 from coda_runtime.sheet.finder.marks import find_marks
 from coda_runtime.sheet.finder.network import Maps
-from coda_runtime.sheet.finder.strokes import coverage
+from coda_runtime.sheet.finder.numerals import with_numerals
+from coda_runtime.sheet.finder.strokes import coverage, ends_thick
 from coda_runtime.sheet.layout import Box, Sign, Staff, System, rounded, with_signs
 from coda_runtime.sheet.straightening import straighten
 
@@ -63,7 +64,11 @@ def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> 
     bars = tuple(box(opening.x, closing.x) for opening, closing in pairwise(edges))
     signs, endings = [], along.logits("opens_ending")[0]
     for number, (opening, closing) in enumerate(pairwise(edges), 1):
-        start = opening.x if number > 1 else along.first_note() - along.space
+        start = (
+            opening.x
+            if number > 1
+            else along.first_note_after(opening.x + CLEF_WIDTH * along.space, closing.x) - along.space
+        )
         first, last = np.searchsorted(along.xs, start + np.multiply(ENDING_SPAN, along.space))
         signs += [
             Sign("opens_repeat", number, opening.opens_repeat),
@@ -77,6 +82,6 @@ def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> 
         for line in inner
     ]
     lefts, tops, rights, bottoms = zip(*bars, strict=True)
-    return with_signs(
-        System(page, Box(min(lefts), min(tops), max(rights), max(bottoms)), bars, tuple(staves)), signs
-    )
+    system = System(page, Box(min(lefts), min(tops), max(rights), max(bottoms)), bars, tuple(staves))
+    signs.append(Sign("final_line", len(bars), float(ends_thick(ink, staves))))
+    return with_numerals(ink, along, with_signs(system, signs))

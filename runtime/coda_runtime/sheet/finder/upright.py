@@ -1,6 +1,8 @@
 """A page as the finder sees it: the right way up, in panels, each with its maps."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +16,24 @@ FEW_CELLS, LEAST_CELLS = 600, 100  # of staves: about two, and a short one
 UPRIGHT, SURELY_UPRIGHT = -4.0, -6.0  # mean logits: to be left as it is, and to be turned over
 
 
+class MappedPanel(NamedTuple):
+    panel: Panel
+    maps: Maps
+    staves: list[Staff]
+    has_unread_staff: bool
+
+
 @dataclass(frozen=True)
 class MappedPage:
     grey: np.ndarray  # black on white
     turns: int  # quarter turns anticlockwise that it took
     ink: np.ndarray
-    panels: list[Panel]
-    maps: list[Maps]  # these two for each panel
-    staves: list[list[Staff]]
+    panels: list[MappedPanel]
 
-    @property
+    @cached_property
     def upside_down(self) -> np.ndarray:
         """A logit for each cell of a staff."""
-        own = (maps for maps, staves in zip(self.maps, self.staves, strict=True) if staves)
+        own = (each.maps for each in self.panels if each.staves)
         return np.concatenate([np.zeros(0), *(maps["upside_down"][maps.staff_cells] for maps in own)])
 
 
@@ -36,10 +43,10 @@ def map_upright(stored: np.ndarray, mapper: Mapper) -> MappedPage:
 
     def mapped(turns: int) -> MappedPage:
         ink = to_ink(grey := np.ascontiguousarray(np.rot90(stored, turns)))
-        panels = find_panels(ink)
-        maps = [mapper(panel.ink) for panel in panels]
-        staves = [find_staves(panel.ink, own) for panel, own in zip(panels, maps, strict=True)]
-        return MappedPage(grey, turns, ink, panels, maps, staves)
+        seen = [(panel, mapper(panel.ink)) for panel in find_panels(ink)]
+        return MappedPage(
+            grey, turns, ink, [MappedPanel(p, maps, *find_staves(p.ink, maps)) for p, maps in seen]
+        )
 
     page = mapped(0)
     if (cells := len(page.upside_down)) < FEW_CELLS:

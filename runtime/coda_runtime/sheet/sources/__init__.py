@@ -1,7 +1,7 @@
 """The kinds of file that a score comes in. Each gives its pages as a viewer of that file shows them."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,9 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
 from coda_runtime.sheet.sources.folders import image_files
 from coda_runtime.sheet.sources.images import open_image
+from coda_runtime.sheet.sources.memory import Files, Spilled
 from coda_runtime.sheet.sources.msmd import open_msmd
+from coda_runtime.sheet.sources.packed import is_read_score, packed_files
 from coda_runtime.sheet.sources.pdf import open_pdf
 from coda_runtime.sheet.sources.sizes import Page, check_page_count
 
@@ -31,7 +33,7 @@ NOTATION_HEAD = 4096  # bytes
 
 
 def open_stored_pages(path: Path) -> AbstractContextManager[list[Page]]:
-    """The pages of a PDF, an image, a folder of them or an MSMD archive, told apart by content."""
+    """The pages of a PDF, an image, a folder of them, an MSMD archive or a read score."""
     with blaming(path, "read"):
         is_folder = path.is_dir()
     return _open_folder(path) if is_folder else _open_file(path)
@@ -39,6 +41,8 @@ def open_stored_pages(path: Path) -> AbstractContextManager[list[Page]]:
 
 def _open_file(path: Path) -> AbstractContextManager[list[Page]]:
     head = read_head(path)
+    if is_read_score(head):
+        return _open_packed(path)
     if b"%PDF-" in head:
         return open_pdf(path)
     _refuse_notation(path)
@@ -49,9 +53,9 @@ def _open_file(path: Path) -> AbstractContextManager[list[Page]]:
 def _open_folder(folder: Path) -> Iterator[list[Page]]:
     """A file is open only while a page of it is read."""
 
-    def read(file: Path, index: int) -> np.ndarray:
+    def read(file: Path, index: int, side: int | None = None) -> np.ndarray:
         with _open_file(file) as own:
-            return own[index]()
+            return own[index](side=side)
 
     files = image_files(folder)
     check_page_count(folder, len(files))
@@ -61,6 +65,26 @@ def _open_folder(folder: Path) -> Iterator[list[Page]]:
             pages += [partial(read, file, index) for index in range(len(own))]
         check_page_count(folder, len(pages))
     yield pages
+
+
+@contextmanager
+def _open_packed(path: Path) -> Iterator[list[Page]]:
+    spilled = Spilled(packed_files(path), str(path))
+    with closing(spilled), spilled.named(), open_stored_pages(spilled.path) as pages:
+        yield pages
+
+
+def holds_read_score(path: Path) -> bool:
+    with blaming(path, "read"):
+        return not path.is_dir() and is_read_score(read_head(path))
+
+
+def source_files(path: Path) -> Files:
+    """All that its pages are rendered from."""
+    if holds_read_score(path):
+        return packed_files(path)
+    with blaming(path, "read"):
+        return [(file.suffix, file.read_bytes()) for file in (image_files(path) if path.is_dir() else [path])]
 
 
 def _refuse_notation(path: Path) -> None:

@@ -1,5 +1,6 @@
 """PDFs, typeset or scanned."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from ctypes import c_uint
@@ -22,28 +23,42 @@ from coda_runtime.sheet.sources.sizes import (
 )
 
 MOST_SCAN_PIXELS = 300_000_000  # A3 at 1200 dpi, at which libraries scan in black and white
+PDFIUM = threading.RLock()  # it must never run on two threads at once, even for different documents
 
 
 @contextmanager
-def open_pdf(path: Path) -> Iterator[list[Page]]:
+def open_document(path: Path) -> Iterator[pypdfium2.PdfDocument]:
+    """Use it only while holding PDFIUM."""
     try:
-        document = pypdfium2.PdfDocument(path)
+        with PDFIUM:
+            document = pypdfium2.PdfDocument(path)
     except pypdfium2.PdfiumError as error:
         if error.err_code in (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY):
             raise file_error(path, "the PDF needs a password: save a copy without one") from error
         raise file_error(path, "the PDF is damaged or has no pages: download or export it again") from error
-    with document:
-        check_page_count(path, len(document))
-        yield [partial(_render, path, document, index) for index in range(len(document))]
-
-
-def _render(path: Path, document: pypdfium2.PdfDocument, index: int) -> np.ndarray:
     try:
-        with closing(document[index]) as page:  # which frees the decoded scan
+        yield document
+    finally:
+        with PDFIUM:
+            document.close()
+
+
+@contextmanager
+def open_pdf(path: Path) -> Iterator[list[Page]]:
+    with open_document(path) as document:
+        with PDFIUM:
+            check_page_count(path, count := len(document))
+        yield [partial(_render, path, document, index) for index in range(count)]
+
+
+def _render(path: Path, document: pypdfium2.PdfDocument, index: int, side: int | None = None) -> np.ndarray:
+    try:
+        with PDFIUM, closing(document[index]) as page:  # which frees the decoded scan
             parts = (raw.FPDFPage_GetObject(page.raw, n) for n in range(raw.FPDFPage_CountObjects(page)))
             check_pixels(path, _largest_image(parts), MOST_SCAN_PIXELS)
-            bitmap = page.render(scale=_scale(page), grayscale=True)
-            return bitmap.to_numpy().reshape(bitmap.height, bitmap.width).copy()
+            scale = side / max(page.get_size()) if side else _scale(page)
+            with closing(page.render(scale=scale, grayscale=True)) as bitmap:
+                return bitmap.to_numpy().reshape(bitmap.height, bitmap.width).copy()
     except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
         cause = f"page {index + 1} of the PDF is damaged: export it again, or choose other pages"
         raise file_error(path, cause) from error

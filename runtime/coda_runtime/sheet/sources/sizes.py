@@ -1,7 +1,7 @@
 """What all sources share: the size at which pages are read, and the limits past which they are refused."""
 
-from collections.abc import Callable
 from pathlib import Path
+from typing import Protocol
 
 import cv2
 import numpy as np
@@ -15,7 +15,11 @@ MOST_PAGES = 5000
 MOST_PIXELS = 179_000_000  # in a page image: A3 at 950 dpi, and about what Pillow opens
 NOT_A_SCORE = "cannot be read as a score: give a PDF, an image, a folder of images or an MSMD .npz"
 
-Page = Callable[[], np.ndarray]  # renders the page: uint8 [y, x], 255 on paper
+
+class Page(Protocol):
+    def __call__(self, *, side: int | None = None) -> np.ndarray:
+        """Render it: uint8 [y, x], 255 on paper. Only a PDF heeds `side`, the pixels of its longer one."""
+        ...
 
 
 def check_page_count(path: Path, count: int) -> None:

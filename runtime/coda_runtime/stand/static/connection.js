@@ -1,16 +1,16 @@
-// The line to coda-run, which mends itself.
+// The line to the server, which mends itself.
 
 const RETRY_MS = 1000;
 const SILENCE_MS = 8000; // a sleeping tablet can lose a connection without being told
 const FORBIDDEN = 403;
 
-export const socketUrl = (path) => `ws://${location.host}${path}`;
+export const socketUrl = (path) => `${location.protocol.replace("http", "ws")}//${location.host}${path}`;
 
 export class Connection {
   #socket;
   #silence;
 
-  /** `onLoss(isRefused)` is called for each failure. It is refused if coda-run now has another token. */
+  /** `onLoss(isRefused)` is called for each failure. It is refused if the server no longer admits this device. */
   constructor(onMessage, onLoss) {
     this.onMessage = onMessage;
     this.onLoss = onLoss;

@@ -12,3 +12,34 @@ export function element(tag, properties = {}, ...children) {
 export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
+
+export function svg(tag, attributes = {}, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+/** `name` is for screen readers, where the text alone does not say what it acts on. */
+export function button(text, onclick, name) {
+  const made = element("button", { type: "button", className: "plain", textContent: text, onclick });
+  if (name) made.setAttribute("aria-label", name);
+  return made;
+}
+
+/** Resolves to the text, or to null if the question is dismissed. With no `value`, it only asks to confirm. */
+export function ask(question, value) {
+  const [dialog, answer] = [byId("question"), byId("answer")];
+  byId("asked").textContent = question;
+  Object.assign(answer, { hidden: value === undefined, value: value ?? "" });
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => resolve(dialog.returnValue === "yes" ? answer.value.trim() : null);
+  });
+}
+
+export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+export const date = (seconds) =>
+  new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

@@ -8,7 +8,9 @@ const DRIFT = 0.2; // seconds
 /** Start the sound. If the browser wants a tap first, a button asks for one. */
 export async function startSound() {
   byId("sound").onclick = startSound;
-  const refusal = await byId("audio").play().catch((error) => error);
+  const refusal = await byId("audio")
+    .play()
+    .catch((error) => error);
   byId("sound").hidden = refusal?.name !== "NotAllowedError";
 }
 

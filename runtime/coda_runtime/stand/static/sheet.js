@@ -1,151 +1,171 @@
-// Drawing the two halves, and the cursor in them.
+// Drawing the two parts of the screen, and the cursor in them.
 
+import { cut, placed } from "./cutting.js";
 import { byId, element, setText } from "./dom.js";
+import { settings } from "./settings.js";
 
 const NARROWEST = 0.85; // of a half; the music shrinks to this if one more line then fits
 const SQUEEZE = 1.1; // taller lines than usual shrink by up to this again
-const PADDING = 20; // CSS pixels across and down a half, which keep the music off its edges and its label
+const PADDING = 20; // CSS pixels across and down a part, which keep the music off its edges and its label
+const CAPTION = 16; // CSS pixels, over a line that a jump leads to
 const WIDE = 1300; // CSS pixels; from here a screen has room for two pages side by side
 const WIDE_ASPECT = 1.5;
-const FETCH_AFTER_MS = 400; // so that leafing does not fetch ahead at every step
-const CUE_WIDTH = 0.42; // of a line
-const LEAST_CUE_WIDTH = 0.3;
-
-const percent = (fraction) => `${100 * fraction}%`;
-const across = (x, crop) => (x - crop.left) / (crop.right - crop.left);
-const down = (y, crop) => (y - crop.top) / (crop.bottom - crop.top);
-
-function placed(target, box, crop) {
-  target.style.left = percent(across(box.left, crop));
-  target.style.top = percent(down(box.top, crop));
-  target.style.width = percent(across(box.right, crop) - across(box.left, crop));
-  target.style.height = percent(down(box.bottom, crop) - down(box.top, crop));
-  return target;
-}
+const STRIP = { pages: 0.2, scroll: 0.45 }; // the second part's share of the height
 
 export class Sheet {
   #root = byId("sheet");
-  #halves = [...this.#root.children].map((section) => ({ section }));
+  #parts = [...this.#root.children].map((section) => ({ section }));
   #cursor = element("div", { className: "cursor" });
   #marked = [];
-  #fetchTimer;
   #active = 0;
+  #top = null; // the line that the column was last scrolled to
   #width; // of a line, in CSS pixels
-  #height; // of the room in a half
+  #height; // of the room in the first part
 
-  constructor(score, onTap) {
+  /** `onFill(section)` is called for each part that has been drawn anew. */
+  constructor(score, onFill) {
     this.score = score;
-    this.onTap = onTap;
-    this.measure();
+    this.onFill = onFill;
   }
 
-  measure() {
+  /** Call it first, and whenever the size or a setting changes. */
+  measure(view) {
     const { clientWidth, clientHeight } = this.#root;
-    const sideBySide = clientWidth >= WIDE && clientWidth >= WIDE_ASPECT * clientHeight;
+    const sideBySide = view === "halves" && clientWidth >= WIDE && clientWidth >= WIDE_ASPECT * clientHeight;
+    this.view = this.#root.dataset.view = view;
     this.#root.classList.toggle("side-by-side", sideBySide);
-    const { clientWidth: room, clientHeight: height } = this.#halves[0].section;
-    const width = Math.max(room - PADDING, 0);
-    this.#height = Math.max(height - PADDING, 1);
+    this.#root.style.setProperty("--strip", `${100 * (STRIP[view] ?? 0)}%`);
+    const width = Math.max(clientWidth / (sideBySide ? 2 : 1) - PADDING, 0);
+    const share = { halves: sideBySide ? 1 : 0.5, pages: 1 - STRIP.pages, scroll: 1 }[view];
+    this.#height = Math.max(share * clientHeight - PADDING, 1);
     // One size for the whole score, so that the notes do not grow and shrink from turn to turn.
     const widthFor = (count) => Math.min(width, this.#height / this.score.usualHeight(count));
-    let count = 1;
-    while (width && widthFor(count + 1) >= NARROWEST * width) count += 1;
-    this.#width = widthFor(count);
-    for (const half of this.#halves) half.drawn = null;
+    let count = view === "scroll" ? Math.min(2, this.score.lines.length) : 1;
+    while (view === "halves" && width && widthFor(count + 1) >= NARROWEST * width) count += 1;
+    this.#width = settings.zoom * (view === "pages" ? width : widthFor(count));
+    if (view === "scroll") this.#width = Math.min(this.#width, settings.zoom * this.#widthForTallest(1 - STRIP.scroll));
+    this.#top = null;
+    for (const part of this.#parts) part.drawn = null;
   }
 
-  fits(lines) {
-    return this.score.height(lines) * this.#width <= SQUEEZE * this.#height;
+  fits(lines, besideOthers) {
+    const room = this.view === "scroll" ? (besideOthers ? 1 - STRIP.scroll : 1) : SQUEEZE;
+    return this.#heightOf(lines) * this.#width <= room * this.#height;
   }
 
-  /** Redraw only a half whose lines changed. */
-  draw({ halves, active, cue, showsNext }) {
+  /** Redraw only a part whose lines changed. `entries` are the bars at which the player may enter other lines. */
+  draw({ parts, active }, entries, isByHand = false) {
     this.#active = active;
-    this.#halves.forEach((half, index) => {
-      const lines = halves[index];
-      if (half.drawn !== String(lines)) this.#fill(half, lines);
-      const ownCue = index === active ? null : cue;
-      this.#drawCue(half, lines, ownCue);
+    this.#parts.forEach((part, index) => {
+      const lines = parts[index];
+      const isColumn = this.view === "scroll" && !index;
+      const key = isColumn ? "all" : String(lines);
+      part.section.hidden = this.view === "scroll" && !lines.length;
+      if (part.drawn !== key) this.#fill(part, lines, index);
+      part.drawn = key;
       const pages = [...new Set(lines.map((line) => this.score.lines[line].page))];
-      const role = ownCue ? `Repeat from bar ${ownCue.bar}` : index !== active && showsNext ? "Next" : "";
-      setText(half.label, [role, pages.length && `page ${pages.join("–")}`].filter(Boolean).join(" · "));
-      half.label.hidden = !lines.length;
+      const follows = index !== active && lines[0] === parts[active].at(-1) + 1;
+      const back = index !== active && !part.captions.size && this.#jumpTo(lines[0], parts[active], entries);
+      setText(part.label, [follows ? "Next" : back, `page ${pages.join(", ")}`].filter(Boolean).join(" · "));
+      part.label.hidden = !lines.length || isColumn;
+      for (const [line, caption] of part.captions)
+        setText(caption, this.#jumpTo(line, parts[active], entries) || "Go on");
     });
-    const last = this.score.lines[Math.max(...halves.flat())];
-    this.#fetchAhead(this.score.lines.find((line) => line.page > last.page)?.page);
+    const targets = entries.filter((bar) => this.#jumpTo(this.score.lineOf(bar), [this.line], entries));
+    for (const each of this.#root.querySelectorAll(".target")) each.classList.remove("target");
+    for (const bar of targets) this.#find(this.score.lineOf(bar))?.bars.get(bar).classList.add("target");
+    if (this.view === "scroll") this.#scrollTo(parts[0][0], isByHand);
   }
 
   /** Mark a bar and its line, and put the cursor at `x`. */
-  point(number, x, isSure) {
+  point(number, x, isSure, keepsInSight) {
     const { line, box } = this.score.bars[number];
-    const [first, second] = [this.#halves[this.#active], this.#halves[1 - this.#active]];
-    const shown = first.shown.get(line.index) ?? second.shown.get(line.index);
+    const shown = this.#find(line.index);
     const marked = shown ? [shown.mark, shown.bars.get(number)] : [];
     for (const each of this.#marked) each.classList.toggle("current", marked.includes(each));
     for (const each of marked) each.classList.add("current");
     this.#root.classList.toggle("unsure", !isSure);
     // Put in afresh, it has no transition: the cursor glides along a line, and leaps between lines.
     if (marked[0] !== this.#marked[0]) this.#cursor.remove();
+    if (shown && keepsInSight && settings.zoom > 1 && marked[1] !== this.#marked[1]) this.#panTo(marked[1]);
     this.#marked = marked;
     if (!shown) return;
     placed(this.#cursor, { ...line.box, left: x ?? box.left }, shown.crop).style.width = "";
     if (!this.#cursor.parentNode) shown.mark.parentNode.append(this.#cursor);
   }
 
-  #fill(half, lines) {
-    half.drawn = String(lines);
-    half.shown = new Map();
-    half.width = Math.min(this.#width, this.#height / this.score.height(lines));
-    const crops = this.score.crops(lines).map((crop) => this.#cut(crop, half.width, half.shown));
-    half.lines = element("div", { className: "lines" }, ...crops);
-    half.lines.style.setProperty("--music-height", `${half.width * this.score.height(lines)}px`);
-    half.label = element("span", { className: "label" });
-    half.cue = null;
-    const earlier = [...half.section.querySelectorAll("img")];
-    half.section.replaceChildren(half.lines, half.label);
+  /** Of the column, after a hand has scrolled it. */
+  topLine() {
+    const { section, shown } = this.#parts[0];
+    const { top } = section.getBoundingClientRect();
+    return [...shown].find(([, { mark }]) => mark.getBoundingClientRect().top >= top)?.[0] ?? shown.size - 1;
+  }
+
+  #find(line) {
+    return this.#parts[this.#active].shown.get(line) ?? this.#parts[1 - this.#active].shown.get(line);
+  }
+
+  /** In words, unless the line is reached by playing on. */
+  #jumpTo(line, from, entries) {
+    const bar = entries.find((each) => this.score.lineOf(each) === line);
+    if (!bar || (line > from[0] && line <= from.at(-1) + 1 && bar === this.score.lines[line].bars[0].number)) return "";
+    return `${line < from[0] ? "Back" : "On"} to bar ${this.score.bars[bar].label}`;
+  }
+
+  /** The column cuts each line out alone, so that it can stop at any. */
+  #heightOf(lines) {
+    if (this.view !== "scroll") return this.score.height(lines);
+    return lines.reduce((sum, line) => sum + this.score.height([line]), 0);
+  }
+
+  #widthForTallest(share) {
+    return (share * this.#height) / Math.max(...this.score.lines.map(({ index }) => this.score.height([index])));
+  }
+
+  #fill(part, lines, index) {
+    const { score, view } = this;
+    const isMain = view !== "halves" && !index;
+    const isFork = !isMain && lines.some((line, place) => place && line !== lines[place - 1] + 1);
+    let crops = isFork ? lines.flatMap((line) => score.crops([line])) : score.crops(lines);
+    if (isMain && view === "pages") crops = [score.pageCrop(score.lines[lines[0]].page)];
+    if (isMain && view === "scroll") crops = score.lines.flatMap((line) => score.crops([line.index]));
+    const room = isMain || view === "halves" ? this.#height : STRIP[view] * this.#root.clientHeight - PADDING;
+    const aspect = crops.reduce((sum, crop) => sum + crop.aspect, 0);
+    const fitting = ((isMain ? settings.zoom : 1) * (room - (isFork ? CAPTION * crops.length : 0))) / aspect;
+    const width = isMain && view === "scroll" ? this.#width : Math.min(this.#width, fitting);
+
+    Object.assign(part, { shown: new Map(), captions: new Map(), label: element("span", { className: "label" }) });
+    const pieces = crops.map((crop) => {
+      const music = cut(score, crop, width, part.shown);
+      if (!isFork) return music;
+      const caption = element("div", { className: "caption" });
+      part.captions.set(crop.lines[0].index, caption);
+      return element("div", {}, caption, music);
+    });
+    const column = element("div", { className: "lines" }, ...pieces);
+    column.style.setProperty("--music-height", `${width * aspect + (isFork ? CAPTION * crops.length : 0)}px`);
+    const earlier = [...part.section.querySelectorAll("img")];
+    part.section.replaceChildren(column, part.label);
+    part.section.scrollTo({ left: 0, top: 0, behavior: "instant" });
     for (const picture of earlier) picture.removeAttribute("src"); // which calls off a fetch that is under way
+    this.onFill(part.section);
   }
 
-  #cut(crop, width, shown) {
-    const picture = element("img", { src: this.score.pages[crop.page].url, alt: `Page ${crop.page}` });
-    const cut = element("div", { className: "crop" }, placed(picture, { left: 0, top: 0, right: 1, bottom: 1 }, crop));
-    Object.assign(cut.style, { width: `${width}px`, height: `${width * crop.aspect}px` });
-    for (const line of crop.lines) {
-      const mark = placed(element("div", { className: "line" }), line.box, crop);
-      const bars = new Map(line.bars.map((bar) => [bar.number, placed(this.#button(bar.number), bar.box, crop)]));
-      cut.append(mark, ...bars.values());
-      shown.set(line.index, { crop, mark, bars });
+  #scrollTo(line, isByHand) {
+    const { section, shown } = this.#parts[0];
+    const isNear = this.#top !== null && Math.abs(line - this.#top) <= 2;
+    if (line !== this.#top && !isByHand) {
+      section.scrollTo({ top: shown.get(line).mark.parentNode.offsetTop, behavior: isNear ? "auto" : "instant" });
     }
-    return cut;
+    this.#top = line;
   }
 
-  #button(bar) {
-    const button = element("button", { className: "bar", tabIndex: -1, onclick: () => this.onTap(bar) });
-    button.setAttribute("aria-label", `Bar ${bar}`);
-    return button;
-  }
-
-  /** Over a corner that the repeat does not need yet: the start of the line that follows without it. */
-  #drawCue(half, lines, cue) {
-    if (half.cue && half.cueLine === cue?.line) return;
-    half.cue?.remove();
-    half.cue = null;
-    half.cueLine = cue?.line;
-    if (half.cueLine === undefined) return;
-    const { box, line } = this.score.bars[cue.bar];
-    const before = lines.length === 1 ? across(box.left, line.crop) : 0; // the share that the repeat skips
-    const [side, share] = before < LEAST_CUE_WIDTH ? ["right", CUE_WIDTH] : ["left", Math.min(before, CUE_WIDTH)];
-    const [crop] = this.score.crops([cue.line]);
-    const width = Math.min(half.width, half.lines.lastChild.clientHeight / crop.aspect);
-    const label = element("span", { className: "label", textContent: "or go on" });
-    half.cue = element("div", { className: "cue" }, this.#cut(crop, width, new Map()), label);
-    Object.assign(half.cue.style, { [side]: 0, width: percent(share) });
-    half.lines.lastChild.append(half.cue);
-  }
-
-  #fetchAhead(page) {
-    clearTimeout(this.#fetchTimer);
-    if (!page) return;
-    this.#fetchTimer = setTimeout(() => element("img", { src: this.score.pages[page].url }), FETCH_AFTER_MS);
+  /** Where the zoom has made the music larger than its part. */
+  #panTo(bar) {
+    const section = bar.closest(".half");
+    const [own, frame] = [bar, section].map((each) => each.getBoundingClientRect());
+    const down = this.view === "pages" ? own.top - frame.top - frame.height / 4 : 0;
+    section.scrollLeft += own.left - frame.left - frame.width / 6;
+    if (down) section.scrollTop += down;
   }
 }

@@ -2,28 +2,37 @@
 
 import { byId } from "./dom.js";
 import { Score } from "./score.js";
+import { settings } from "./settings.js";
 import { Settler } from "./settler.js";
 import { Sheet } from "./sheet.js";
-import { showPlace } from "./status.js";
-import { Turner } from "./turner.js";
+import { showHolding, showPlace } from "./status.js";
+import { TURNERS } from "./turner.js";
 
-export class Stand {
+const JUST_TURNED_MS = 2500; // a press so soon after an automatic turn was meant for that turn
+
+/** Its events: "fill" when a part is drawn anew, with that part as `detail`; and "bar" when `bar` changes. */
+export class Stand extends EventTarget {
   #settler;
-  #pointed; // the arguments of the last `sheet.point`
+  #pointed; // the bar, x, and whether that is sure
+  #turnedAt = -Infinity;
+  #view = null; // in place of the chosen one
 
   /** `described` is the `score` of a scene message. */
-  constructor(described, onTap) {
+  constructor(described, bar) {
+    super();
     this.score = new Score(described);
-    this.sheet = new Sheet(this.score, onTap);
-    this.turner = new Turner(this.score, (lines) => this.sheet.fits(lines));
+    this.sheet = new Sheet(this.score, (detail) => this.dispatchEvent(new CustomEvent("fill", { detail })));
     const pages = Object.keys(described.pages).map((page) => new Option(`Page ${page}`, page));
     byId("pages").replaceChildren(new Option("Go to", ""), ...pages);
     byId("pages").onchange = ({ target }) => {
-      this.#leafTo(Number(target.value));
+      this.turner.leafTo(this.score.linesOn(Number(target.value))[0]);
+      this.#draw();
       target.value = "";
       target.blur();
     };
-    this.goTo(described.start_bar);
+    this.#settler = new Settler(this.score, bar);
+    this.#pointed = [bar, undefined, true];
+    this.refit();
   }
 
   /** The bar that the player is surely in. */
@@ -35,51 +44,83 @@ export class Stand {
   goTo(bar, x) {
     this.#settler = new Settler(this.score, bar);
     this.#pointed = [bar, x, true];
-    this.turner.jump(bar);
-    this.#draw();
+    this.resume();
+    this.dispatchEvent(new Event("bar"));
   }
 
   follow(position) {
+    const [before, shown] = [this.bar, String(this.turner.parts)];
     const move = this.#settler.hear(position);
     // While lost, the cursor stays where it was: a guess that darts about would pull the eye.
     const isLost = position.state === "lost";
     this.#pointed = isLost ? [...this.#pointed.slice(0, 2), false] : [position.bar, position.x, true];
-    if (move === "step") this.turner.step(this.bar);
-    if (move === "jump") this.turner.jump(this.bar);
-    if (move) this.#draw();
-    else this.#point();
+    showHolding(this.#settler.isUnsure && !settings.manual);
+    if (move && !settings.manual) {
+      const last = Math.max(...this.turner.shown);
+      this.turner.step(...this.#lines());
+      if (move === "jump") this.turner.resume();
+      if (String(this.turner.parts) !== shown && Math.max(...this.turner.shown) !== last)
+        this.#turnedAt = performance.now();
+      this.#draw();
+    } else {
+      this.#point();
+    }
+    if (this.bar !== before) this.dispatchEvent(new Event("bar"));
   }
 
+  /** Returns false if there was nothing to turn to. */
   turn(direction) {
-    this.turner.turn(direction);
+    const wasJustTurned = direction > 0 && performance.now() - this.#turnedAt < JUST_TURNED_MS;
+    this.#turnedAt = -Infinity;
+    if (wasJustTurned) return true;
+    const turned = this.turner.turn(direction);
     this.#draw();
+    return turned;
+  }
+
+  /** After a hand has scrolled the column. */
+  scrolled() {
+    this.turner.leafTo(this.sheet.topLine());
+    this.#draw(true);
   }
 
   resume() {
+    [this.turner.line, this.turner.ahead] = this.#lines();
     this.turner.resume();
     this.#draw();
   }
 
+  /** Null gives the chosen view back. */
+  insistOn(view) {
+    this.#view = view;
+    this.refit();
+  }
+
   refit() {
-    this.sheet.measure();
+    const view = this.#view ?? (settings.view in TURNERS ? settings.view : "halves");
+    const isNewView = view !== this.sheet.view;
+    this.sheet.measure(view);
+    if (isNewView) this.turner = new TURNERS[view](this.score, (...room) => this.sheet.fits(...room));
+    if (isNewView || !settings.manual) [this.turner.line, this.turner.ahead] = this.#lines();
     this.turner.refit();
     this.#draw();
   }
 
-  #leafTo(page) {
-    this.turner.leafTo(this.score.lines.find((line) => line.page === page).index);
-    this.#draw();
+  #lines() {
+    return [this.score.lineOf(this.bar), this.#settler.entries.map((bar) => this.score.lineOf(bar))];
   }
 
-  #draw() {
-    this.sheet.draw(this.turner);
-    byId("resume").hidden = !this.turner.isHeld;
+  #draw(isByHand) {
+    const isLed = !this.turner.isHeld && !settings.manual;
+    this.sheet.line = this.score.lineOf(this.bar);
+    this.sheet.draw(this.turner, isLed ? this.#settler.entries : [], isByHand);
+    byId("resume").hidden = !this.turner.isHeld || settings.manual;
     this.#point();
   }
 
   #point() {
     const [bar] = this.#pointed;
-    this.sheet.point(...this.#pointed);
-    showPlace(bar, this.score.bars[bar].line.page);
+    this.sheet.point(...this.#pointed, !this.turner.isHeld && !settings.manual);
+    showPlace(this.score.nameOf(bar), this.score.bars[bar].line.page);
   }
 }

@@ -22,7 +22,11 @@ export function showTitle(title) {
 }
 
 export function showPlace(bar, page) {
-  setText(byId("place"), `Bar ${bar} · page ${page}`);
+  setText(byId("place"), `${bar} · page ${page}`);
+}
+
+export function showHolding(isHolding) {
+  setText(byId("holding"), isHolding ? "Not sure where you are, so the page stays" : "");
 }
 
 export function showState(state) {
@@ -49,14 +53,15 @@ export function showLevel(level) {
 export function say(tone, text) {
   const notice = byId("notice");
   clearTimeout(noticeTimer);
+  (document.querySelector("dialog[open]") ?? document.querySelector("main")).append(notice); // or a dialog would cover it
   Object.assign(notice, { hidden: false, textContent: tone === "busy" ? `${text} …` : text, onclick: hush });
   notice.dataset.tone = tone;
   if (NOTICE_MS[tone]) noticeTimer = setTimeout(hush, NOTICE_MS[tone]);
 }
 
-/** For a new scene. A warning is about the take that has just ended, and stays its time. */
-export function hushAllButWarnings() {
-  if (byId("notice").dataset.tone !== "warning") hush();
+/** For a new scene, with which any work is over. */
+export function hushIfBusy() {
+  if (byId("notice").dataset.tone === "busy") hush();
 }
 
 function hush() {

@@ -1,10 +1,8 @@
 // A replay's timeline: the bar against time, with its jumps, over columns that give the tempo of each bar.
 
-import { byId, setText } from "./dom.js";
+import { byId, clock, setText } from "./dom.js";
 
 const FASTEST = 2; // times the median tempo, which is drawn at half height
-
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 
 export class Timeline {
   #svg = byId("timeline").querySelector("svg");
@@ -24,8 +22,14 @@ export class Timeline {
 
     this.#svg.setAttribute("viewBox", `0 0 ${seconds} 1`);
     this.#draw("tempo", bars.map(column));
-    this.#draw("passages", bars.map((bar) => `M${starts(bar)}L${ends(bar)}`));
-    this.#draw("jumps", passages.slice(1).map(([bar], index) => `M${ends(passages[index].at(-1))}L${starts(bar)}`));
+    this.#draw(
+      "passages",
+      bars.map((bar) => `M${starts(bar)}L${ends(bar)}`),
+    );
+    this.#draw(
+      "jumps",
+      passages.slice(1).map(([bar], index) => `M${ends(passages[index].at(-1))}L${starts(bar)}`),
+    );
     Object.assign(this.#slider, { max: seconds, oninput: () => onSeek(this.#slider.valueAsNumber) });
   }
 

@@ -1,129 +1,192 @@
-// Which lines each half of the screen shows. The half that is being played never changes,
-// and the other shows what comes next.
+// Which lines the two parts of the screen show, in each view. The line that is being played stays where it is,
+// and those that may come next are always in sight.
 
-export class Turner {
-  halves = [[], []]; // the indices of their lines
-  active = 0; // the half that is being played
-  cue = null; // { bar, line }: the other half shows a repeat from `bar`; `line` follows if it is not taken
-  #bar = null;
-  #heldAt = null; // the player's line when the page was turned by hand
-  #taken = new Set(); // repeats in their second time through
+const MOST_BRANCHES = 3; // lines that are shown apart from their neighbours
 
-  /** `fits(lines)` says whether one half has room for them. */
+const has = (lines, wanted) => wanted.every((line) => lines.includes(line));
+const inOrder = (lines) => lines.slice(0, MOST_BRANCHES).sort((a, b) => a - b);
+
+class Turner {
+  parts = [[], []]; // the indices of their lines
+  active = 0; // the part that is being played
+  line = 0; // the player's
+  ahead = []; // the lines that may come next, the likeliest first
+  #pinned = null; // the lines that a hand has brought; the page holds until the player reaches one
+  #heldAt = null;
+
+  /** `fits(lines, besideOthers)` says whether a part has room for them. */
   constructor(score, fits) {
     this.score = score;
     this.fits = fits;
   }
 
   get isHeld() {
-    return this.#heldAt !== null;
+    return this.#pinned !== null;
   }
 
-  /** Whether the other half lies ahead. At the end of the score it keeps what it had. */
-  get showsNext() {
-    return this.cue !== null || this.halves[1 - this.active][0] > this.halves[this.active].at(-1);
+  get shown() {
+    return this.parts.flat();
   }
 
-  /** The player has played on into `bar`. After a turn by hand, that counts only in a new line on screen. */
-  step(bar) {
-    const line = this.score.lineOf(bar);
-    this.#note(bar);
-    if (!this.isHeld || (line !== this.#heldAt && this.halves.flat().includes(line))) this.resume();
-  }
-
-  jump(bar) {
-    this.#note(bar);
-    this.resume();
+  /** The player has played on, or what may come next has changed. */
+  step(line, ahead) {
+    const isNewLine = line !== this.line;
+    Object.assign(this, { line, ahead });
+    if (line !== this.#heldAt && this.#pinned?.includes(line)) this.#pinned = null;
+    if (!this.isHeld) this.plan(isNewLine);
   }
 
   /** Show the player's place, and end a hold. */
   resume() {
-    const line = this.score.lineOf(this.#bar);
-    this.#heldAt = null;
-    if (!this.halves[this.active].includes(line)) {
-      const other = 1 - this.active;
-      if (line === this.cue?.line) this.halves[other] = this.#run(line, 1);
-      if (this.halves[other].includes(line)) this.active = other;
-      else this.#openAt(line);
-    }
-    this.#lookAhead();
+    this.#pinned = null;
+    this.plan(true);
   }
 
-  /** After the halves change size. */
+  /** After the parts change size. */
   refit() {
-    this.#openAt(this.isHeld ? this.halves[this.active][0] : this.score.lineOf(this.#bar));
-    this.#lookAhead();
+    this.openAt(this.isHeld ? this.parts[this.active][0] : this.line);
+    if (!this.isHeld) this.plan(true);
   }
 
-  /** By hand: half a screen forward (1) or back (-1). */
+  /** By hand: forward (1) or back (-1). Returns whether there was anything to turn to. */
   turn(direction) {
-    const other = 1 - this.active;
-    if (direction > 0) {
-      const next = this.showsNext ? this.#run(this.halves[other].at(-1) + 1, 1) : [];
-      if (!next.length) return;
-      this.halves[this.active] = next;
-    } else {
-      const before = this.#run(this.halves[this.active][0] - 1, -1);
-      if (!before.length) return;
-      this.halves[other] = before;
-    }
-    this.active = other;
-    this.cue = null;
-    this.#heldAt = this.score.lineOf(this.#bar);
+    const before = this.shown;
+    if (!this.leaf(direction)) return false;
+    const brought = this.shown.filter((line) => !before.includes(line));
+    this.#hold(direction > 0 || brought.includes(this.line) ? this.shown : brought);
+    return true;
   }
 
   /** By hand: to any line. */
   leafTo(line) {
-    this.#heldAt = this.score.lineOf(this.#bar);
-    this.#openAt(line);
-    this.#lookAhead();
-  }
-
-  #note(bar) {
-    for (const repeat of this.score.repeats) {
-      const { opening, closing } = repeat;
-      if (bar < opening || bar > closing) this.#taken.delete(repeat);
-      else if (bar < this.#bar && bar <= opening + 1 && Math.abs(this.#bar - closing) <= 1) this.#taken.add(repeat);
-    }
-    this.#bar = bar;
-  }
-
-  #openAt(line) {
-    const lines = this.#run(line, 1);
-    const isEnd = line > 0 && lines.at(-1) === this.score.lines.length - 1;
-    this.halves = isEnd ? [this.#run(line - 1, -1), lines] : [lines, []];
-    this.active = isEnd ? 1 : 0;
-  }
-
-  #lookAhead() {
-    const { score } = this;
-    const lines = this.halves[this.active];
-    const next = this.#run(lines.at(-1) + 1, 1);
-    const isDue = (repeat) =>
-      !this.isHeld &&
-      !this.#taken.has(repeat) &&
-      repeat.closing >= this.#bar &&
-      lines.includes(score.lineOf(repeat.closing)) &&
-      !lines.includes(score.lineOf(repeat.opening));
-    const repeat = score.repeats.find(isDue);
-    this.cue = null;
-    if (repeat) {
-      const endsHalf = score.lineOf(repeat.closing) === lines.at(-1);
-      this.cue = { bar: repeat.opening, line: endsHalf ? next[0] : undefined };
-      this.halves[1 - this.active] = this.#run(score.lineOf(repeat.opening), 1);
-    } else if (next.length) {
-      this.halves[1 - this.active] = next;
-    }
+    this.openAt(line);
+    this.#hold(line > this.line ? this.shown : this.shown.filter((each) => each <= this.line));
   }
 
   /** As many lines as fit, and at least one, from `first` on (1) or back (-1). */
-  #run(first, direction) {
+  run(first, direction = 1, besideOthers = false) {
     let lines = [];
     for (let line = first; this.score.lines[line]; line += direction) {
       const more = direction > 0 ? [...lines, line] : [line, ...lines];
-      if (lines.length && !this.fits(more)) break;
+      if (lines.length && !this.fits(more, besideOthers)) break;
       lines = more;
     }
     return lines;
   }
+
+  missingFrom(lines) {
+    return this.ahead.filter((line) => !lines.includes(line));
+  }
+
+  #hold(lines) {
+    this.#pinned = lines;
+    this.#heldAt = this.line;
+  }
 }
+
+/** The half that is being played never changes, and the other shows what comes next. */
+class Halves extends Turner {
+  #isFork = false; // the other half shows both ways from a sign, and so is drawn smaller
+
+  plan(isNewLine) {
+    if (!this.parts[this.active].includes(this.line)) {
+      if (this.parts[1 - this.active].includes(this.line)) this.#swap(this.line);
+      else this.openAt(this.line);
+    }
+    const [own, other] = [this.parts[this.active], 1 - this.active];
+    const missing = this.missingFrom(own);
+    if (!has(this.parts[other], missing)) {
+      const run = this.run(Math.min(...missing)).filter((line) => !own.includes(line));
+      this.#isFork = !has(run, missing);
+      this.parts[other] = this.#isFork ? inOrder(missing) : run;
+    } else if (isNewLine && !missing.length) {
+      this.#showOnward();
+    }
+  }
+
+  openAt(line) {
+    const lines = this.run(line);
+    const isEnd = line > 0 && lines.at(-1) === this.score.lines.length - 1;
+    this.parts = isEnd ? [this.run(line - 1, -1), lines] : [lines, this.run(lines.at(-1) + 1)];
+    this.active = isEnd ? 1 : 0;
+    this.#isFork = false;
+  }
+
+  leaf(direction) {
+    const [own, other] = [this.parts[this.active], 1 - this.active];
+    if (direction < 0) {
+      if (!own[0]) return false;
+      this.parts[other] = this.run(own[0] - 1, -1);
+      this.#isFork = false;
+      this.active = other;
+      return true;
+    }
+    if (this.#isFork || this.parts[other][0] !== own.at(-1) + 1) return this.#showOnward(); // in place of a repeat
+    if (!this.score.lines[this.parts[other].at(-1) + 1]) return false;
+    this.active = other;
+    return this.#showOnward();
+  }
+
+  #swap(line) {
+    this.active = 1 - this.active;
+    if (this.#isFork) this.parts[this.active] = this.run(line);
+    this.#isFork = false;
+  }
+
+  /** At the end of the score, the other half keeps what it had. */
+  #showOnward() {
+    const onward = this.run(this.parts[this.active].at(-1) + 1);
+    if (!onward.length) return false;
+    this.parts[1 - this.active] = onward;
+    this.#isFork = false;
+    return true;
+  }
+}
+
+/** A whole page, over a strip with what comes next on another. */
+class Pages extends Turner {
+  plan() {
+    if (!this.parts[0].includes(this.line)) this.openAt(this.line);
+    const missing = this.missingFrom(this.parts[0]);
+    if (!has(this.parts[1], missing)) this.parts[1] = inOrder(missing);
+  }
+
+  openAt(line) {
+    const lines = this.score.linesOn(this.score.lines[line].page);
+    this.parts = [lines, this.score.lines[lines.at(-1) + 1] ? [lines.at(-1) + 1] : []];
+  }
+
+  leaf(direction) {
+    const line = direction > 0 ? this.parts[0].at(-1) + 1 : this.parts[0][0] - 1;
+    if (this.score.lines[line]) this.openAt(line);
+    return Boolean(this.score.lines[line]);
+  }
+}
+
+/** One column, with the player's line near its top. The target of a jump comes in below it. */
+class Scroll extends Turner {
+  plan(isNewLine) {
+    const hasRoomAbove = this.line > 0 && this.run(this.line - 1, 1, true).includes(this.line + 1);
+    const top = hasRoomAbove ? this.line - 1 : this.line;
+    if (isNewLine || !this.parts[0].includes(this.line)) this.openAt(top);
+    if (!has(this.shown, this.ahead)) {
+      const lines = this.run(top, 1, true);
+      this.parts = [lines, inOrder(this.missingFrom(lines))];
+    }
+  }
+
+  openAt(line) {
+    this.parts = [this.run(line), []];
+  }
+
+  leaf(direction) {
+    const [lines] = this.parts;
+    const far = direction > 0 ? lines.at(-1) : lines[0];
+    if (!this.score.lines[far + direction]) return false;
+    const kept = lines.length > 2 ? far : far + direction; // a line stays, for the eye to hold on to
+    this.openAt(direction > 0 ? kept : this.run(kept, -1)[0]);
+    return true;
+  }
+}
+
+export const TURNERS = { halves: Halves, pages: Pages, scroll: Scroll };

@@ -7,11 +7,11 @@ import pytest
 
 from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.durations import Durations
-from coda_runtime.models.lite.decoder.form import read_form
 from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
 from coda_runtime.models.lite.decoder.observation import Observation
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.steps import Steps
+from coda_runtime.sheet.form import read_form
 from decoder_support import SETTINGS, hearing, random_chords, score
 
 NEVER = 1e-30

@@ -1,1 +1,1 @@
-"""Staves for the page encoder and clips for the audio_encoder."""
+"""Staves for the page encoder and clips for the audio encoder."""

@@ -1,4 +1,4 @@
-"""Batches of worn staves with their targets, for the page_encoder."""
+"""Batches of worn staves with their targets, for the page encoder."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from torch import Tensor
 from coda_runtime.models.lite.strips import OVERSAMPLING, StripFormat, shrink
 from coda_training.augmentation.wear import wear
 from coda_training.data.lite.staff_examples import StaffExample
-from coda_training.models.lite.notation import written_pitches
+from coda_training.models.lite.notation import PERCUSSION, written_pitches
 
 COLUMNS = 208  # a usual staff; longer ones are cut at the right, since the clef is at the left
 STRETCH = (0.75, 1.2)
+PERCUSSION_SHARE = 0.015  # of staves, whose clef is replaced
 PEAK_REACH = 1.4  # columns over which a target falls to zero
 
 
@@ -26,7 +27,9 @@ class StaffBatch(NamedTuple):
     clef: Tensor
     alteration: Tensor
     tied: Tensor
+    trilled: Tensor
     length: Tensor
+    rest: Tensor
     pitch: Tensor
 
 
@@ -44,8 +47,10 @@ def staff_batch(examples: Sequence[StaffExample], form: StripFormat, rng: np.ran
         heads["clef"],
         heads["alteration"],
         heads["tied"].astype(np.float32),
-        heads["length"].astype(np.float32),
-        written_pitches(form.rows)[heads["clef"], heads["alteration"], heads["row"]],
+        heads["trilled"],
+        heads["length"],
+        heads["rest"],
+        written_pitches(form.rows)[heads["clef"] % PERCUSSION, heads["alteration"], heads["row"]],
     )
     return StaffBatch(*(torch.from_numpy(array.copy()) for array in arrays))
 
@@ -57,11 +62,25 @@ def _place(
     cell = form.cell * OVERSAMPLING
     stretch, shift = rng.uniform(*STRETCH), rng.uniform(-2, 6)
     move = np.array([[stretch, 0, shift * cell + (stretch - 1) / 2], [0, 1, 0]])
-    strip = cv2.warpAffine(example.strip(), move, (COLUMNS * cell, form.rows * cell))
-    heads, bar_lines = example.heads.copy(), example.bar_lines.copy()
+    strip, heads, bar_lines = example.strip(), example.heads.copy(), example.bar_lines.copy()
+    if len(set(heads["clef"])) == 1 and rng.random() < PERCUSSION_SHARE:
+        strip, heads["clef"] = _with_percussion_clef(strip, form, rng), PERCUSSION
+    strip = cv2.warpAffine(strip, move, (COLUMNS * cell, form.rows * cell))
     for columns in (heads["column"], bar_lines):
         columns[:] = (columns + 0.5) * stretch + shift - 0.5
     return shrink(wear(strip, form, rng)), heads[heads["column"] < COLUMNS - 0.5], bar_lines
+
+
+def _with_percussion_clef(strip: np.ndarray, form: StripFormat, rng: np.random.Generator) -> np.ndarray:
+    cell, strip = form.cell * OVERSAMPLING, strip.copy()
+    strip[:, (form.margin + 1) * cell : (form.margin + 8) * cell] = np.quantile(strip[:, ::9], 0.3, axis=1)[
+        :, None
+    ]
+    left, width = int((form.margin + rng.uniform(1.5, 3)) * cell), int(rng.uniform(0.6, 1.1) * cell)
+    top = round((form.rows // 2 - 1.5) * cell)
+    for x in (left, left + int(rng.uniform(1.6, 2.2) * width)):
+        strip[top : top + 4 * cell, x : x + width] = 255
+    return strip
 
 
 def _peaks(columns: np.ndarray) -> np.ndarray:

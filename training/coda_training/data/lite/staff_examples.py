@@ -1,4 +1,4 @@
-"""Labelled staff strips, for the page_encoder."""
+"""Labelled staff strips, for the page encoder."""
 
 import zlib
 from collections.abc import Iterator
@@ -11,14 +11,24 @@ from coda_runtime.models.lite.strips import StripFormat, cut_strips
 from coda_runtime.sheet.ink import to_ink
 from coda_runtime.sheet.layout import Staff
 from coda_runtime.sheet.sources import open_stored_pages
-from coda_training.data.corpus import Piece
-from coda_training.models.lite.notation import written_pitches
+from coda_training.data.corpus import UNKNOWN, Piece
+from coda_training.models.lite.notation import diatonic_steps, written_pitches
 
 LABEL = np.dtype(
-    [("row", int), ("column", float), ("clef", int), ("alteration", int), ("tied", bool), ("length", float)]
+    [
+        ("row", int),
+        ("column", float),
+        ("clef", int),
+        ("alteration", int),
+        ("tied", bool),
+        ("trilled", int),
+        ("length", np.float32),  # log2 of beats
+        ("rest", np.float32),  # beats from the bar's start, for the staff's first heads in it; else 0
+    ]
 )
-# The truth gives pitches but no staves or clefs, so each head takes the cheapest spelling that fits it.
-CLEF_COST = np.array([0, 0, 8, 12, 12, 8])  # in steps away from the staff's middle line
+# The truth gives no clefs. Where it gives no steps either, a head takes the cheapest spelling that fits.
+CLEF_COST = np.array([0, 0, 8, 12, 12, 8, np.inf, np.inf])  # in steps away from the staff's middle line
+SHORTEST_REST = 0.1  # beats
 ALTERATION_COST = np.array([0, 0.5, 0.5, 8, 8])
 OFF_ROW = 0.2  # steps; a head further than this from a staff's grid is not on that staff
 CHORD_WIDTH = 3.5  # columns by which a head may stand aside from the rest of its chord
@@ -29,6 +39,8 @@ LEAST_SPELLED = (
 
 @dataclass(frozen=True)
 class StaffExample:
+    system: int  # of its piece, from 0, as `staff` is of that system
+    staff: int
     packed: bytes  # the oversampled strip, compressed
     shape: tuple[int, int]
     heads: np.ndarray  # of LABEL
@@ -60,12 +72,12 @@ def _system_examples(piece: Piece, index: int, ink: np.ndarray, form: StripForma
     bar_lines = np.interp([bar.left for bar in system.bars] + [system.box.right], column_x, columns)
     for staff, strip in enumerate(strips):
         own = labels[staff_of == staff]
-        own["length"] = _log_lengths(heads[staff_of == staff])
-        yield StaffExample(zlib.compress(strip.tobytes(), 1), strip.shape, own, bar_lines)
+        own["length"], own["rest"] = _rhythm(heads[staff_of == staff], piece.bar_beat)
+        yield StaffExample(index, staff, zlib.compress(strip.tobytes(), 1), strip.shape, own, bar_lines)
 
 
 def _spell(heads: np.ndarray, staves: tuple[Staff, ...], rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each head's staff (-1 if none fits), and its labels but for column and length."""
+    """Each head's staff (-1 if none fits), and its labels but for column and rhythm."""
     steps = np.array([(heads["y"] - s.middle_at(heads["x"])) / (s.height / 8) for s in staves]).T
     row = steps.round().astype(int) + rows // 2  # [head, staff]
     on_grid = (abs(steps - steps.round()) < OFF_ROW) & (row >= 0) & (row < rows)
@@ -73,13 +85,17 @@ def _spell(heads: np.ndarray, staves: tuple[Staff, ...], rows: int) -> tuple[np.
         row.clip(0, rows - 1)
     ]  # [head, staff, clef, alteration]
     fits = on_grid[..., None, None] & (pitches == heads["pitch"][:, None, None, None])
-    cost = np.where(fits, abs(steps)[..., None, None] + CLEF_COST[:, None] + ALTERATION_COST, np.inf)
+    step = heads["step"][:, None, None]
+    is_told = np.where(diatonic_steps(rows).T[row.clip(0, rows - 1)] == step, 0, np.inf)
+    clef_cost = np.where(step == UNKNOWN, CLEF_COST, is_told)[..., None]
+    cost = np.where(fits, abs(steps)[..., None, None] + clef_cost + ALTERATION_COST, np.inf)
     cheapest = cost.reshape(len(heads), np.prod(cost.shape[1:])).argmin(axis=1)
 
     labels = np.zeros(len(heads), LABEL)
     staff, labels["clef"], labels["alteration"] = np.unravel_index(cheapest, cost.shape[1:])
     labels["row"], labels["tied"] = row[np.arange(len(heads)), staff], heads["tied"]
-    return np.where(fits.any(axis=(1, 2, 3)), staff, -1), labels
+    labels["trilled"] = heads["trilled"]
+    return np.where(np.isfinite(cost).any(axis=(1, 2, 3)), staff, -1), labels
 
 
 def _align_chords(columns: np.ndarray, beats: np.ndarray) -> np.ndarray:
@@ -92,8 +108,10 @@ def _align_chords(columns: np.ndarray, beats: np.ndarray) -> np.ndarray:
     return aligned
 
 
-def _log_lengths(heads: np.ndarray) -> np.ndarray:
-    """log2 of the beats from each of a staff's heads to its next; the last keep their written length."""
+def _rhythm(heads: np.ndarray, bar_beat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The length and the rest of each of a staff's heads."""
     onsets, onset_of = np.unique(heads["beat"], return_inverse=True)
-    beats = np.where(onset_of < len(onsets) - 1, np.diff(onsets, append=0)[onset_of], heads["beats"])
-    return np.log2(beats.clip(1 / 16, 8))
+    before, after = np.r_[-np.inf, onsets][onset_of], np.r_[onsets, np.inf][onset_of + 1]
+    start, end = bar_beat[heads["bar"]], bar_beat[heads["bar"] + 1]
+    rest = (heads["beat"] - start) * (before < start - 1e-3)
+    return np.log2((np.minimum(after, end) - heads["beat"]).clip(1 / 16, 8)), rest * (rest > SHORTEST_REST)

@@ -18,13 +18,17 @@ RELATED_PITCHES = (-12, -1, 1, 12)
 FEATURE_DELAYS = (1, 3)  # frames
 FEATURE_AGES = range(1, max(FEATURE_DELAYS) + 1)
 MAMBA_LAYERS = 2
+HYPOTHESES = 4
+UNTAUGHT = -4.0  # added to the accompanied offsets, so that weights from before them never prefer those
 
 
 class AudioEncoding(NamedTuple):
-    """For each frame. The axis of two is the hypothesis: the event is sustained, or has its onset."""
+    """For each frame. The hypotheses: an event is sustained; has its onset; and both again, accompanied."""
 
-    query: Tensor  # [..., 2, TEMPLATE_SIZE]
-    offset: Tensor  # [..., 2]; template @ query + offset is the log-likelihood ratio against any event
+    query: Tensor  # [..., hypothesis, TEMPLATE_SIZE]
+    offset: (
+        Tensor  # [..., hypothesis]; template @ query + offset is the log-likelihood ratio against any event
+    )
     onset: Tensor  # [..., 1]: logit that an event begins
     pitch_onsets: Tensor  # [..., 1, 88]: logit for each pitch, an aid to training only
 
@@ -47,9 +51,11 @@ class AudioEncoder(nn.Module):
         self.over_time = nn.Linear((1 + len(FEATURE_DELAYS)) * pitch_width, pitch_width)
         self.message = nn.Linear(pitch_width, pitch_width // 4)
         self.over_pitches = nn.Linear(pitch_width + len(RELATED_PITCHES) * (pitch_width // 4), pitch_width)
-        self.pitch_head = nn.Linear(pitch_width, 2 * TEMPLATE_PLANES + 1)
+        self.pitch_head = nn.Linear(pitch_width, HYPOTHESES * TEMPLATE_PLANES + 1)
         self.frame_head = nn.Sequential(
-            nn.Linear(mamba_width + 2 * pitch_width, mamba_width), nn.ReLU(), nn.Linear(mamba_width, 3)
+            nn.Linear(mamba_width + 2 * pitch_width, mamba_width),
+            nn.ReLU(),
+            nn.Linear(mamba_width, HYPOTHESES + 1),
         )
         for layer in (self.film, self.pitch_head):
             nn.init.zeros_(layer.weight)
@@ -105,12 +111,14 @@ class AudioEncoder(nn.Module):
     def _encode(self, features: Tensor, earlier: list[Tensor], summary: Tensor) -> AudioEncoding:
         x = features + F.relu(self.over_time(torch.cat([features, *earlier], dim=-1)))
         x = x + F.relu(self.over_pitches(torch.cat([x, _gather(self.message(x), RELATED_PITCHES)], dim=-1)))
-        query, pitch_onsets = self.pitch_head(x).float().mT.split([2 * TEMPLATE_PLANES, 1], dim=-2)
+        half = 2 * TEMPLATE_PLANES
+        alone, pitch_onsets, accompanied = self.pitch_head(x).float().mT.split([half, 1, half], dim=-2)
+        query = torch.cat([alone, accompanied], dim=-2).reshape(*x.shape[:-2], HYPOTHESES, TEMPLATE_SIZE)
         # `max` has the cheaper gradient, and `amax` is the cheaper operator.
         loudest = x.max(dim=-2, keepdim=True).values if x.requires_grad else x.amax(dim=-2, keepdim=True)
         overall = self.frame_head(torch.cat([summary, loudest, x.mean(dim=-2, keepdim=True)], dim=-1))
-        offset, onset = overall.float().squeeze(-2).split([2, 1], dim=-1)
-        return AudioEncoding(query.reshape(*query.shape[:-2], 2, TEMPLATE_SIZE), offset, onset, pitch_onsets)
+        alone, onset, accompanied = overall.float().squeeze(-2).split([2, 1, 2], dim=-1)
+        return AudioEncoding(query, torch.cat([alone, accompanied + UNTAUGHT], dim=-1), onset, pitch_onsets)
 
 
 def _delayed(sequence: Tensor, frames: int) -> Tensor:

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-# The diatonic step of a staff's middle line, counting from C0.
-TREBLE, BASS = 34, 22
-CLEFS = (TREBLE, BASS, TREBLE + 7, BASS + 7, TREBLE - 7, BASS - 7)  # plain, under 8va, over 8vb
+# A clef is the diatonic step of a staff's middle line, counting from C0.
+TREBLE, BASS, ALTO, TENOR = 34, 22, 28, 26
+OCTAVE = 7  # steps
+PRINTED_CLEFS = (TREBLE, BASS, ALTO, TENOR, TREBLE - OCTAVE)  # the last has an 8 under it
+# As they sound: treble and bass, then those under 8va and over 8vb, then the C clefs.
+CLEFS = (TREBLE, BASS, TREBLE + OCTAVE, BASS + OCTAVE, TREBLE - OCTAVE, BASS - OCTAVE, ALTO, TENOR)
+PERCUSSION = len(CLEFS)  # in place of an index of CLEFS
 ALTERATIONS = (0, 1, -1, 2, -2)  # semitones
 MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 

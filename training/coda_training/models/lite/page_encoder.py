@@ -8,9 +8,11 @@ from torch import Tensor, nn
 
 from coda_runtime.models.lite.strips import StripFormat
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
-from coda_training.models.lite.notation import ALTERATIONS, CLEFS, diatonic_steps, written_pitches
+from coda_training.models.lite.notation import ALTERATIONS, CLEFS, PERCUSSION, diatonic_steps, written_pitches
 
-PLAIN_CLEFS, OCTAVE_SIGNS = 2, 3  # whose pairs are CLEFS
+COMMON_CLEFS, OCTAVE_SIGNS = 2, 3  # whose pairs are the first of CLEFS
+RARE_CLEFS = 4  # alto, tenor, treble with an 8 under it, and percussion
+COLUMN_OUTPUTS = 5
 SIGNATURE_ROWS = 7  # a key signature lies within so many steps of the middle line
 
 
@@ -20,9 +22,13 @@ class PageEncoding(NamedTuple):
     head: Tensor  # [staff, row, column]: a note head of this staff
     tied: Tensor  # [staff, row, column]: it continues a note, and has no onset
     alteration: Tensor  # [staff, alteration, row, column]
-    clef: Tensor  # [staff, clef, column]
-    length: Tensor  # [staff, column]: log2 of the beats until the staff's next head; not a logit
-    bar_line: Tensor  # [staff, column]
+    clef: Tensor  # [staff, clef, column]; the last is percussion
+    sharps: Tensor  # [staff, column], as are the rest: how many the key has, or minus its flats; not a logit
+    length: Tensor  # log2 of the beats until the staff's next head, or the bar's end; not a logit
+    bar_line: Tensor
+    rest: Tensor  # the staff's first head in its bar comes after a rest
+    rest_length: Tensor  # log2 of that rest's beats; not a logit
+    trill: Tensor  # or a tremolo
 
 
 def in_force(signs: Tensor, keep: Tensor | float, doublings: int) -> Tensor:
@@ -43,6 +49,13 @@ def in_force(signs: Tensor, keep: Tensor | float, doublings: int) -> Tensor:
 def _otherwise(first: Tensor, second: Tensor) -> Tensor:
     """The first distribution over axis 1, and the second for whatever chance the first leaves."""
     return first + (1 - first.sum(dim=1, keepdim=True)).clamp(min=0) * second
+
+
+def _sounding(printed: Tensor, octave: Tensor) -> Tensor:
+    """The printed clefs' chances and the octave signs' logits -> logarithms of the chances of CLEFS."""
+    common, c_clefs, octave_clef, percussion = (printed + 1e-5).split([COMMON_CLEFS, 2, 1, 1], dim=1)
+    signed = (octave.softmax(dim=1)[:, :, None] * common[:, None]).flatten(1, 2)
+    return (torch.cat([signed + F.pad(octave_clef, (0, 0, 4, 1)), c_clefs, percussion], dim=1) + 1e-9).log()
 
 
 def _conv(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Sequential:
@@ -85,8 +98,8 @@ class PageEncoder(nn.Module):
         # On the grid: head, tied, then for each alteration a key signature's sign and a note's own sign.
         self.cell_sizes = [1, 1, len(ALTERATIONS), len(ALTERATIONS)]
         self.cells = nn.Conv2d(fine, sum(self.cell_sizes), 1)
-        self.columns = _along(middle, coarse, 2 * 2, kernel=7)  # length and bar line, for two columns
-        self.clefs = _along(coarse, coarse, PLAIN_CLEFS + OCTAVE_SIGNS + 1, kernel=5)
+        self.columns = _along(middle, coarse, COLUMN_OUTPUTS * 2, kernel=7)  # for two columns
+        self.clefs = _along(coarse, coarse, COMMON_CLEFS + OCTAVE_SIGNS + 1 + RARE_CLEFS, kernel=5)
 
         self.register_buffer("natural", torch.eye(len(ALTERATIONS))[0, :, None, None], False)
         self.register_buffer(
@@ -111,36 +124,44 @@ class PageEncoder(nn.Module):
 
     def _interpret(self, cells: Tensor, middle: Tensor, coarse: Tensor) -> PageEncoding:
         head, tied, signature, accidental = cells.split(self.cell_sizes, dim=1)
-        length, bar_line = self.columns(middle).unflatten(1, (2, 2)).transpose(2, 3).flatten(2).unbind(1)
+        along = self.columns(middle).unflatten(1, (COLUMN_OUTPUTS, 2)).transpose(2, 3).flatten(2)
+        length, bar_line, rest, rest_length, trill = along.unbind(1)
         bar_line = bar_line - 4  # the offsets here and below make rare things start out rare
 
         # Clefs and signatures move in steps of four columns, and reach 256 staff spaces.
-        plain, octave, new_key = self.clefs(coarse).split([PLAIN_CLEFS, OCTAVE_SIGNS, 1], dim=1)
-        plain = (in_force(plain - 5, 1.0, doublings=7) + 1e-5).log()
-        clef = (octave[:, :, None] + plain[:, None]).flatten(1, 2)
+        common, octave, new_key, rare = self.clefs(coarse).split(
+            [COMMON_CLEFS, OCTAVE_SIGNS, 1, RARE_CLEFS], 1
+        )
+        clef = _sounding(in_force(torch.cat([common - 5, rare - 12], dim=1), 1.0, doublings=7), octave)
         signature = F.max_pool2d(signature, (1, 4)) - 7
-        signature = self._in_every_octave(signature, clef.detach().softmax(dim=1), (7 - new_key).sigmoid())
+        pitched = clef.detach()[:, :PERCUSSION].softmax(dim=1)
+        signature, sharps = self._in_every_octave(signature, pitched, (7 - new_key).sigmoid())
         signature = F.interpolate(_otherwise(signature, self.natural), scale_factor=(1.0, 2.0))
 
         same_bar = 1 - F.max_pool1d(bar_line.detach()[:, None], 2).sigmoid()
         accidental = in_force(F.max_pool2d(accidental, (1, 2)) - 7, same_bar[:, :, None], doublings=6)
         alteration = F.interpolate((_otherwise(accidental, signature) + 1e-5).log(), scale_factor=(1.0, 2.0))
-        clef = F.interpolate(clef, scale_factor=4.0)
-        return PageEncoding(head[:, 0] - 5, tied[:, 0] - 3, alteration, clef, length, bar_line)
+        clef, sharps = F.interpolate(clef, scale_factor=4.0), F.interpolate(sharps, scale_factor=4.0)[:, 0]
+        rhythm = length, bar_line, rest - 4, rest_length, trill - 5
+        return PageEncoding(head[:, 0] - 5, tied[:, 0] - 3, alteration, clef, sharps, *rhythm)
 
-    def _in_every_octave(self, signs: Tensor, clef: Tensor, keep: Tensor) -> Tensor:
-        """Carry a key signature, [staff, alteration, row, x], by letter: it outlasts a change of clef."""
+    def _in_every_octave(self, signs: Tensor, clef: Tensor, keep: Tensor) -> tuple[Tensor, Tensor]:
+        """Carry a key signature, [staff, alteration, row, x], by letter: it outlasts a change of clef.
+
+        Also returns its count of sharps, [staff, 1, x].
+        """
         middle_line = self.form.rows // 2
         near = slice(middle_line - SIGNATURE_ROWS, middle_line + SIGNATURE_ROWS)
         folded = signs[:, :, near].unflatten(2, (2, 7)).amax(dim=2)
         letters = torch.einsum("skx,krl->sxrl", clef, self.to_letters)
         by_letter = folded.permute(0, 3, 1, 2) @ letters[:, :, near.start : near.start + 7]
         carried = in_force(by_letter.permute(0, 2, 3, 1), keep[:, :, None], doublings=7)
-        return (carried.permute(0, 3, 1, 2) @ letters.transpose(2, 3)).permute(0, 2, 3, 1)
+        sharps = (carried[:, 1:2] - carried[:, 2:3]).sum(dim=2)
+        return (carried.permute(0, 3, 1, 2) @ letters.transpose(2, 3)).permute(0, 2, 3, 1), sharps
 
     def pitches(self, encoding: PageEncoding) -> Tensor:
         """[staff, column, 88]: the chance that each pitch begins there."""
         sounding = encoding.head.sigmoid() * (-encoding.tied).sigmoid()
         notes = (sounding[:, None] * encoding.alteration.softmax(dim=1)).flatten(1, 2).transpose(1, 2)
         by_clef = (notes @ self.to_piano).unflatten(2, (len(CLEFS), PITCHES))
-        return (encoding.clef.softmax(dim=1).transpose(1, 2)[..., None] * by_clef).sum(dim=2)
+        return (encoding.clef.softmax(dim=1)[:, :PERCUSSION].transpose(1, 2)[..., None] * by_clef).sum(dim=2)

@@ -7,13 +7,17 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
+from coda_training.data.corpus import UNKNOWN
 from coda_training.data.lite.clip_batches import ONSETS, ClipBatch
 from coda_training.data.lite.staff_batches import StaffBatch
 from coda_training.models.lite.audio_encoder import AudioEncoding
+from coda_training.models.lite.notation import PERCUSSION
 from coda_training.models.lite.page_encoder import PageEncoding
 
 SETTLING_FRAMES = 3  # a clip begins in mid-sound, which looks like an onset
 SUSTAIN_WEIGHT = 0.3  # sustained frames are many, and repeat one another
+ALONE, ACCOMPANIED = range(2)  # the readings of a clip
+ACCOMPANIED_WEIGHT = 0.5
 NOISE_RATIO = 16  # wrong events for each right one, when scores are calibrated
 
 
@@ -27,27 +31,34 @@ def page_losses(encoding: PageEncoding, batch: StaffBatch) -> dict[str, Tensor]:
     def softmax(logits: Tensor, target: Tensor) -> Tensor:
         return F.cross_entropy(logits, target, reduction="sum") / heads
 
+    def distance(found: Tensor, target: Tensor) -> Tensor:
+        return F.smooth_l1_loss(found, target, reduction="sum", beta=0.2) / heads
+
     # A head's peak is up to three columns wide, and the runtime reads all three.
     beside = (column + torch.tensor([[-1], [0], [1]], device=column.device)).clamp(
         0, encoding.head.shape[-1] - 1
     )
     alteration = encoding.alteration[staff, :, row, beside].flatten(0, 1)
-    length = F.smooth_l1_loss(encoding.length[staff, column], batch.length, reduction="sum", beta=0.2)
+    rests, told = batch.rest > 0, batch.trilled != UNKNOWN
     return {
         "head": logistic(encoding.head, batch.head_map),
         "tied": logistic(encoding.tied[staff, row, beside], batch.tied.expand(3, -1)) * 2 / 3,
         "alteration": softmax(alteration, batch.alteration.repeat(3)) * 2 / 3,
         "clef": softmax(encoding.clef[staff, :, column], batch.clef),
-        "length": length / heads * 0.3,
+        "length": distance(encoding.length[staff, column], batch.length) * 0.6,
+        "rest": logistic(encoding.rest[staff, column], rests.float())
+        + distance(encoding.rest_length[staff, column][rests], batch.rest[rests].log2()),
+        "trill": logistic(encoding.trill[staff, column][told], batch.trilled[told].float()),
         "bar_line": logistic(encoding.bar_line, batch.bar_line_map),
     }
 
 
 def page_score(pitches: Tensor, batch: StaffBatch) -> Tensor:
     """The F-measure of the pitches that begin, each within a column of its place."""
-    staff, _, column = batch.place[:, batch.tied == 0]
+    struck = (batch.tied == 0) & (batch.clef != PERCUSSION)
+    staff, _, column = batch.place[:, struck]
     truth = torch.zeros_like(pitches)
-    truth[staff, column, (batch.pitch[batch.tied == 0] - LOWEST_PITCH).clamp(0, PITCHES - 1)] = 1
+    truth[staff, column, (batch.pitch[struck] - LOWEST_PITCH).clamp(0, PITCHES - 1)] = 1
     near_truth, near_pitches = (F.max_pool2d(x, (3, 1), 1, (1, 0)) for x in (truth, pitches))
     found = (pitches > 0.5) & (pitches == near_pitches)
     recall = (truth * (near_pitches > 0.5)).sum() / truth.sum().clamp(min=1)
@@ -56,9 +67,28 @@ def page_score(pitches: Tensor, batch: StaffBatch) -> Tensor:
 
 
 def audio_losses(encoding: AudioEncoding, batch: ClipBatch) -> dict[str, Tensor]:
-    scores, event, onset = _match(encoding, batch)
+    settled, logistic = slice(SETTLING_FRAMES, None), F.binary_cross_entropy_with_logits
+    keys = logistic(encoding.pitch_onsets[:, settled, 0] - 5, batch.pitch_onsets[:, settled])
+    note, ratio = _matching_losses(*_match(encoding, batch, ALONE))
+    return {
+        "note": note,
+        "ratio": ratio,
+        "accompanied": ACCOMPANIED_WEIGHT
+        * torch.add(*_matching_losses(*_match(encoding, batch, ACCOMPANIED))),
+        "strike": logistic(encoding.onset[:, settled, 0], batch.onset[ALONE, :, settled]) * 4,
+        "struck_keys": keys * 60,
+    }
+
+
+def audio_score(encoding: AudioEncoding, batch: ClipBatch, reading: int = ALONE) -> Tensor:
+    """The share of onsets at which the right event is the best of all in the batch."""
+    scores, event, onset = _match(encoding, batch, reading)
+    return ((scores.argmax(dim=1) == event) * onset).sum() / onset.sum().clamp(min=1)
+
+
+def _matching_losses(scores: Tensor, event: Tensor, onset: Tensor) -> tuple[Tensor, Tensor]:
     weight = SUSTAIN_WEIGHT + (1 - SUSTAIN_WEIGHT) * onset
-    weight = weight / weight.sum().clamp(min=1)
+    weight = 0.5 * weight / weight.sum().clamp(min=1)
 
     # Noise-contrastive estimation against other clips' events makes a score a log-likelihood ratio. The
     # search needs that, because it never sees the whole score at once to normalise over it.
@@ -66,29 +96,14 @@ def audio_losses(encoding: AudioEncoding, batch: ClipBatch) -> dict[str, Tensor]
     elsewhere = torch.arange(scores.shape[1], device=event.device) // ONSETS != event[:, None] // ONSETS
     wrong = (F.softplus(logits) * elsewhere).sum(dim=1) / elsewhere.sum(dim=1).clamp(min=1)
     right = F.softplus(-logits.gather(1, event[:, None])[:, 0])
-
-    settled = slice(SETTLING_FRAMES, None)
-    logistic = F.binary_cross_entropy_with_logits
-    return {
-        "note": weight @ F.cross_entropy(scores, event, reduction="none") * 0.5,
-        "ratio": weight @ (right + NOISE_RATIO * wrong) * 0.5,
-        "strike": logistic(encoding.onset[:, settled, 0], batch.onset[:, settled]) * 4,
-        "struck_keys": logistic(encoding.pitch_onsets[:, settled, 0] - 5, batch.pitch_onsets[:, settled])
-        * 60,
-    }
+    return weight @ F.cross_entropy(scores, event, reduction="none"), weight @ (right + NOISE_RATIO * wrong)
 
 
-def audio_score(encoding: AudioEncoding, batch: ClipBatch) -> Tensor:
-    """The share of onsets at which the right event is the best of all in the batch."""
-    scores, event, onset = _match(encoding, batch)
-    return ((scores.argmax(dim=1) == event) * onset).sum() / onset.sum().clamp(min=1)
-
-
-def _match(encoding: AudioEncoding, batch: ClipBatch) -> tuple[Tensor, Tensor, Tensor]:
+def _match(encoding: AudioEncoding, batch: ClipBatch, reading: int) -> tuple[Tensor, Tensor, Tensor]:
     """For frames with an event: every template's score under the true hypothesis; the event; the onset."""
-    clip, frame = (batch.event[:, SETTLING_FRAMES:] >= 0).nonzero().T
+    clip, frame = (batch.event[reading, :, SETTLING_FRAMES:] >= 0).nonzero().T
     frame = frame + SETTLING_FRAMES
-    onset = batch.onset[clip, frame]
-    chosen = (clip, frame, onset.long())
-    scores = encoding.query[chosen] @ batch.templates.T + encoding.offset[chosen][:, None]
-    return scores, batch.event[clip, frame], onset
+    onset = batch.onset[reading, clip, frame]
+    chosen = (clip, frame, 2 * reading + onset.long())
+    scores = encoding.query[chosen] @ batch.templates[reading].T + encoding.offset[chosen][:, None]
+    return scores, batch.event[reading, clip, frame], onset

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,17 +10,22 @@ import torch
 from rich.progress import Progress
 from torch import Tensor, nn
 
-from coda_runtime.errors import file_error
-from coda_training.checkpoint import load_checkpoint
 from coda_training.data.lite.staff_batches import StaffBatch
 from coda_training.models.lite.audio_encoder import MAMBA_LAYERS
 from coda_training.models.lite.model import Lite
 from coda_training.recipes.lite.data import Batch, LiteData, load_data
-from coda_training.recipes.lite.losses import audio_losses, audio_score, page_losses, page_score
+from coda_training.recipes.lite.losses import (
+    ACCOMPANIED,
+    ALONE,
+    audio_losses,
+    audio_score,
+    page_losses,
+    page_score,
+)
 from coda_training.recipes.lite.settings import LiteSettings
 from coda_training.recipes.loop import Run, moved
 from coda_training.recipes.machine import Machine
-from coda_training.recipes.muon_recipe import MuonRecipe
+from coda_training.recipes.muon_recipe import MuonRecipe, first_model
 
 
 class LiteRecipe(MuonRecipe):
@@ -30,10 +34,9 @@ class LiteRecipe(MuonRecipe):
 
     def __init__(self, model: Lite, train: LiteData, valid: LiteData, machine: Machine) -> None:
         settings = train.settings
-        super().__init__(model, partial(train.batch, machine), settings.steps, settings.validate_every)
+        super().__init__(model, partial(train.batch, machine), settings)
         model.page_encoder.requires_grad_(settings.staves > 0)
         model.audio_encoder.requires_grad_(settings.clips > 0)
-        self.peak_rate, self.weight_decay = settings.learning_rate, settings.weight_decay
         rng = np.random.default_rng(0)
         self._validation = [valid.draw(rng) for _ in range(settings.validation_batches)]
         # Clips last three seconds and performances hours. Starting each clip from the Mamba state in
@@ -50,7 +53,7 @@ class LiteRecipe(MuonRecipe):
                 with in_float32():
                     losses |= page_losses(encoding, part)
             else:
-                playing = (part.event[:, 0] >= 0)[:, None, None]
+                playing = (part.event[ALONE, :, 0] >= 0)[:, None, None]
                 encoding, ssm = self.model.audio_encoder(part.spectra, self.carried * playing)
                 self.carried = ssm.detach().nan_to_num(0, 0, 0)
                 with in_float32():
@@ -72,9 +75,11 @@ class LiteRecipe(MuonRecipe):
                         page_score(page_encoder.pitches(page_encoder(part.strips)), part).item()
                     )
                 else:
-                    scores["hearing"].append(audio_score(audio_encoder(part.spectra)[0], part).item())
+                    encoding, _ = audio_encoder(part.spectra)
+                    for name, reading in (("hearing", ALONE), ("accompanied", ACCOMPANIED)):
+                        scores[name].append(audio_score(encoding, part, reading).item())
         means = {name: float(np.mean(each)) for name, each in scores.items()}
-        return {"score": math.prod(means.values()), **means}
+        return {"score": math.prod(means.get(name, 1) for name in ("reading", "hearing")), **means}
 
 
 def train_lite(
@@ -86,10 +91,6 @@ def train_lite(
     progress: Progress,
 ) -> None:
     machine.require_even_shares(staves=settings.staves, clips=settings.clips)
-    torch.manual_seed(settings.seed)
-    model = load_checkpoint(Path(settings.start_from)) if settings.start_from else Lite(settings.model)
-    if not isinstance(model, Lite):
-        raise file_error(settings.start_from, "holds another kind of model than lite")
-    settings = replace(settings, model=model.config)
+    model, settings = first_model("lite", settings)
     run = Run(folder, settings, machine)
     run.train(LiteRecipe(model, *load_data(corpus, extra, settings, progress), machine), progress)

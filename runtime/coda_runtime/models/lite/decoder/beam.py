@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from coda_runtime.models.lite.decoder.durations import Durations
-from coda_runtime.models.lite.decoder.form import read_form
 from coda_runtime.models.lite.decoder.jumps import (
     AFTER_BREAK,
     ANYWHERE,
@@ -21,6 +20,7 @@ from coda_runtime.models.lite.decoder.observation import (
     ONSET,
     PARTIAL,
     SUSTAIN,
+    Candidates,
     Evidence,
     Observation,
 )
@@ -52,17 +52,28 @@ class Beam:
     def __init__(
         self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
     ) -> None:
-        form = read_form(events.columns.systems)
+        form = events.columns.form
         start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
         self._score, self._settings = events, settings
         self._steps, self._jumps = Steps(events, form, settings), Jumps(events, form, start_bar, settings)
         self._durations = Durations(events, start_bar, settings)
         self.heard, self.off_score = Observation(shifts, settings), OffScore(settings)
-        self.renditions = Renditions(len(events.parts), shifts, settings)
+        self.renditions = Renditions(events.parts, shifts, settings)
         self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
         self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
         notes = events.templates[:, :PITCHES].sum(axis=1)
         self._rollable = settings.rolled_onset * ((notes - 2) / 4).clip(0, 1) ** 2
+        self._first_accompanied, columns = events.first_accompanied, events.columns
+        self._extra = (
+            settings.incomplete_onset * events.incomplete
+            + settings.trill_onset * columns.trilled[events.column]
+        )
+        self._extra[self._first_accompanied :] += settings.accompanying_onset
+        # A note is taken to last to the end of its bar at most. Then its part rests.
+        self._sounding_beats = columns.bar_beat[events.bar + 1] - columns.beat[events.column]
+        self._after_rest = (
+            settings.jump_after_rest if len(events.parts[0].staves) > 1 else settings.jump_after_breath
+        )
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
         self._silent_frames = 0
@@ -79,14 +90,13 @@ class Beam:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
         heard = self.heard
         heard.take(evidence, relaxation, self.off_score.waiting)
-        likelihood = heard.likelihood(
-            self._templates, self._shifts_in_use, self._shift_slot, self._incomplete
-        )
         ending, overdue, freed, tempo_nudge = self._end(relaxation)
-        staying = self._stay(ending, likelihood)
-        if heard.onset < self._settings.least_onset:  # as in many frames: nothing moves
-            self.posterior = staying
+        if heard.is_still:  # as in many frames
+            self.posterior = (self.posterior - ending) * (heard.if_sustain * heard.neutral)
+        elif heard.onset < self._settings.least_onset:
+            self.posterior = self._stay(ending, heard.likelihood(self._heard_states))
         else:
+            staying = self._stay(ending, likelihood := heard.likelihood(self._heard_states))
             jumping = self._jump(ending, overdue, freed)
             states, sums = self._candidates, self._arrive(ending, tempo_nudge, jumping, likelihood[ONSET])
             sums[0, self._own_slot] += staying
@@ -111,29 +121,33 @@ class Beam:
     def _end(self, relaxation: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray]:
         """[state]: the weight that ends now; if overdue; how far a break has freed it; the tempo's nudge."""
         age = self.means[AGE]
-        hazard, overdue, tempo_nudge, timely = self._durations(self.events, age, self.means[TEMPO])
+        hazard, overdue, tempo_nudge, timely = self._durations(self._duration_rows, age)
         freed = None
         if relaxation:  # a break suspends the beat, and frees the events that began before it
             freed = relaxation * (age >= self.heard.since_break - 0.5)
             hazard += freed * np.maximum(self._settings.onset_rate - hazard, 0)
-            freed *= self._settings.jump_after_rest**timely
+            freed *= self._after_rest**timely
         age += 1
         return self.posterior * hazard, overdue, freed, tempo_nudge
 
     def _stay(self, ending: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
-        settings, heard, own = self._settings, self.heard, self._own_slot
-        extra = settings.extra_onset * self.off_score.pace  # or slow wrong music would pass for slips
-        if self._incomplete is not None:
-            extra += self._incomplete[own] * settings.incomplete_onset
-        sustained = heard.if_sustain * likelihood[SUSTAIN][own]
-        staying = (self.posterior - ending) * (sustained + heard.if_onset * extra)
+        settings, heard, accompanied = self._settings, self.heard, self._heard_states.accompanied
+        likelihood, age = likelihood.take(self._own_slot, axis=1), self.means[AGE]
+        # The pace, or slow wrong music would pass for slips.
+        extra = settings.extra_onset * self.off_score.pace + self._extra.take(self.events)
+        if accompanied is not None:
+            accompanied = accompanied.take(self._own_slot)
+            np.multiply(extra, likelihood[SUSTAIN], out=extra, where=accompanied)
+        lasting = heard.if_sustain * likelihood[SUSTAIN] + heard.if_onset * extra
+        if accompanied is not None:  # in its rests, the others play music that is not in the score
+            rests = accompanied & (age > self._sounding_beats.take(self.events) * np.exp(self.means[TEMPO]))
+            lasting[rests] = self.off_score.if_lost(heard.onset, heard.neutral)
+        staying = (self.posterior - ending) * lasting
         if heard.onset >= settings.least_onset:
-            rolling = self._rollable[self.events] * np.exp(self.means[AGE] / -settings.roll_frames)
-            repeated = (settings.repeated_onset + rolling) / (
-                1 + (self.off_score.pause / settings.roll_frames) ** 2
-            )
-            staying += self.posterior * repeated * heard.onset * likelihood[PARTIAL][own]
+            rolling = self._rollable.take(self.events) * np.exp(age / -settings.roll_frames)
+            weight = heard.onset / (1 + (self.off_score.pause / settings.roll_frames) ** 2)
+            staying += (settings.repeated_onset + rolling) * weight * self.posterior * likelihood[PARTIAL]
         return staying
 
     def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:
@@ -185,7 +199,8 @@ class Beam:
         sums[1 + PRIOR] = weight * (np.log(weight / self._leaving + TINY) - self._settings.jump_handicap)
         return sums
 
-    def _prune(self, states: np.ndarray, sums: np.ndarray) -> None:
+    def _prune(self, states: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        """Returns the indices of those that are kept."""
         settings = self._settings
         size = max(settings.beam, settings.search_beam * self.is_searching)
         best = (sums[0] >= settings.negligible * sums[0].max()).nonzero()[0]
@@ -195,6 +210,7 @@ class Beam:
         self.posterior = kept[0] + TINY
         self.means = kept[1:] / self.posterior
         self._keep(states[best])
+        return best
 
     def _cross_gap(self) -> None:
         """Bars that were not read may well sound like others. So meanwhile, other places pay."""
@@ -245,8 +261,13 @@ class Beam:
 
         events, shifts = self._candidates >> SHIFT_BITS, self._candidates & SHIFT_MASK
         self._candidate_events, self._candidate_shifts = events, shifts
-        self._templates = self._score.templates.take(events, axis=0)
-        self._shifts_in_use = np.bincount(self.shifts).nonzero()[0]
-        self._shift_slot = self._shifts_in_use.searchsorted(shifts) if len(self._shifts_in_use) > 1 else None
-        incomplete = self._score.incomplete[events]
-        self._incomplete = incomplete if incomplete.any() else None
+        self._duration_rows = self._durations.rows(self.events, self.means[TEMPO])
+        in_use = np.bincount(self.shifts).nonzero()[0]
+        incomplete, accompanied = self._score.incomplete.take(events), events >= self._first_accompanied
+        self._heard_states = Candidates(
+            self._score.templates.take(events, axis=0),
+            in_use,
+            in_use.searchsorted(shifts) if len(in_use) > 1 else None,
+            incomplete if np.count_nonzero(incomplete) else None,
+            accompanied if np.count_nonzero(accompanied) else None,
+        )

@@ -1,6 +1,7 @@
 """When the next event is due. A tempo is the logarithm of the frames in a beat."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,10 +12,12 @@ USUAL_EVENT_FRAMES = 5  # sets the tempo that is assumed before any is heard
 OPENING_EVENTS = 64
 LARGEST_SURPRISE = 0.7  # one event's duration counts as at most so far from its expectation, in logarithms
 ROWS_PER_E = 12  # of the tables, for each factor of e in the expected duration
-LONGEST = 240  # frames; older events and longer expectations are treated as this
+LONGEST = 1200  # frames; older events and longer expectations are treated as this
+ROWS = int(ROWS_PER_E * math.log(LONGEST))
 ROUNDING_SPREAD = 0.3  # frames: onsets are rounded to frames, which blurs short events most
 UNTIMED_SPREAD = 0.6
 HAZARD_RANGE = (0.01, 0.9)
+EARLY_ENDS = 0.5  # in a long rest, the least hazard sums to no more than this
 OVERDUE_RATIO, OVERDUE_FRAMES = 2.5, 20  # an event is overdue when it has outlasted both
 
 
@@ -22,27 +25,34 @@ class Durations:
     """An event's duration is log-logistic around its expectation, with a wide second part for surprises."""
 
     def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
-        self._log_beats, columns = np.log(events.beats), events.columns
-        opening = np.flatnonzero(columns.is_place & (columns.bar >= start_bar))[:OPENING_EVENTS]
-        usual_beats = np.median(np.diff(columns.beat[np.r_[opening, opening[-1] + 1]]))
+        self._log_beats = np.log(events.beats)
+        start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
+        usual_beats = np.median(events.beats[start : events.bounds[1]][:OPENING_EVENTS])
         self.first_tempo = math.log(USUAL_EVENT_FRAMES / usual_beats)
 
-        self._rows = int(ROWS_PER_E * math.log(LONGEST))
-        expected = np.exp(np.arange(self._rows) / ROWS_PER_E)[:, None]
-        ratio = (np.arange(LONGEST + 1) + 0.5) / expected
-        spread = np.hypot(settings.timing_spread, ROUNDING_SPREAD / expected)
-        lasting = (1 - settings.untimed) / (1 + ratio ** (1 / spread))
-        lasting += settings.untimed / (1 + ratio ** (1 / UNTIMED_SPREAD))
+        self._tables = _tables(settings.timing_spread, settings.untimed, settings.tempo_gain)
 
-        duration = np.arange(LONGEST) + 1
-        hazard = (1 - lasting[:, 1:] / lasting[:, :-1]).clip(*HAZARD_RANGE)
-        overdue = (duration > OVERDUE_RATIO * expected) & (duration > OVERDUE_FRAMES)
-        nudge = settings.tempo_gain * np.log(duration / expected).clip(-LARGEST_SURPRISE, LARGEST_SURPRISE)
-        timely = np.exp(-((np.log(duration / expected) / (2 * spread)) ** 2) / 2)
-        self._tables = np.stack([hazard, overdue, nudge, timely]).reshape(4, -1)
+    def rows(self, events: np.ndarray, tempo: np.ndarray) -> np.ndarray:
+        """Of the tables. They hold until the tempo moves."""
+        row = (self._log_beats.take(events) + tempo) * ROWS_PER_E + 0.5
+        return np.minimum(np.maximum(row, 0), ROWS - 1).astype(np.intp) * LONGEST
 
-    def __call__(self, events: np.ndarray, age: np.ndarray, tempo: np.ndarray) -> np.ndarray:
+    def __call__(self, rows: np.ndarray, age: np.ndarray) -> np.ndarray:
         """[4, event]: the chance that it ends now; whether that is overdue; the tempo's nudge; how timely."""
-        row = np.minimum(np.maximum((self._log_beats[events] + tempo) * ROWS_PER_E + 0.5, 0), self._rows - 1)
-        cell = row.astype(int) * LONGEST + np.minimum(age + 0.5, LONGEST - 1).astype(int)
-        return self._tables.take(cell, axis=1)
+        return self._tables.take(rows + np.minimum(age + 0.5, LONGEST - 1).astype(np.intp), axis=1)
+
+
+@lru_cache(2)
+def _tables(timing_spread: float, untimed: float, tempo_gain: float) -> np.ndarray:
+    expected = np.exp(np.arange(ROWS) / ROWS_PER_E)[:, None]
+    ratio = (np.arange(LONGEST + 1) + 0.5) / expected
+    spread = np.hypot(timing_spread, ROUNDING_SPREAD / expected)
+    lasting = (1 - untimed) / (1 + ratio ** (1 / spread)) + untimed / (1 + ratio ** (1 / UNTIMED_SPREAD))
+
+    duration = np.arange(LONGEST) + 1
+    least = np.minimum(HAZARD_RANGE[0], EARLY_ENDS / expected)
+    hazard = (1 - lasting[:, 1:] / lasting[:, :-1]).clip(least, HAZARD_RANGE[1])
+    overdue = (duration > OVERDUE_RATIO * expected) & (duration > OVERDUE_FRAMES)
+    surprise = np.log(duration / expected)
+    nudge = tempo_gain * surprise.clip(-LARGEST_SURPRISE, LARGEST_SURPRISE)
+    return np.stack([hazard, overdue, nudge, np.exp(-((surprise / (2 * spread)) ** 2) / 2)]).reshape(4, -1)

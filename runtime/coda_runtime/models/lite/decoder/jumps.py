@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.form import Form
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
+from coda_runtime.sheet.form import Form
 
 KINDS = ANYWHERE, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(7)
 OCCASIONS = IN_TIME, OVERDUE, AFTER_BREAK = range(3)

@@ -30,16 +30,20 @@ class OffScore:
         """How likely an onset is by the time since the last one alone, against `onset_rate`."""
         return self._playing_rate / (1 + self._playing_rate * self.pause) / self._settings.onset_rate
 
+    def if_lost(self, onset: float, likelihood: float) -> float:
+        """The likelihood of a frame of music that is not in the score, given the neutral likelihood."""
+        settings = self._settings
+        playing = self.pace * settings.onset_rate
+        if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
+        return likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
+
     def advance(self, onset: float, likelihood: float, in_events: float, in_gap: bool = False) -> float:
         """Take in a frame, given the neutral likelihood. Returns the sum of all weights."""
-        settings = self._settings
+        settings, if_lost = self._settings, self.if_lost(onset, likelihood)
         if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
-        playing = self.pace * settings.onset_rate
         noise = max(self._noise_rate, settings.false_start * settings.onset_rate)
         to_lost = settings.to_gap if in_gap else settings.to_lost
-        lost = self.lost + to_lost * max(1 - self.lost - self.waiting, 0)
-        if_lost = likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
-        lost *= if_lost
+        lost = (self.lost + to_lost * max(1 - self.lost - self.waiting, 0)) * if_lost
         waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
         self._playing_rate += (onset - self._playing_rate) / PLAYING_MEMORY
         self.pause = (self.pause + 1) * (1 - onset)

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from operator import mul
 
 import numpy as np
 
 from coda_runtime.models.lite.decoder.beam import AGE, TEMPO, Beam
-from coda_runtime.models.lite.decoder.form import read_form
 from coda_runtime.models.lite.decoder.observation import MAJORITY, Evidence
+from coda_runtime.models.lite.decoder.pulse import Pulse
+from coda_runtime.models.lite.decoder.running import Running
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.events import Events, Part
+from coda_runtime.models.lite.events import Events
+from coda_runtime.models.lite.parts import Part
 from coda_runtime.position import State
 
 CERTAINTY = 1e-4  # a posterior counts as at least so far from 0 and 1
@@ -24,15 +27,16 @@ class Decoder:
 
     Attributes:
         column: The one that is being played; the start while waiting.
+        beat: Quarter notes from the start of the score.
         cues: What the calibrations weigh. docs/decoder.md lists them.
     """
 
-    def __init__(
-        self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
-    ) -> None:
-        self.beam = Beam(events, start_bar, shifts, settings)
-        self.events, self._bars = events, events.columns.bar
-        self._systems, self._rest_ends = events.columns.bar_system[events.bar], _rest_ends(events)
+    def __init__(self, events: Events, beam: Beam, shifts: Sequence[int], settings: DecoderSettings) -> None:
+        self.beam, self.events, self._bars = beam, events, events.columns.bar.tolist()
+        self._systems, self._running = events.columns.bar_system[events.bar], Running(events)
+        self.pulse, self._frame, self._pulsed_at = Pulse(), -1, -1
+        self.beat = float(events.columns.beat[beam.reckoning.heard_at])
+        self._distances: tuple[object, int, np.ndarray] = (None, 0, np.zeros(0))  # of a beam from a bar
         self._calibrations = (settings.near_calibration, settings.bar_calibration)
         self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, 0.0
         self.column, self.confidence = self.beam.reckoning.heard_at, 1.0
@@ -49,6 +53,7 @@ class Decoder:
         is costly to find, so it is asked only when the bar would change, which then waits for a frame.
         """
         beam, off_score, may_wait, self._waited = self.beam, self.beam.off_score, not self._waited, False
+        self._frame += 1
         if evidence:
             beam.advance(evidence, relaxation)
             self._match += off_score.surprise - self._match / MATCH_FRAMES
@@ -58,11 +63,14 @@ class Decoder:
             self.state, self.confidence = "waiting", off_score.waiting * off_score.quietness
             self.column = beam.reckoning.heard_at
             return
-        column, heard_at = self._place()
-        new_bar = self.state == "tracking" and self._bars[column] != self._bars[self.column]
+        column, beat, heard_at = self._place()
+        new_bar = (
+            self.state == "tracking" and column == heard_at and self._bars[column] != self._bars[self.column]
+        )
         self._waited = bool(evidence and may_wait and new_bar and onset_is_late())
         if not self._waited:
             self.state = "break" if not evidence else "lost" if off_score.lost > MAJORITY else "tracking"
+            self.beat = beat
             self._name(column, heard_at)
 
     @property
@@ -76,19 +84,19 @@ class Decoder:
         posterior = self.beam.renditions.shifts
         return self._shifts[int(posterior.argmax())] if posterior.max() > SURE else None
 
-    def _place(self) -> tuple[int, int]:
-        """The column that is reached, and the one whose notes were last heard."""
-        beam, reckoning = self.beam, self.beam.reckoning
+    def _place(self) -> tuple[int, float, int]:
+        """The column and the beat that are reached, and the column whose notes were last heard."""
+        beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.columns
         if beam.off_score.lost > MAJORITY:
-            return reckoning.column, reckoning.heard_at
+            return (column := reckoning.column), columns.beat.item(column), reckoning.heard_at
         state = self._cascade()
-        event = beam.events[state]
-        column, rest_end = int(self.events.column[event]), int(self._rest_ends[event])
-        if rest_end == column:
-            return column, column
-        return min(
-            reckoning.after(column, beam.means[AGE, state], beam.means[TEMPO, state]), rest_end
-        ), column
+        event, age = beam.events.item(state), beam.means.item(AGE, state)
+        heard_at, frames_per_beat = self.events.column.item(event), math.exp(beam.means.item(TEMPO, state))
+        if heard_at != self._pulsed_at:
+            pulse, self._pulsed_at = columns.rhythm.pulses.item(self._bars[heard_at]), heard_at
+            self.pulse.hear(columns.beat.item(heard_at), self._frame - age, pulse)
+        steady = self.pulse.frames_per_beat or frames_per_beat
+        return *self._running(event, age / math.sqrt(frames_per_beat * steady)), heard_at
 
     def _cascade(self) -> int:
         """The likeliest state of the likeliest bar of the likeliest system."""
@@ -100,13 +108,18 @@ class Decoder:
         return int(posterior.argmax())
 
     def _name(self, column: int, heard_at: int) -> None:
-        beam, bar, heard_bar = self.beam, int(self._bars[column]), int(self._bars[heard_at])
-        step = bar - int(self._bars[self.column])
+        beam, bar, heard_bar = self.beam, self._bars[column], self._bars[heard_at]
+        step = bar - self._bars[self.column]
         self._frames_in_bar = 1 if step else self._frames_in_bar + 1
         steady = -1 <= step <= LONGEST_STEP and self.state != "lost"
         self._unsettled = self._unsettled * (1 - 1 / SETTLING_FRAMES) if steady else 1.0
-        distance = np.minimum(abs(self.events.bar[beam.events] - heard_bar), 2)
-        here, beside, _ = np.bincount(distance, beam.posterior, 3).tolist()
+        if self._distances[0] is not beam.events or self._distances[1] != heard_bar:
+            self._distances = (
+                beam.events,
+                heard_bar,
+                np.minimum(abs(self.events.bar.take(beam.events) - heard_bar), 2),
+            )
+        here, beside, _ = np.bincount(self._distances[2], beam.posterior, 3).tolist()
         self.cues = (
             1.0,
             _log_odds(here + beside),
@@ -114,26 +127,14 @@ class Decoder:
             math.tanh(self._match / 20),
             self._frames_in_bar**-2,
             self._unsettled,
-            min(bar - heard_bar, 3),
+            min(max(bar - heard_bar, 0), 3),
             _log_odds(1 - beam.off_score.lost),
         )
         self.column, self.confidence = column, 1.0
         for weights in self._calibrations:
-            log_odds = sum(weight * cue for weight, cue in zip(weights, self.cues, strict=True))
+            log_odds = sum(map(mul, weights, self.cues))
             self.confidence /= 1 + math.exp(min(-log_odds, LARGEST_LOG_ODDS))
 
 
 def _log_odds(chance: float) -> float:
     return math.log((chance + CERTAINTY) / (max(1 - chance, 0) + CERTAINTY))
-
-
-def _rest_ends(events: Events) -> np.ndarray:
-    """[event]: the last place before its part's next event, or before a repeat sign."""
-    columns = events.columns
-    following = np.roll(events.column, -1)
-    following[events.bounds[1:] - 1] = len(columns.bar)
-    closings = [repeat.closing + 1 for repeat in read_form(columns.systems).repeats]
-    signs = np.r_[np.searchsorted(columns.bar, closings), len(columns.bar)]
-    following = np.minimum(following, signs[np.searchsorted(signs, events.column, "right")])
-    places = np.flatnonzero(columns.is_place)
-    return places[np.searchsorted(places, following) - 1]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from coda_runtime.models.lite.columns import Columns
-from coda_runtime.models.lite.decoder.form import read_form
 from coda_runtime.sheet.gaps import missing_systems
+from coda_runtime.sheet.layout import first_bars
 
 TEMPO_MEMORY = 12  # onsets
 LONGEST = 600  # frames, after which the position stands still
@@ -24,13 +24,8 @@ class Reckoning:
     def __init__(self, columns: Columns, start: int, tempo: float) -> None:
         system = columns.bar_system[columns.bar]
         gaps = missing_systems(columns.systems) * columns.beat[-1] / len(columns.systems)  # beats after each
-        last_bars, form = (
-            np.cumsum([len(each.bars) for each in columns.systems]) - 1,
-            read_form(columns.systems),
-        )
-        gaps[np.isin(last_bars + 1, form.sections + form.pieces)] = (
-            0  # as titles and final bars leave room too
-        )
+        last_bars, form = np.array(first_bars(columns.systems)[1:]) - 1, columns.form
+        gaps[np.isin(last_bars + 1, form.sections + form.pieces)] = 0  # titles and final bars leave room too
         self._beat = columns.beat[:-1] + (gaps.cumsum() - gaps)[system]
         self._gap = gaps[system] * (columns.bar == last_bars[system])  # [column]
         self._places = np.flatnonzero(columns.is_place)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.parts import Part
 
 SURE = 0.99  # of the shift, from which no other is searched for
+AFTER_STOP = 2 / 3  # the chance that not all staves are played, when the part is drawn anew then
 FORGETTING = 0.1  # at each onset while lost, towards the priors
 
 
@@ -17,10 +19,13 @@ class Renditions:
         parts, shifts: The posterior of each. While lost, the last that was known.
     """
 
-    def __init__(self, parts: int, shifts: Sequence[int], settings: DecoderSettings) -> None:
+    def __init__(self, parts: Sequence[Part], shifts: Sequence[int], settings: DecoderSettings) -> None:
         self._settings = settings
-        self._redrawn = _prior(parts, settings.part_drop), np.full(parts, 1 / parts)
-        self.parts = self._part_prior = _prior(parts, settings.other_part)
+        self.parts = self._part_prior = _part_prior(parts, settings.other_part, settings)
+        self._redrawn = (
+            _part_prior(parts, settings.part_drop, settings),
+            _part_prior(parts, AFTER_STOP, settings),
+        )
         self.shifts = self._shift_prior = _prior(len(shifts), settings.other_shift)
         self.carry_over(stopped=True)
 
@@ -48,3 +53,13 @@ class Renditions:
 
 def _prior(count: int, others: float) -> np.ndarray:
     return np.r_[1 - others, np.full(count - 1, others / (count - 1))] if count > 1 else np.ones(1)
+
+
+def _part_prior(parts: Sequence[Part], fewer_staves: float, settings: DecoderSettings) -> np.ndarray:
+    is_whole = np.array([part.staves == parts[0].staves and not part.accompanied for part in parts])
+    is_fewer = np.array([part.staves != parts[0].staves for part in parts])
+    prior = (1 - fewer_staves) * is_whole / is_whole.sum() + fewer_staves * is_fewer / max(is_fewer.sum(), 1)
+    prior = prior / prior.sum()
+    if parts[-1].accompanied:
+        prior[-1] = settings.accompanied * (1 if len(parts[-1].staves) == 1 else fewer_staves / 2)
+    return prior / prior.sum()

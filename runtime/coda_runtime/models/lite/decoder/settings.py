@@ -12,6 +12,7 @@ SHARES = (
     *(
         "onset_after_silence",
         "other_part",
+        "accompanied",
         "other_shift",
         "part_change",
         "part_drop",
@@ -19,6 +20,7 @@ SHARES = (
         "gap_elsewhere",
         "shift_change",
         "jump_after_rest",
+        "jump_after_breath",
     ),
 )
 LEAST_CEILING = 1e-6
@@ -48,6 +50,10 @@ class DecoderSettings:
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
     incomplete_onset: float = 0.1  # added to `extra_onset` there
+    accompanied_onset: float = 0.6  # factor on the likelihood of an onset among notes that are not printed
+    accompanying_onset: float = 0.4  # added to `extra_onset` there
+    among_weight: float = 0.2  # of a sustain there, at such an onset
+    trill_onset: float = 0.3  # added to `extra_onset` under a trill or tremolo sign
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
@@ -72,6 +78,7 @@ class DecoderSettings:
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
     jump_after_break: float = 5.5
     jump_after_rest: float = 0.4  # factor on all jumps after a break that ends in time
+    jump_after_breath: float = 0.2  # in its place, for a single line
     replay: float = 3e-4  # from the end of a bar to one just played
     replay_when_overdue: float = 0.05
     replay_after_break: float = 4.5
@@ -85,6 +92,7 @@ class DecoderSettings:
     section_after_break: float = 0.3
 
     other_part: float = 0.2  # the chance that not all staves are played
+    accompanied: float = 0.3  # that others play too, if a score has one staff; with two, far less
     other_shift: float = 0.03  # that they are not played at the printed pitch
     part_change: float = 0.1  # at a jump, that the part is drawn anew
     part_drop: float = 0.003  # with no stop, that the new one is not all staves

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.form import Form, Repeat
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.templates import PITCHES
+from coda_runtime.sheet.form import Form, Repeat
 
 TINY = 1e-300
 

@@ -23,7 +23,7 @@ class Sweep:
         settings: DecoderSettings,
     ) -> None:
         self._events, self._jumps, self._renditions, self._heard = events, jumps, renditions, heard
-        self._settings, self._turn = settings, 0
+        self._settings, self._turn, self._first_accompanied = settings, 0, events.first_accompanied
 
     def __call__(
         self, jumping: np.ndarray, count: int, after_break: bool, searching: bool
@@ -53,7 +53,16 @@ class Sweep:
     ) -> tuple[np.ndarray, np.ndarray]:
         is_stretch = events[-1] - events[0] == len(events) - 1
         rows = slice(events[0], events[-1] + 1) if is_stretch else events  # a slice copies nothing
-        likelihood = self._heard.onset_likelihood(self._events.templates[rows], shifts)
+        templates, alone = self._events.templates[rows], events.searchsorted(self._first_accompanied)
+        likelihood = (
+            self._heard.onset_likelihood(templates[:alone], shifts, False)
+            if alone
+            else np.zeros((len(shifts), 0))
+        )
+        if alone < len(events):
+            likelihood = np.hstack(
+                [likelihood, self._heard.onset_likelihood(templates[alone:], shifts, True)]
+            )
         landing = self._jumps.landing[rows] @ jumping * self._renditions.next_parts[self._events.part[rows]]
         weights = likelihood * landing * self._renditions.next_shifts[shifts, None]
         shift, event = np.divmod(largest(weights.ravel(), count), len(events))

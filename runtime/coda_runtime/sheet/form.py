@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from coda_runtime.sheet.layout import SIGNS, System, sign_chances
+from coda_runtime.sheet.numbering import indented_bars, piece_starts
 
-INDENT = 0.02  # of the page's width
 LONGEST_ENDING, LONGEST_UNREAD_ENDING = 8, 4  # bars
 
 
@@ -34,10 +34,11 @@ class Form:
     """All its members are bars, from 0."""
 
     systems: np.ndarray  # the first of each
-    pieces: list[int]  # the first of each indented system, since a file may hold several
+    pieces: list[int]  # where one may begin, since a file may hold several
     sections: list[int]  # after each double bar line
     repeats: list[Repeat]
     directions: list[Direction]
+    fines: list[int]
 
 
 def read_form(systems: list[System]) -> Form:
@@ -55,7 +56,7 @@ def read_form(systems: list[System]) -> Form:
     read = {
         sign: sorted(bar for bar, chance in own.items() if chance >= 0.5) for sign, own in chances.items()
     }
-    closings, pieces = read["closes_repeat"], starts[_indented(systems)].tolist()
+    closings, pieces = read["closes_repeat"], sorted({*indented_bars(systems), *piece_starts(systems)[1:]})
 
     def opening(closing: int) -> int:
         """Unless it is marked, a repeat begins where the last one ended."""
@@ -68,7 +69,7 @@ def read_form(systems: list[System]) -> Form:
     sections = {bar + 1 for sign in ("closes_repeat", "closes_section", "fine") for bar in read[sign]}
     sections |= {*read["opens_repeat"], *read["segno"], *read["coda"]}
     directions = [*faint, *_directions(chances, pieces)]
-    return Form(starts[:-1], pieces, sorted(sections - {0, starts[-1]}), repeats, directions)
+    return Form(starts[:-1], pieces, sorted(sections - {0, starts[-1]}), repeats, directions, read["fine"])
 
 
 def _latest(bars: Iterable[int], until: int) -> int:
@@ -81,7 +82,8 @@ def _directions(chances: dict[str, dict[int, float]], pieces: list[int]) -> Iter
     for sign in ("da_capo", "dal_segno"):
         for bar, chance in chances[sign].items():
             ending = _latest(fines, bar) or bar
-            yield from (Direction(bar, to, chance) for to in {_latest(pieces, bar), _latest(pieces, ending)})
+            shares = {_latest(pieces, bar): 0.9, _latest(pieces, ending): 1}
+            yield from (Direction(bar, to, chance * share) for to, share in shares.items())
             if segno := _latest(segnos, bar):
                 yield Direction(bar, segno, chance * segnos[segno] * (4 if sign == "dal_segno" else 0.25))
     # The same sign marks where to leave for the coda and where the coda begins.
@@ -97,10 +99,3 @@ def _repeat(opening: int, closing: int, endings: list[int]) -> Repeat:
     # A bracket that runs on into the next system may be printed with a hook there too.
     bars = brackets if read else range(max(closing - LONGEST_UNREAD_ENDING, opening) + 1, closing + 1)
     return Repeat(opening, closing, tuple(bars), read)
-
-
-def _indented(systems: list[System]) -> list[int]:
-    margins: dict[int, float] = {}
-    for system in systems:
-        margins[system.page] = min(system.box.left, margins.get(system.page, 1))
-    return [index for index, system in enumerate(systems) if system.box.left > margins[system.page] + INDENT]

@@ -1,0 +1,18 @@
+"""The user's own folders, or those under CODA_HOME."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+NAME = "coda"
+
+
+def cache_folder() -> Path:
+    home = os.environ.get("CODA_HOME")
+    return Path(home, "cache") if home else platformdirs.user_cache_path(NAME, appauthor=False)
+
+
+def library_folder() -> Path:
+    """Windows keeps the cache inside the folder for data, so the library has one of its own there."""
+    return Path(os.environ.get("CODA_HOME") or platformdirs.user_data_path(NAME, appauthor=False), "library")

@@ -1,0 +1,70 @@
+"""Making the lengths that were read add up to their bars. All are in quarter notes."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from coda_runtime.sheet.layout import System, bars_with, by_bar, first_bars
+from coda_runtime.sheet.numbering import piece_starts
+
+# Where no time signature was read, or none fits: a bar's usual lengths, each with the length of its pulse.
+USUAL_METRES = {1.5: 1.5, 2.0: 1.0, 3.0: 1.0, 4.0: 1.0, 4.5: 1.5, 6.0: 1.5}
+FEW_BARS, NEAR, LEAST_NEAR = 6, 0.3, 0.3  # a time signature must fit more bars: in logarithms; a share
+SHORT, LONG = 0.86, 1.8  # of a full bar; a long one is a cadenza, or lacks a bar line
+FINEST = 0.25
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """Each has an entry for each bar."""
+
+    lengths: np.ndarray
+    pulses: np.ndarray  # the length that a musician would count in
+    uncounted: np.ndarray  # whether it is an upbeat, or the rest of a divided bar
+
+
+def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
+    """`read` is the sum of each bar's lengths, which is 0 where it has no notes."""
+    starts, signatures = piece_starts(systems), by_bar(systems, "metres")
+    full, pulses = np.zeros((2, len(read)))
+    metre: tuple[float, float] | None = None
+    for first, end in pairwise(sorted({*starts, *signatures, len(read)})):
+        printed = [_metre(*signatures[first])] if first in signatures else []
+        before = [metre] if metre and first not in starts else []
+        full[first:end], pulses[first:end] = metre = _fitting(printed + before, read[first:end])
+
+    is_short = (read > 0) & (read < SHORT * full)
+    signs = {bar + 1 for bar in bars_with(systems, "closes_repeat", "closes_section", "fine")}
+    signs |= bars_with(systems, "opens_repeat")
+    opens, at_sign, at_break = (
+        np.isin(np.arange(len(read) + 1), list(bars))
+        for bars in ({*starts, len(read)}, signs, first_bars(systems))
+    )
+    completes = is_short & np.roll(is_short, 1) & (abs(read + np.roll(read, 1) - full) < 0.2 * full)
+    uncounted = (is_short & opens[:-1]) | (completes & (at_sign | at_break)[:-1] & ~opens[:-1])
+    stays_short = uncounted | (is_short & (np.roll(uncounted, -1) | at_sign[1:] | at_sign[:-1] | opens[1:]))
+
+    lengths = np.where(read > LONG * full, full * (read / full).round(), full)
+    lengths = np.where(stays_short, np.maximum((read / FINEST).round(), 1) * FINEST, lengths)
+    # An empty bar that is too narrow to be one lasts less.
+    widths = np.array([box.right - box.left for system in systems for box in system.bars])
+    lengths[read == 0] *= np.minimum(3 * widths[read == 0] / np.median(widths), 1) ** 2
+    for bar, (count,) in by_bar(systems, "long_rests").items():
+        lengths[bar] = full[bar] * count
+    return Rhythm(lengths, pulses, uncounted)
+
+
+def _metre(upper: int, lower: int) -> tuple[float, float]:
+    """A bar's length, and its pulse."""
+    return 4 * upper / lower, 4 / lower * (3 if upper % 3 == 0 and upper > 3 else 1)
+
+
+def _fitting(metres: list[tuple[float, float]], read: np.ndarray) -> tuple[float, float]:
+    """The first of these that fits the bars, or else the usual one that does best."""
+    read = read[read > 0]
+    for metre in metres:
+        if len(read) < FEW_BARS or np.mean(abs(np.log(read / metre[0])) < NEAR) >= LEAST_NEAR:
+            return metre
+    usual = np.median(read) if len(read) else 4.0
+    return min(USUAL_METRES.items(), key=lambda metre: abs(np.log(usual / metre[0])))
