@@ -6,8 +6,8 @@ import sounddevice
 
 from coda_runtime import Follower
 
-RATE = 44100
-SURE, SURE_FRAMES = 0.7, 10  # half a second at this confidence
+RATE, AHEAD = 44100, 1.8  # the eyes are so many seconds ahead, through repeats and da capos too
+SURE, SURE_FRAMES = 0.5, 10  # half a second at this confidence
 
 follower = Follower(sys.argv[1])
 systems = follower.score.systems
@@ -17,10 +17,8 @@ with sounddevice.InputStream(RATE, channels=1) as microphone:
     while True:
         samples, _ = microphone.read(1024)
         for position in follower.push(samples, RATE):
-            # In a system's last bar, the eyes are already on the next system.
-            last_bar = sum(len(system.bars) for system in systems[: position.system])
-            ahead = position.bar == last_bar and position.system < len(systems)
-            wanted = systems[position.system].page if ahead else position.page
+            is_soon = position.next_in is not None and position.next_in < AHEAD
+            wanted = systems[((is_soon and position.next_system) or position.system) - 1].page
             is_sure = position.state == "tracking" and position.confidence > SURE
             agreeing = agreeing + 1 if is_sure and wanted != shown else 0
             if agreeing == SURE_FRAMES:

@@ -45,8 +45,8 @@ def score(*systems, sharps=0, **signs):
     return list_events(columns_of(layout, read))
 
 
-def new_decoder(events, settings=SETTINGS, beam=Beam):
-    return Decoder(events, beam(events, 0, SHIFTS, settings), SHIFTS, settings)
+def new_decoder(events, settings=SETTINGS, start_bar=0):
+    return Decoder(events, Beam(events, start_bar, SHIFTS, settings), SHIFTS, settings)
 
 
 def hearing(chord, onset):

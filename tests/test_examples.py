@@ -2,15 +2,19 @@
 
 import csv
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 import urllib.request
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from coda_runtime import demo
 from live_support import running
@@ -36,7 +40,7 @@ def test_the_readmes_commands_run(line, users_folder, request):
     with running(
         command(name), *arguments, cwd=users_folder, environment=microphone and microphone.environment
     ) as coda:
-        if "--view" in arguments:
+        if "--view" in arguments or name == "coda-stand":
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(coda.link()) as page:
                 assert b"<title>CODA" in page.read()
             if microphone:
@@ -73,4 +77,34 @@ def test_the_page_turner_example_turns_in_the_last_bar_of_the_page(microphone, d
 
 
 def test_the_examples_are_short():
-    assert [len(path.read_text().splitlines()) < 30 for path in EXAMPLES.glob("*.py")] == [True, True]
+    assert [len(path.read_text().splitlines()) < 30 for path in EXAMPLES.glob("*.py")] == [True] * 3
+
+
+def test_the_click_example_clicks_on_the_players_beats(demo_wave, monkeypatch):
+    """Through a stand-in for the sound card, which plays the demo in and keeps what comes out."""
+    heard = []
+
+    class Stream(nullcontext):
+        def __init__(self, rate, blocksize, channels):
+            super().__init__(self)
+            wave = soxr.resample(demo_wave[: 12 * RATE], RATE, rate)[:, None]
+            self.blocks, self.latency = (
+                iter(np.split(wave, range(blocksize, len(wave), blocksize))[:-1]),
+                (0, 0),
+            )
+
+        def read(self, count):
+            return next(self.blocks), False
+
+        def write(self, block):
+            heard.extend(block)
+
+    monkeypatch.setitem(sys.modules, "sounddevice", SimpleNamespace(Stream=Stream))
+    monkeypatch.setattr(sys, "argv", ["click.py", str(demo.SCORE)])
+    with pytest.raises(StopIteration):
+        runpy.run_path(EXAMPLES / "click.py")
+    loud = np.flatnonzero(abs(np.array(heard)) > 0.05) / 44100
+    clicks = loud[np.diff(loud, prepend=0) > 0.1]
+    beats = np.interp(np.arange(30) / 3, range(len(BAR_TIMES)), BAR_TIMES)
+    assert len(clicks) > 16
+    assert np.median(abs(clicks[:, None] - beats).min(axis=1)) < 0.05

@@ -12,20 +12,26 @@ from coda_runtime import Follower, Position, Score
 from support import ROOT
 
 LIBRARY = {
-    Score: "(path, *, model=None, backend='auto', layout=None, pages=None, on_page=None)",
+    Score: "(path, *, model=None, backend='auto', layout=None, pages=None, on_page=None, cache=False)",
+    Score.save: "(self, path)",
+    Score.align: "(self, take, *, start_bar=1, break_mode=True, staves=None, transpose=None)",
+    Follower.push_midi: "(self, messages, until)",
     Follower: "(score, *, model=None, backend='auto', layout=None, pages=None, start_bar=1, break_mode=True, "
     "on_page=None, staves=None, transpose=None)",
     Follower.push: "(self, samples, rate)",
     Follower.follow: "(self, audio)",
     Follower.seek: "(self, bar)",
     Follower.reset: "(self)",
-    Position: "(frame, time, page, system, bar, x, y, confidence, state)",
+    Position: "(frame, time, page, system, bar, x, y, confidence, state, piece=None, bar_label=None, "
+    "beat=None, tempo=None, next_system=None, next_in=None)",
 }
 COMMANDS = {
     "coda-run": "score audio -o --output --osc --demo --pages --start-bar --model --backend --layout "
     "--no-break-mode --mic --device --list-devices --rate --channels --realtime --record "
-    "--view --host --port --staves --transpose",
-    "coda-layout": "score -o --output --pages --layout",
+    "--view --host --port --staves --transpose --offline --jobs --midi-in --no-cache --doctor",
+    "coda-stand": "--host --port --cert --key",
+    "coda-train numerals": "data -o --output --extra --config --steps --seed --device --workers",
+    "coda-layout": "score -o --output --pages --layout --model --no-cache",
     "coda-train lite": "data -o --output --extra --config --steps --seed --device --workers "
     "--mixed-precision --no-mixed-precision",
     "coda-train paper": "data -o --output --config --show-config --no-cascade --no-cross-attention --no-beam "
@@ -36,7 +42,7 @@ COMMANDS = {
     "coda-export trt": "bundle --fp16",
     "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget",
     "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
-    "--roughly --ways --layout-only",
+    "--roughly --ways --layout-only --offline --from-midi",
 }
 
 

@@ -68,7 +68,7 @@ def read_form(systems: list[System]) -> Form:
     ]
     sections = {bar + 1 for sign in ("closes_repeat", "closes_section", "fine") for bar in read[sign]}
     sections |= {*read["opens_repeat"], *read["segno"], *read["coda"]}
-    directions = [*faint, *_directions(chances, pieces)]
+    directions = [*faint, *_directions(chances, pieces, int(starts[-1]))]
     return Form(starts[:-1], pieces, sorted(sections - {0, starts[-1]}), repeats, directions, read["fine"])
 
 
@@ -76,7 +76,7 @@ def _latest(bars: Iterable[int], until: int) -> int:
     return max((bar for bar in bars if bar <= until), default=0)
 
 
-def _directions(chances: dict[str, dict[int, float]], pieces: list[int]) -> Iterator[Direction]:
+def _directions(chances: dict[str, dict[int, float]], pieces: list[int], bars: int) -> Iterator[Direction]:
     """The two abbreviations look alike, and a trio is indented like a piece, so each may lead to several."""
     segnos, fines = chances["segno"], chances["fine"]
     for sign in ("da_capo", "dal_segno"):
@@ -88,6 +88,9 @@ def _directions(chances: dict[str, dict[int, float]], pieces: list[int]) -> Iter
                 yield Direction(bar, segno, chance * segnos[segno] * (4 if sign == "dal_segno" else 0.25))
     # The same sign marks where to leave for the coda and where the coda begins.
     codas = chances["coda"] | {bar + 1: chance for bar, chance in chances["to_coda"].items()}
+    if len(codas) == 1:  # then the coda's own sign was missed, or is a heading; it follows the return
+        returns = chances["da_capo"] | chances["dal_segno"]
+        codas |= {bar + 1: chance for bar, chance in returns.items() if bar > min(codas) and bar + 1 < bars}
     for (leaving, chance), (coda, other) in pairwise(sorted(codas.items())):
         yield Direction(leaving - 1, coda, chance * other)
 

@@ -71,9 +71,8 @@ def number_bars(systems: Sequence[System], uncounted: Collection[int] = ()) -> N
 
 def _reconcile(rises: np.ndarray, missing: int, opens: bool) -> None:
     """Make the count reach a known number at the last of these bars. Guesses are given up first."""
-    if opens and abs(missing) > SLIP:  # as when the pages before are left out
-        rises[0] += missing if missing > 0 else 0
-        missing = min(missing, 0)
+    if opens and missing >= len(rises):  # as when the pages before are left out
+        rises[0], missing = rises[0] + missing, 0
     for bar in np.flatnonzero(rises == 0)[::-1][: max(missing, 0)]:
         rises[bar], missing = 1, missing - 1
     if opens and missing < 0 < rises[0]:  # an upbeat

@@ -87,7 +87,7 @@ def test_the_state_forgets_and_so_cannot_drift(demo_wave):
 
 @pytest.fixture
 def gpu_runtime(monkeypatch):
-    """As onnxruntime-gpu behaves without cuDNN: it complains on stdout, and fails only once a graph is run."""
+    """As onnxruntime-gpu without cuDNN: it complains on stdout, and fails only once a graph is run."""
 
     class Session(onnxruntime.InferenceSession):
         def __init__(self, graph, options, providers, **keywords):

@@ -22,7 +22,8 @@ class MidiIn:
     def __init__(self, rtapi=0, name="RtMidi Client", queue_size_limit=1024):
         self.began, self.messages = None, read_midi(pathlib.Path(os.environ["PLAYED"]))[0]
     def get_ports(self):
-        return ["Midi Through"] + ["Digital Piano 1"] * (not self.began or time.monotonic() < self.began + 2.5)
+        is_there = not self.began or time.monotonic() < self.began + 2.5
+        return ["Midi Through"] + ["Digital Piano 1"] * is_there
     def open_port(self, port=0, name=None):
         self.began, self.start = time.monotonic(), self.messages[0][0]
     def get_message(self):

@@ -15,6 +15,7 @@ from coda_runtime import Follower, demo
 from live_support import encoded, running
 from support import HOP, RATE, WINDOW, assert_refused, command, excerpt, run
 
+pytestmark = pytest.mark.posix
 RUN = (command("coda-run"), demo.SCORE)
 
 

@@ -86,9 +86,9 @@ def test_the_doctor_fails_only_if_the_demo_does(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="asyncio there cannot pass for another system's")
 def test_on_macos_pyav_and_opencv_never_meet_in_one_process(demo_track):
     program = """
-import sys, warnings
+import sys
 from coda_runtime import Follower, demo
-follower = Follower(demo.SCORE, cache=True)
+follower = Follower(demo.SCORE)
 sys.platform = "darwin"
 print([position.bar for position in follower.follow(demo.AUDIO)], "av" in sys.modules)"""
     assert run("python", "-c", program).stdout.strip() == f"{[position.bar for position in demo_track]} False"

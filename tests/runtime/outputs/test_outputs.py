@@ -44,7 +44,8 @@ def test_osc_gives_every_position_and_each_change(osc_listener, demo_follower, d
     heard = osc_listener.heard
     assert heard["/coda/version"] == [[1]]
     for message, position in zip(heard["/coda/position"], track, strict=True):
-        assert message == pytest.approx(list(dataclasses.astuple(position)), abs=1e-5)
+        assert message == pytest.approx(list(dataclasses.astuple(position))[:9], abs=1e-5)
     assert heard["/coda/state"] == [[state] for state, _ in groupby(p.state for p in track)]
     assert heard["/coda/bar"] == [[bar] for bar, _ in groupby(p.bar for p in track if p.state != "lost")]
-    assert heard["/coda/page"] == [[1]]
+    assert heard["/coda/page"] == heard["/coda/piece"] == [[1]]
+    assert heard["/coda/beat"][-2] == pytest.approx([track[-2].beat, track[-2].tempo], abs=0.3)

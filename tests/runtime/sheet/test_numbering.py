@@ -15,7 +15,8 @@ from support import needs_program
 LINE = System(1, Box(0.1, 0, 1, 1), (Box(0.1, 0, 1, 1),) * 4)
 ALBUM = r"""\version "2.24.0" \header { tagline = ##f } \paper { indent = 0 }
 \score { \relative c' { \clef alto \time 3/4 \partial 4 c4 \repeat volta 2 { \repeat unfold 4 { d4 e f } g2 }
-  a4 \repeat unfold 3 { g4 f e } \break \compressMMRests { \override MultiMeasureRest.expand-limit = 1 R2.*12 }
+  a4 \repeat unfold 3 { g4 f e } \break
+  \compressMMRests { \override MultiMeasureRest.expand-limit = 1 R2.*12 }
   r4 d e \repeat unfold 4 { c4 d e } \break \repeat unfold 5 { f4 e d } \bar "|." } }
 \score { \relative c' { \clef tenor \time 2/4 \repeat unfold 9 { c4 b } \bar "|." } }"""
 

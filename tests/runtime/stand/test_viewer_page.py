@@ -1,13 +1,10 @@
 """The viewer and the replay file, in headless Chromium."""
 
-import base64
 import io
 import json
-import os
 import re
 import shutil
-from contextlib import contextmanager
-from itertools import count, islice
+from itertools import pairwise
 from urllib.parse import urlsplit
 
 import cv2
@@ -16,81 +13,35 @@ import pytest
 import soundfile
 import soxr
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from coda_runtime import demo
-from live_support import PATIENCE, encoded, running, wait_until
-from support import BAR_TIMES, BARS_PLAYED, RATE, command, excerpt, run
+from browser_support import (
+    DESKTOP,
+    ODD_NAME,
+    PHONE,
+    SHOWN,
+    SIDEWAYS,
+    UPRIGHT,
+    Script,
+    bar,
+    drop,
+    expect_bar,
+    press,
+    wait_for,
+)
+from coda_runtime import Score, demo
+from coda_runtime.stand.access import Access
+from coda_runtime.stand.server import serving
+from coda_tools.benchmarks.turning import SCREENS, perform, watch
+from coda_tools.evaluation.page_truth import PageTruth
+from coda_tools.evaluation.sources import load_source
+from coda_tools.evaluation.takes import Take
+from coda_training.data.fluidsynth import SOUNDFONTS
+from live_support import encoded, running, wait_until
+from support import BAR_TIMES, BARS_PLAYED, HOP, RATE, command, excerpt, needs_soundfont, outside_data, run
 
-BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--use-fake-device-for-media-stream",
-    "--use-fake-ui-for-media-stream",
-]
-UPRIGHT, SIDEWAYS, DESKTOP = (820, 1180), (1180, 820), (1600, 900)
+pytestmark = pytest.mark.posix
 ON_STDIN = (command("coda-run"), demo.SCORE, "-", "--rate", RATE, "--port")
-ODD_NAME = "<img src=x onerror=alert(1)> & <!--<script> é"
-# The bars whose buttons lie wholly on screen, in each half.
-SHOWN = """() => [...document.querySelectorAll(".half")].map((half) =>
-  [...half.querySelectorAll(".bar")].filter((bar) => {
-    const [box, frame] = [bar, bar.closest(".cue") ?? half].map((each) => each.getBoundingClientRect());
-    return box.left >= frame.left && box.right <= frame.right && box.top >= frame.top
-      && box.bottom <= Math.min(frame.bottom, innerHeight);
-  }).map((bar) => Number(bar.ariaLabel.split(" ")[1])))"""
-
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser(demo_wave, tmp_path_factory):
-    """Its microphone plays the demo's first bars, once for each time that it is opened."""
-    if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip("needs Chromium on the PATH, or in CHROMIUM")
-    heard = tmp_path_factory.mktemp("browser") / "microphone.wav"
-    soundfile.write(heard, demo_wave[RATE : 12 * RATE], RATE)
-    with sync_playwright() as playwright:
-        flags = [*FLAGS, f"--use-file-for-fake-audio-capture={heard}"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
-
-
-@pytest.fixture
-def opened(browser):
-    """A page, which must raise no error, open no dialog and ask nothing of another host."""
-
-    @contextmanager
-    def open_page(url, size=UPRIGHT, before=None, **options):
-        faults, asked = [], []
-        with browser.new_context(
-            viewport=dict(zip(("width", "height"), size, strict=True)), **options
-        ) as context:
-            page = context.new_page()
-            page.set_default_timeout(1000 * PATIENCE)
-            page.on("pageerror", lambda error: faults.append(error))
-            page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-            page.on("request", lambda request: asked.append(request.url))
-            if before:
-                before(page)
-            page.goto(url)
-            yield page
-        assert not faults
-        assert {urlsplit(each).netloc for each in asked} <= {urlsplit(url).netloc, ""}
-
-    return open_page
-
-
-def bar(page, number):
-    return page.get_by_role("button", name=f"Bar {number}", exact=True).first
-
-
-def expect_bar(page, number):
-    expect(page.locator(".bar.current")).to_have_attribute("aria-label", f"Bar {number}")
-
-
-def wait_for(page, condition):
-    """`condition` is JavaScript, with `audio` at hand. Playwright's own wait needs `eval`."""
-    wait_until(lambda: page.evaluate(f"((audio) => {condition})(document.querySelector('audio'))"))
 
 
 def pcm(wave):
@@ -180,72 +131,132 @@ def test_dark_mode_follows_the_system_and_the_button(opened, replay):
         assert brightness() > 200
 
 
-def test_pages_hold_still_while_the_follower_is_unsure(opened, replay):
-    """The positions are scripted, since the model is seldom unsure of the demo."""
+@pytest.fixture
+def script(replay):
+    """For the demo's score, since the model is seldom unsure of its playing."""
     scene = json.loads(re.search(r'id="scene">(.*?)</script>', replay.read_text(encoding="utf-8"))[1])
-    scene |= {"mode": "live", "audio": None, "track": None}
     for picture in scene["score"]["pages"].values():
         picture["url"] = "/static/icon.svg"
-    sockets, frames = [], count()
+    return Script(scene | {"mode": "live", "audio": None, "track": None})
 
-    def play(*stretches):
-        for number, seconds, confidence, state in stretches:
-            for frame in islice(frames, round(20 * seconds)):
-                place = {"bar": number, "x": 0.5, "confidence": confidence, "state": state, "level": -20}
-                sockets[-1].send(json.dumps({"type": "position", "time": frame / 20, **place}))
-        sockets[-1].send(json.dumps({"type": "notice", "tone": "busy", "text": f"{next(frames)}"}))
-        expect(page.get_by_role("alert")).to_contain_text(str(frame + 1))
-        return [half[0] for half in page.evaluate(SHOWN)]
 
-    def serve(socket):
-        sockets.append(socket)
-        socket.send(json.dumps(scene))
+@pytest.fixture(scope="module")
+def link():
+    with serving(access := Access(None, 0), takes_requests=False):
+        yield access.links[0]
 
-    def script(page):
-        page.clock.install()
-        page.clock.pause_at(2**31)  # or a slow test would look like a dead connection
-        page.route_web_socket("**/events", serve)
 
-    with running(command("coda-run"), "--port", 0) as coda, opened(coda.link(), SIDEWAYS, script) as page:
+def test_pages_hold_still_while_the_follower_is_unsure(opened, link, script):
+    play = script.play
+    with opened(link, SIDEWAYS, script.install) as page:
         expect_bar(page, 1)
         assert play((4, 1, 1, "tracking")) == [1, 5]
         assert play(*[(5, 0.1, 0.6, "tracking"), (4, 0.1, 0.6, "tracking")] * 10) == [1, 5]
         assert play(*[(20, 0.6, 0.9, "tracking"), (4, 0.6, 0.9, "tracking")] * 3) == [1, 5]
         assert play((20, 5, 0.9, "lost"), (20, 5, 0.2, "tracking")) == [1, 5]
+        expect(page.get_by_text("Not sure where you are")).to_be_visible()
         assert play((13, 1.5, 0.9, "tracking")) == [13, 17]
-        page.keyboard.press("PageUp")
-        assert play((14, 1, 1, "tracking")) == [13, 9]  # the hand wins
-        page.get_by_role("button", name="Follow again").click()
-        assert play((15, 1, 1, "tracking")) == [13, 17]
-        page.get_by_label("Go to page").select_option("1")
-        assert play((16, 1, 1, "tracking")) == [1, 5]
         page.reload()
-        expect_bar(page, 1)
-        assert play((18, 0.05, 1, "tracking")) == [17, 21]  # a page that joins a take goes straight there
+        expect_bar(page, 13)
+        assert sorted(play((18, 0.05, 1, "tracking"))) == [17, 21]  # a page that joins a take goes straight there
+
+
+def test_the_players_hand_wins(opened, link, script):
+    def play(*bars):
+        return script.play(*((number, 1, 1, "tracking") for number in bars))
+
+    with opened(link, SIDEWAYS, script.install) as page:
+        assert play(1, 4, 5) == [9, 5]
+        page.keyboard.press("PageDown")  # just after the automatic turn
+        assert play(6) == [9, 5]
+        page.keyboard.press("PageUp")
+        assert play(7, 8, 9, 10) == [1, 5]
+        press(page, "Follow again")
+        assert sorted(play(11)) == [9, 13]
+        page.clock.run_for(3000)
+        page.mouse.click(SIDEWAYS[0] - 30, 300)
+        assert sorted(play(12, 13)) == [13, 17]
+        press(page, "Menu")
+        page.get_by_role("switch").check()
+        press(page, "Close")
+        assert sorted(play(16, 17, 20, 21)) == [13, 17]
+
+
+def test_both_ways_from_a_repeat_are_shown_apart_and_forward_goes_forward(opened, link, script):
+    with opened(link, SIDEWAYS, script.install) as page:
+        script.play((5, 1, 1, "tracking"), (8, 1, 1, "tracking"), ahead=[2, 9])
+        assert sorted(page.evaluate(SHOWN)) == [[1, 2, 3, 4, 9, 10, 11, 12], [5, 6, 7, 8]]
+        expect(page.locator(".caption")).to_have_text(["Back to bar 2", "Go on"])
+        expect(page.locator(".target")).to_have_attribute("aria-label", "Bar 2")
+        boxes = sorted(
+            (each.bounding_box() for each in page.locator(".crop").all()), key=lambda box: box["y"]
+        )
+        assert all(upper["y"] + upper["height"] <= lower["y"] for upper, lower in pairwise(boxes))
+        page.clock.run_for(3000)
+        page.keyboard.press("PageDown")
+        assert sorted(page.evaluate(SHOWN)) == [[5, 6, 7, 8], [9, 10, 11, 12]]
+
+
+def test_on_a_phone_the_next_line_is_below_and_a_zoomed_line_moves_along(opened, link, script):
+    with opened(link, PHONE, script.install, reduced_motion="reduce") as page:
+        for number in (1, 5, 9, 13, 17):
+            script.play((number, 1, 1, "tracking"))
+            assert {number, number + 4} <= {*page.evaluate(SHOWN)[0]}
+            assert bar(page, number).bounding_box()["y"] < bar(page, number + 4).bounding_box()["y"]
+        press(page, "Menu")
+        page.get_by_label("Zoom").fill("2")
+        script.play((20, 1, 1, "tracking"))
+        assert {17, 20} & {*page.evaluate(SHOWN)[0]} == {20}
+
+
+@needs_soundfont("FluidR3_GM.sf2")
+@pytest.mark.parametrize("form", ["da-capo", "dal-segno"])
+def test_each_line_of_a_form_is_in_sight_in_time_in_every_view(browser, link, form):
+    performance = perform(load_source(outside_data("forms") / form, SOUNDFONTS / "FluidR3_GM.sf2").take)
+    for size, view in zip(SCREENS.values(), ("pages", "halves", "scroll", None), strict=True):
+        seen = watch(browser, link, performance, size, view)
+        assert len(seen["warnings"]) > 5
+        assert seen["warnings"].min() >= 1.5
+        assert seen["hidden"].sum() == 0
+
+
+def test_a_loop_is_shown_before_each_return_but_the_first(browser, link, demo_wave):
+    loop = np.r_[excerpt(demo_wave, 17, 27), np.zeros(RATE // 2)]  # bars 10 to 19, over a page turn
+    truth = (
+        np.searchsorted(np.subtract(BAR_TIMES[17:27], BAR_TIMES[17]), np.arange(len(loop)) / RATE, "right")
+        + 8
+    )
+    pages = PageTruth.of(Score(demo.SCORE, cache=True).systems)
+    take = Take(demo.SCORE, np.tile(loop, 3).astype(np.float32), pages, np.tile(truth, 3)[::HOP], np.zeros(0))
+    warnings = watch(browser, link, perform(take), SIDEWAYS)["warnings"]
+    assert len(warnings) == 8
+    assert (warnings[3:] >= 1.5).all()
+
+
+def test_the_report_shows_a_stop_and_a_return_and_plays_them(opened, demo_wave, tmp_path):
+    wave = np.r_[excerpt(demo_wave, 0, 6), np.zeros(2 * RATE), excerpt(demo_wave, 3, 8)]
+    soundfile.write(tmp_path / "take.wav", wave, RATE)
+    run("coda-run", demo.SCORE, tmp_path / "take.wav", "-o", tmp_path / "take.report.html")
+    with opened((tmp_path / "take.report.html").as_uri()) as page:
+        expect(page.locator("#incidents")).to_contain_text(re.compile("Bar 6: stopped.*Bar 6: went back"))
+        expect(bar(page, 6)).to_contain_text("stopped")
+        expect(page.get_by_role("img", name="Tempo from bar 1 to bar 8")).to_be_visible()
+        page.evaluate("document.querySelector('audio').playbackRate = 0")
+        page.get_by_role("button", name="stopped").first.click()
+        wait_for(
+            page, f"!audio.paused && Math.abs(audio.currentTime - {BAR_TIMES[6] - BAR_TIMES[0] - 2}) < 0.5"
+        )
 
 
 def test_dropped_files_are_followed_and_a_bad_one_is_named(opened, demo_pages):
-    def drop(*files):
-        page.evaluate(
-            """(files) => {
-              const dataTransfer = new DataTransfer();
-              for (const [name, content] of files) {
-                const bytes = Uint8Array.from(atob(content), (each) => each.charCodeAt());
-                dataTransfer.items.add(new File([bytes], name));
-              }
-              dispatchEvent(new DragEvent("drop", { dataTransfer }));
-            }""",
-            [(name, base64.b64encode(content).decode()) for name, content in files],
-        )
-
     first, second = (cv2.imencode(".png", grey)[1].tobytes() for grey in demo_pages)
     with running(command("coda-run"), "--port", 0) as coda, opened(coda.link()) as page:
         expect(page.get_by_text("Drop your score here")).to_be_visible()
-        drop((ODD_NAME, b"hello"))
+        drop(page, (ODD_NAME, b"hello"))
         expect(page.get_by_role("alert")).to_contain_text(f"{ODD_NAME}: cannot be read as a score")
         page.set_input_files("#files", demo.AUDIO)
         expect(page.get_by_role("alert")).to_contain_text("Now open its score")
-        drop(("page 10.png", second), ("page 9.png", first))
+        drop(page, ("page 10.png", second), ("page 9.png", first))
         expect(page.get_by_role("heading", level=1)).to_have_text("page 9.png")
         expect(page.get_by_role("slider")).to_be_visible()
         page.evaluate("document.querySelector('audio').playbackRate = 0")

@@ -24,6 +24,7 @@ from coda_runtime.stand.server import serving
 from live_support import PATIENCE, running
 from support import assert_refused, command
 
+pytestmark = pytest.mark.posix
 UPGRADE = {
     "Connection": "Upgrade",
     "Upgrade": "websocket",

@@ -1,4 +1,4 @@
-"""`python -m coda_tools.benchmarks.turning`: what the stand shows while a take is played, in a real browser."""
+"""`python -m coda_tools.benchmarks.turning`: what a real browser shows while a take is played."""
 
 import json
 import os
@@ -67,7 +67,7 @@ def perform(take: Take) -> Performance:
 def watch(
     browser: Any, link: str, performance: Performance, size: tuple[int, int], view: str | None = None
 ) -> dict[str, np.ndarray]:
-    """For each change of line, the seconds of warning; and the seconds of each stretch with the line hidden."""
+    """In seconds: the warning of each change of line, and each stretch with the played line hidden."""
     with browser.new_context(
         viewport={"width": size[0], "height": size[1]}, reduced_motion="reduce"
     ) as context:
@@ -141,8 +141,9 @@ def measure(
             worst = max(zip((each["hidden"].max(initial=0) for each in seen), pieces, strict=True))
             print(
                 f"{screen}: of {len(warnings)} changes of line, {np.mean(warnings >= WARNING):.4f} in view "
-                f"{WARNING} s before, and {np.sum(warnings == 0)} late; line hidden {hidden.sum() / seconds:.2%} of "
-                f"the time, {np.sum(hidden >= 1)} times for 1 s or more, at most {worst[0]:.1f} s ({worst[1].name})",
+                f"{WARNING} s before, and {np.sum(warnings == 0)} late. "
+                f"Hidden {hidden.sum() / seconds:.2%} of the time, and {np.sum(hidden >= 1)} times for 1 s; "
+                f"at most {worst[0]:.1f} s, in {worst[1].name}",
                 flush=True,
             )
 

@@ -30,6 +30,7 @@ from coda_tools.evaluation.kinds import AS_PRINTED
 from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
 VERSION = 2  # of what is kept
+NO_ONSET = -4.0  # a logit
 FRAME = np.dtype(
     [
         ("onset", np.float32),
@@ -129,6 +130,6 @@ def _hear(model: LiteDescription, backend: Backend, take: Take) -> np.ndarray:
             *(evidence or (0, 0, 0)),
             not evidence,
             relaxation,
-            onset_is_late(frame, model.front_end),
+            bool(evidence and evidence.onset > NO_ONSET and onset_is_late(frame, model.front_end)),
         )
     return heard

@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import mkdtemp
 
+from aiohttp import web
+
 from coda_runtime.audio.sources import Source, from_file
 from coda_runtime.errors import CodaError, CodaWarning
 from coda_runtime.outputs.renditions import Changes
@@ -53,28 +55,25 @@ def run_stand(
 
     pairing.on_paired = on_paired
     warnings.simplefilter("ignore", CodaWarning)  # the page is told of them
-    with (
-        serving(
-            access, True, lambda stand: LibraryRoutes(library, pairing, access, authority, stand).table()
-        ) as stand,
-        ThreadPoolExecutor(1) as keeping,
-        suppress(KeyboardInterrupt),
-    ):
-        application = _Application(library, stand, keeping)
+    last_opened = None
+    with suppress(CodaError, IndexError):
+        last_opened = library.open(library.search("")[0].id)
+
+    def routes(stand: Stand) -> list[web.RouteDef]:
+        stand.show("idle", last_opened)  # before any page is served, which would otherwise put its score away
+        return LibraryRoutes(library, pairing, access, authority, stand).table()
+
+    with serving(access, True, routes) as stand, ThreadPoolExecutor(1) as keeping, suppress(KeyboardInterrupt):
         reporter.announce(access.links, for_tablet=host is not None)
         reporter.say(f"The library is in {folder}. Press Ctrl-C to close the stand.")
-        application.run()
+        _Application(library, stand, last_opened, keeping).run()
 
 
 class _Application:
     """`keeping` saves a take while the next is being followed."""
 
-    def __init__(self, library: Library, stand: Stand, keeping: ThreadPoolExecutor) -> None:
-        self._library, self._stand, self._keeping = library, stand, keeping
-        self._opened: StandScore | None = None
-        with suppress(CodaError, IndexError):
-            self._opened = library.open(library.search("")[0].id)
-        stand.show("idle", self._opened)
+    def __init__(self, library: Library, stand: Stand, opened: StandScore | None, keeping: ThreadPoolExecutor) -> None:
+        self._library, self._stand, self._opened, self._keeping = library, stand, opened, keeping
 
     def run(self) -> None:
         while True:

@@ -16,7 +16,7 @@ export class Shelf {
   constructor(open) {
     this.open = (...what) => {
       byId("shelf").close();
-      open(...what);
+      return open(...what);
     };
     byId("library").onclick = () => this.show();
     byId("search").oninput = () => this.#search();

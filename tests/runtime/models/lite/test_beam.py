@@ -6,9 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coda_runtime.models.lite.decoder.observation import Evidence
-from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
-from coda_runtime.models.lite.tracker import SHIFTS
 from coda_runtime.sheet.layout import Sign
 from decoder_support import SETTINGS, new_decoder, play, random_chords, score
 
@@ -167,10 +165,10 @@ def test_the_posterior_stays_a_distribution_whatever_is_heard(seed, count, scale
     rng = np.random.default_rng(seed)
     staves = np.stack([random_chords(count, seed + staff) for staff in range(rng.integers(1, 5))])
     staves[1:] *= rng.random((len(staves) - 1, count, 1)) < 0.5
-    decoder = Decoder(score(staves), rng.integers(count) // 4, SHIFTS, SETTINGS)
+    decoder = new_decoder(score(staves), start_bar=rng.integers(count) // 4)
     beam = decoder.beam
     for _ in range(40):
-        evidence = Evidence(rng.normal(0, scale), rng.normal(0, scale, (2, TEMPLATE_SIZE)), np.zeros(2))
+        evidence = Evidence(rng.normal(0, scale), rng.normal(0, scale, (4, TEMPLATE_SIZE)), np.zeros(4))
         decoder.step(evidence if rng.random() < 0.9 else None, rng.choice([0, 0.5, 1]))
         assert beam.posterior.min() >= 0
         assert beam.posterior.sum() + beam.off_score.waiting + beam.off_score.lost == pytest.approx(1)

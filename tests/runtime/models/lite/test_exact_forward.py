@@ -8,10 +8,9 @@ import pytest
 from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.durations import Durations
 from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
-from coda_runtime.models.lite.decoder.observation import Observation
+from coda_runtime.models.lite.decoder.observation import ONSET, PARTIAL, SUSTAIN, Candidates, Observation
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.steps import Steps
-from coda_runtime.sheet.form import read_form
 from decoder_support import SETTINGS, hearing, random_chords, score
 
 NEVER = 1e-30
@@ -28,10 +27,10 @@ MARKOV = replace(
 
 def exact_forward(events, frames, settings):
     """Yields the posterior of each event. The sums are over every age, from every event to every other."""
-    form, count = read_form(events.columns.systems), len(events)
+    form, count = events.columns.form, len(events)
     steps, landing = Steps(events, form, settings), Jumps(events, form, 0, settings).landing
     durations, (event, age) = Durations(events, 0, settings), np.indices((count, len(frames) + 1))
-    hazard = durations(event, age, durations.first_tempo)[0]
+    hazard = durations(durations.rows(event, durations.first_tempo), age)[0]
 
     transition = np.tile(settings.jump * landing[:, ANYWHERE], (count, 1))
     chance, _ = steps(np.arange(count), np.full(count, durations.first_tempo))
@@ -40,7 +39,10 @@ def exact_forward(events, frames, settings):
     heard, off_score, alpha = Observation([0], settings), OffScore(settings), np.zeros(hazard.shape)
     for evidence in frames:
         heard.take(evidence, 0, off_score.waiting)
-        sustain, onset, partial = heard.likelihood(events.templates, np.array([0]), None)
+        likelihood = np.full((PARTIAL + 1, count), heard.neutral)
+        if not heard.is_still:
+            likelihood = heard.likelihood(Candidates(events.templates, np.array([0]), None, None, None))
+        sustain, onset, partial = likelihood[[SUSTAIN, ONSET, PARTIAL]]
         opening = settings.onset_rate * off_score.waiting
         arriving = (alpha * hazard).sum(axis=1) @ transition + opening * landing[:, OPENING]
         arriving += (settings.start_anywhere * opening + settings.from_lost * off_score.lost) * landing[
@@ -70,6 +72,12 @@ def distances(settings, seed, clarity):
     """[frame]: the total variation between the two posteriors."""
     chords = random_chords(24, seed, lowest=40, highest=48)  # of few pitches, so many are alike
     events, order = score(chords, closes_repeat=(3,)), [*range(12), *range(5), *range(6, 16), *range(19, 24)]
+    alone = slice(events.first_accompanied)
+    own = {
+        name: getattr(events, name)[alone]
+        for name in ("part", "column", "bar", "beats", "templates", "incomplete")
+    }
+    events = replace(events, parts=events.parts[:1], bounds=events.bounds[:2], **own)
     frames = performance(chords, order, np.random.default_rng(seed), clarity)
     beam = Beam(events, 0, [0], settings)
     for evidence, exact in zip(frames, exact_forward(events, frames, settings), strict=True):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from coda_runtime.models.lite.parts import part_pitches
 from decoder_support import new_decoder, play, random_chords, score
 
 COUNT = 96
@@ -19,7 +20,7 @@ def test_the_staves_that_sound_are_found_within_two_bars(count, part):
     pitches = staves(count)
     decoder = new_decoder(score(pitches))
     assert play(decoder, pitches[np.subtract(part, 1), :8].sum(axis=0)) == list(range(8))
-    assert decoder.part == part
+    assert decoder.part.staves == part
 
 
 def test_the_hands_may_change_at_a_restart():
@@ -27,7 +28,7 @@ def test_the_hands_may_change_at_a_restart():
     decoder = new_decoder(score(pitches))
     for part in ((1,), (2,), (1, 2), (1,)):
         path = play(decoder, pitches[np.subtract(part, 1), :24].sum(axis=0), after_break=True)
-        assert (path[2:], decoder.part) == (list(range(2, 24)), part)
+        assert (path[2:], decoder.part.staves) == (list(range(2, 24)), part)
 
 
 def test_time_passes_through_the_rests_of_the_hand_that_plays():
@@ -57,3 +58,25 @@ def test_a_system_that_lacks_a_staff_is_followed_by_the_other():
     pitches = staves(2)
     decoder = new_decoder(score(pitches[:, :32], pitches[1:, 32:64], pitches[:, 64:]))
     np.testing.assert_allclose(play(decoder, pitches.sum(axis=0)), range(COUNT), atol=1)
+
+
+@pytest.mark.parametrize("shifts", [(0, -2, -2, 0), (0, -2, -14, 0), (0, 0, 0, 0)])
+def test_each_staff_of_a_full_score_has_the_shift_that_its_key_and_its_sound_give(shifts):
+    pitches = staves(4)
+    decoder = new_decoder(score(pitches, sharps=[-1, 1, 1, -1]))
+    sounding = sum(np.roll(own, shift, axis=1) for own, shift in zip(pitches, shifts, strict=True)).clip(
+        max=1
+    )
+    assert play(decoder, sounding[:24])[2:] == list(range(2, 24))
+    events = decoder.events
+    np.testing.assert_equal(part_pitches(events.columns, decoder.part).clip(max=1), sounding)
+
+
+def test_a_part_is_followed_among_others_and_counted_through_its_rests():
+    others, part = staves(2)
+    part[24:48] = 0
+    decoder = new_decoder(score(part))
+    path = play(decoder, others + part)
+    assert (decoder.part.accompanied, decoder.state) == (True, "tracking")
+    np.testing.assert_allclose(path[4:], range(4, COUNT), atol=3)
+    assert path[49:] == list(range(49, COUNT))
