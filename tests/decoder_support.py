@@ -52,8 +52,8 @@ def new_decoder(events, settings=SETTINGS, start_bar=0):
 def hearing(chord, onset):
     query = np.zeros((4, TEMPLATE_SIZE), np.float32)
     query[:, :PITCHES] = 9 * chord - 5
-    # Among other notes, those that a chord leaves unexplained do not count against it.
-    return Evidence(onset, query, np.repeat([7 - 4 * chord.sum(), 7 - 4 * 3], 2))
+    # Among other notes, those that a chord leaves unexplained do not count against it, and a match says less.
+    return Evidence(onset, query, np.repeat([7 - 4 * chord.sum(), -8], 2))
 
 
 def play(decoder, chords, after_break=False, onsets=(5, -6, -6, -6, -6)):

@@ -158,7 +158,10 @@ def test_pages_hold_still_while_the_follower_is_unsure(opened, link, script):
         assert play((13, 1.5, 0.9, "tracking")) == [13, 17]
         page.reload()
         expect_bar(page, 13)
-        assert sorted(play((18, 0.05, 1, "tracking"))) == [17, 21]  # a page that joins a take goes straight there
+        assert sorted(play((18, 0.05, 1, "tracking"))) == [
+            17,
+            21,
+        ]  # a page that joins a take goes straight there
 
 
 def test_the_players_hand_wins(opened, link, script):

@@ -10,8 +10,9 @@ from coda_runtime.sheet.numbering import piece_starts
 
 # Where no time signature was read, or none fits: a bar's usual lengths, each with the length of its pulse.
 USUAL_METRES = {1.5: 1.5, 2.0: 1.0, 3.0: 1.0, 4.0: 1.0, 4.5: 1.5, 6.0: 1.5}
-FEW_BARS, NEAR, LEAST_NEAR = 6, 0.3, 0.3  # a time signature must fit more bars: in logarithms; a share
-SHORT, LONG = 0.86, 1.8  # of a full bar; a long one is a cadenza, or lacks a bar line
+FEW_BARS, LEAST_NEAR = 6, 0.3  # a time signature must fit this share of more bars
+NEAR = (0.74, 1.6)  # of a bar; triplets with no numeral are read half as long again
+SHORT, LONG = 0.86, 2.8  # of a full bar; a long one is a cadenza, as tuplets cannot explain it
 FINEST = 0.25
 
 
@@ -64,7 +65,7 @@ def _fitting(metres: list[tuple[float, float]], read: np.ndarray) -> tuple[float
     """The first of these that fits the bars, or else the usual one that does best."""
     read = read[read > 0]
     for metre in metres:
-        if len(read) < FEW_BARS or np.mean(abs(np.log(read / metre[0])) < NEAR) >= LEAST_NEAR:
+        if len(read) < FEW_BARS or np.mean(np.digitize(read / metre[0], NEAR) == 1) >= LEAST_NEAR:
             return metre
     usual = np.median(read) if len(read) else 4.0
     return min(USUAL_METRES.items(), key=lambda metre: abs(np.log(usual / metre[0])))

@@ -63,7 +63,11 @@ def run_stand(
         stand.show("idle", last_opened)  # before any page is served, which would otherwise put its score away
         return LibraryRoutes(library, pairing, access, authority, stand).table()
 
-    with serving(access, True, routes) as stand, ThreadPoolExecutor(1) as keeping, suppress(KeyboardInterrupt):
+    with (
+        serving(access, True, routes) as stand,
+        ThreadPoolExecutor(1) as keeping,
+        suppress(KeyboardInterrupt),
+    ):
         reporter.announce(access.links, for_tablet=host is not None)
         reporter.say(f"The library is in {folder}. Press Ctrl-C to close the stand.")
         _Application(library, stand, last_opened, keeping).run()
@@ -72,7 +76,9 @@ def run_stand(
 class _Application:
     """`keeping` saves a take while the next is being followed."""
 
-    def __init__(self, library: Library, stand: Stand, opened: StandScore | None, keeping: ThreadPoolExecutor) -> None:
+    def __init__(
+        self, library: Library, stand: Stand, opened: StandScore | None, keeping: ThreadPoolExecutor
+    ) -> None:
         self._library, self._stand, self._opened, self._keeping = library, stand, opened, keeping
 
     def run(self) -> None:

@@ -36,7 +36,7 @@ def exact_forward(events, frames, settings):
     chance, _ = steps(np.arange(count), np.full(count, durations.first_tempo))
     np.add.at(transition, (np.arange(count)[:, None], steps.successors), chance)
 
-    heard, off_score, alpha = Observation([0], settings), OffScore(settings), np.zeros(hazard.shape)
+    heard, off_score, alpha = Observation([0], 1, settings), OffScore(settings), np.zeros(hazard.shape)
     for evidence in frames:
         heard.take(evidence, 0, off_score.waiting)
         likelihood = np.full((PARTIAL + 1, count), heard.neutral)

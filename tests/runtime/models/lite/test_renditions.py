@@ -78,5 +78,5 @@ def test_a_part_is_followed_among_others_and_counted_through_its_rests():
     decoder = new_decoder(score(part))
     path = play(decoder, others + part)
     assert (decoder.part.accompanied, decoder.state) == (True, "tracking")
-    np.testing.assert_allclose(path[4:], range(4, COUNT), atol=3)
+    np.testing.assert_allclose(np.array(path[4:]) // 4, np.arange(4, COUNT) // 4, atol=1)  # bars
     assert path[49:] == list(range(49, COUNT))

@@ -38,6 +38,7 @@ SHIFT_MASK = (1 << SHIFT_BITS) - 1
 SWEEP_FROM = 0.3  # the chance of an onset from which the score is searched for the targets of jumps
 DOUBT = 0.05  # the chance of being off the score from which the beam searches
 STOP_FRAMES = 20  # of silence; a shorter one is more likely a rest
+FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 TINY = 1e-300
 
 
@@ -57,7 +58,8 @@ class Beam:
         self._score, self._settings = events, settings
         self._steps, self._jumps = Steps(events, form, settings), Jumps(events, form, start_bar, settings)
         self._durations = Durations(events, start_bar, settings)
-        self.heard, self.off_score = Observation(shifts, settings), OffScore(settings)
+        staves = len(events.parts[0].staves)
+        self.heard, self.off_score = Observation(shifts, staves, settings), OffScore(settings)
         self.renditions = Renditions(events.parts, shifts, settings)
         self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
         self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
@@ -71,9 +73,7 @@ class Beam:
         self._extra[self._first_accompanied :] += settings.accompanying_onset
         # A note is taken to last to the end of its bar at most. Then its part rests.
         self._sounding_beats = columns.bar_beat[events.bar + 1] - columns.beat[events.column]
-        self._after_rest = (
-            settings.jump_after_rest if len(events.parts[0].staves) > 1 else settings.jump_after_breath
-        )
+        self._after_rest = settings.jump_after_rest if staves > 1 else settings.jump_after_breath
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
         self._silent_frames = 0
@@ -82,7 +82,10 @@ class Beam:
         self._keep(np.array([start << SHIFT_BITS]))
 
     def wait(self) -> None:
-        """A frame of a break."""
+        """A frame of a break. No note dies away within one, so what seemed an onset just before was an end."""
+        if not self._silent_frames:
+            kept = np.where(self.means[AGE] < 0.5, FALSE_ONSET, 1) * self.posterior
+            self.posterior = kept * (self.posterior.sum() / (kept.sum() + TINY))
         self.means[AGE] += 1
         self._silent_frames += 1
 
@@ -159,8 +162,9 @@ class Beam:
             jumping += (ending * freed) @ leaving[:, AFTER_BREAK]
         jumping[OPENING] = settings.onset_rate * off_score.waiting
         jumping[ANYWHERE] += settings.from_lost * off_score.lost + settings.start_anywhere * jumping[OPENING]
-        jumping[ONWARD] += settings.from_lost_onward * off_score.lost
-        jumping[REPLAY] += settings.from_lost_replaying * off_score.lost
+        nearby = off_score.lost * self.reckoning.credit
+        jumping[ONWARD] += settings.from_lost_onward * nearby
+        jumping[REPLAY] += settings.from_lost_replaying * nearby
         outside = off_score.waiting + off_score.lost
         self.renditions.carry_over(stopped=freed is not None or self.posterior @ overdue + outside > MAJORITY)
         self._leaving = ending.sum() + settings.onset_rate * outside
@@ -221,12 +225,15 @@ class Beam:
         """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
         So a twin that happens to be read a little better cannot overtake the passage that the player's path
-        explains, and one that a misreading has let ahead falls behind again.
+        explains, and one that a misreading has let ahead falls behind again. Whether others play is not
+        forgotten, or they would be blamed for each misreading.
         """
-        total, prior, fade = self.posterior.sum(), self.means[PRIOR], self._settings.evidence_fade
-        prior -= self.posterior @ prior / (total + TINY)
-        self.posterior *= np.exp(fade * self.heard.onset * (prior - np.log(self.posterior + TINY)))
-        self.posterior *= total / (self.posterior.sum() + TINY)
+        prior, fade = self.means[PRIOR], self._settings.evidence_fade * self.heard.onset
+        prior -= self.posterior @ prior / (self.posterior.sum() + TINY)
+        company = self.events >= self._first_accompanied
+        totals = np.bincount(company, self.posterior)
+        self.posterior *= np.exp(fade * (prior - np.log(self.posterior + TINY)))
+        self.posterior *= (totals / (np.bincount(company, self.posterior) + TINY)).take(company)
 
     def _take_bearings(self) -> None:
         """Tell the priors where the player is, and how they play."""

@@ -8,7 +8,7 @@ import numpy as np
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 
-USUAL_EVENT_FRAMES = 5  # sets the tempo that is assumed before any is heard
+USUAL_EVENT_FRAMES = 5, 8  # of several staves, and of one: the tempo that is assumed before any is heard
 OPENING_EVENTS = 64
 LARGEST_SURPRISE = 0.7  # one event's duration counts as at most so far from its expectation, in logarithms
 ROWS_PER_E = 12  # of the tables, for each factor of e in the expected duration
@@ -28,7 +28,7 @@ class Durations:
         self._log_beats = np.log(events.beats)
         start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
         usual_beats = np.median(events.beats[start : events.bounds[1]][:OPENING_EVENTS])
-        self.first_tempo = math.log(USUAL_EVENT_FRAMES / usual_beats)
+        self.first_tempo = math.log(USUAL_EVENT_FRAMES[len(events.parts[0].staves) == 1] / usual_beats)
 
         self._tables = _tables(settings.timing_spread, settings.untimed, settings.tempo_gain)
 

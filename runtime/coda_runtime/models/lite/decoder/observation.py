@@ -49,8 +49,8 @@ class Observation:
         is_still: Whether no event ends, and none fits better than another.
     """
 
-    def __init__(self, shifts: Sequence[int], settings: DecoderSettings) -> None:
-        self._settings = settings
+    def __init__(self, shifts: Sequence[int], staves: int, settings: DecoderSettings) -> None:
+        self._settings, self._accompanied_onset = settings, settings.accompanied_onset[staves > 1]
         # A query is moved to the printed pitch, which is cheaper than moving the templates to the sound.
         sounding = np.array(shifts)[:, None, None] + np.arange(PITCHES)
         entries = sounding + PITCHES * np.arange(TEMPLATE_PLANES)[:, None]
@@ -104,7 +104,7 @@ class Observation:
             scores = scores + settings.incomplete_bonus * states.incomplete
         likelihood = self._bounded(scores * self._weights)
         if states.accompanied is not None:
-            likelihood[ONSET_AMONG] *= settings.accompanied_onset
+            likelihood[ONSET_AMONG] *= self._accompanied_onset
             np.copyto(likelihood[:SUSTAIN_AMONG], likelihood[SUSTAIN_AMONG:PARTIAL], where=states.accompanied)
         if states.incomplete is not None:
             np.maximum(likelihood, settings.incomplete_floor * states.incomplete, out=likelihood)
@@ -117,7 +117,7 @@ class Observation:
         hypothesis = ONSET_AMONG if accompanied else ONSET
         scores = self._scores(templates, shifts, slice(hypothesis, hypothesis + 1))[0]
         likelihood = self._bounded(scores * -self._settings.onset_weight)
-        return likelihood * self._settings.accompanied_onset if accompanied else likelihood
+        return likelihood * self._accompanied_onset if accompanied else likelihood
 
     def _scores(self, templates: np.ndarray, shifts: np.ndarray, hypotheses: slice) -> np.ndarray:
         """[hypothesis, shift, event]"""

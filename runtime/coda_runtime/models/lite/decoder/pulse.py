@@ -30,7 +30,8 @@ class Pulse:
             times = [
                 self._frame_at(reached - back * span) for back in range(min(int(known / span), PULSES) + 1)
             ]
-            lasted = statistics.median(later - earlier for later, earlier in pairwise(times))
+            each = [later - earlier for later, earlier in pairwise(times)]
+            lasted = statistics.median([*each, sum(each) / len(each)])
             self.frames_per_beat = max(lasted / span, 1.0)
 
     def _frame_at(self, beat: float) -> float:

@@ -10,6 +10,7 @@ from coda_runtime.sheet.layout import first_bars
 
 TEMPO_MEMORY = 12  # onsets
 LONGEST = 600  # frames, after which the position stands still
+STALE = 200  # frames, after which the place that was last heard says half as much
 GAP_MARGIN = 1.6  # times its expected length, for which the player may be in a gap
 STEADY = 12  # onsets that are heard in a row, before a gap is believed to be reached or left behind
 BARS_PAST_GAP = 12  # in which the player is expected back
@@ -50,6 +51,11 @@ class Reckoning:
     @property
     def may_be_in_gap(self) -> bool:
         return self._gap_frames > 0
+
+    @property
+    def credit(self) -> float:
+        """From 1 down. If it stayed, places near a stale guess would crowd the true one out of the beam."""
+        return 1.0 if self.may_be_in_gap else 1 / (1 + (self.frames / STALE) ** 4)
 
     def follows_gap(self, bars: np.ndarray) -> np.ndarray:
         return (bars >= self._gap_bar) & (bars <= self._gap_bar + BARS_PAST_GAP)

@@ -9,6 +9,7 @@ from coda_runtime.models.lite.parts import Part
 
 SURE = 0.99  # of the shift, from which no other is searched for
 AFTER_STOP = 2 / 3  # the chance that not all staves are played, when the part is drawn anew then
+SELDOM = 100  # times less often do others play with two printed staves than with one
 FORGETTING = 0.1  # at each onset while lost, towards the priors
 
 
@@ -21,10 +22,10 @@ class Renditions:
 
     def __init__(self, parts: Sequence[Part], shifts: Sequence[int], settings: DecoderSettings) -> None:
         self._settings = settings
-        self.parts = self._part_prior = _part_prior(parts, settings.other_part, settings)
+        self.parts = self._part_prior = _part_prior(parts, settings.other_part, settings.accompanied)
         self._redrawn = (
-            _part_prior(parts, settings.part_drop, settings),
-            _part_prior(parts, AFTER_STOP, settings),
+            _part_prior(parts, settings.part_drop, settings.others_join),
+            _part_prior(parts, AFTER_STOP, settings.others_join),
         )
         self.shifts = self._shift_prior = _prior(len(shifts), settings.other_shift)
         self.carry_over(stopped=True)
@@ -55,11 +56,11 @@ def _prior(count: int, others: float) -> np.ndarray:
     return np.r_[1 - others, np.full(count - 1, others / (count - 1))] if count > 1 else np.ones(1)
 
 
-def _part_prior(parts: Sequence[Part], fewer_staves: float, settings: DecoderSettings) -> np.ndarray:
+def _part_prior(parts: Sequence[Part], fewer_staves: float, accompanied: float) -> np.ndarray:
     is_whole = np.array([part.staves == parts[0].staves and not part.accompanied for part in parts])
     is_fewer = np.array([part.staves != parts[0].staves for part in parts])
     prior = (1 - fewer_staves) * is_whole / is_whole.sum() + fewer_staves * is_fewer / max(is_fewer.sum(), 1)
     prior = prior / prior.sum()
     if parts[-1].accompanied:
-        prior[-1] = settings.accompanied * (1 if len(parts[-1].staves) == 1 else fewer_staves / 2)
+        prior[-1] = accompanied if len(parts[-1].staves) == 1 else accompanied / SELDOM
     return prior / prior.sum()

@@ -13,6 +13,7 @@ SHARES = (
         "onset_after_silence",
         "other_part",
         "accompanied",
+        "others_join",
         "other_shift",
         "part_change",
         "part_drop",
@@ -50,15 +51,16 @@ class DecoderSettings:
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
     incomplete_onset: float = 0.1  # added to `extra_onset` there
-    accompanied_onset: float = 0.6  # factor on the likelihood of an onset among notes that are not printed
-    accompanying_onset: float = 0.4  # added to `extra_onset` there
-    among_weight: float = 0.2  # of a sustain there, at such an onset
+    # For one staff and for two: a factor on the likelihood of an onset among notes that are not printed.
+    accompanied_onset: tuple[float, float] = (0.85, 0.45)
+    accompanying_onset: float = 0.25  # added to `extra_onset` among notes that are not printed
+    among_weight: float = 0.33  # of a sustain there, at such an onset
     trill_onset: float = 0.3  # added to `extra_onset` under a trill or tremolo sign
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
     least_onset: float = 0.003  # the chance of an onset below which no event ends
-    onset_after_silence: float = 0.02  # the chance from which it is believed as sound begins or returns
+    onset_after_silence: float = 0.06  # the chance from which it is believed as sound begins or returns
     extra_onset: float = 0.05  # weight of an onset that is no event: a slip, a knock
     repeated_onset: float = 0.1  # weight of one that sounds like the event itself: a trill, a tremolo
     rolled_onset: float = 1.5  # more just after a chord of six notes begins, and less for smaller ones
@@ -72,7 +74,7 @@ class DecoderSettings:
     repeat: float = 2.9  # back from a repeat sign
     repeat_again: float = 0.3  # once it has been taken
     second_ending_at_once: float = 0.1  # over a first ending
-    second_ending_after_repeat: float = 10.0
+    second_ending_after_repeat: float = 30.0
     second_ending: float = 0.03  # over one whose bracket was not read
     jump: float = 1.8e-08  # to anywhere
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
@@ -93,6 +95,7 @@ class DecoderSettings:
 
     other_part: float = 0.2  # the chance that not all staves are played
     accompanied: float = 0.3  # that others play too, if a score has one staff; with two, far less
+    others_join: float = 1e-4  # the same, when the part is drawn anew
     other_shift: float = 0.03  # that they are not played at the printed pitch
     part_change: float = 0.1  # at a jump, that the part is drawn anew
     part_drop: float = 0.003  # with no stop, that the new one is not all staves
@@ -147,7 +150,8 @@ class DecoderSettings:
         for name in SHARES:
             if getattr(self, name) >= 1:
                 raise ValueError(f'"{name}" must be below 1')
-        if min(self.skips, default=0) < 0:
-            raise ValueError('"skips" cannot be negative')
+        for name in ("skips", "accompanied_onset"):
+            if min(getattr(self, name), default=0) < 0:
+                raise ValueError(f'"{name}" cannot be negative')
         if self.likelihood_ceiling < LEAST_CEILING:
             raise ValueError(f'"likelihood_ceiling" must be at least {LEAST_CEILING}')

@@ -48,7 +48,7 @@ class Steps:
     def go_back(self, left: int, reached: int) -> None:
         """Note that the player went from one bar to an earlier one."""
         for repeat in self._repeats:
-            if 0 <= repeat.closing - left <= 1 and 0 <= reached - repeat.opening <= 1:
+            if abs(repeat.closing - left) <= 1 and 0 <= reached - repeat.opening <= 1:
                 self._link(repeat, taken=True)
 
     def _link(self, repeat: Repeat, taken: bool) -> None:
