@@ -16,7 +16,7 @@ import soundfile
 import soxr
 from pythonosc.osc_message import OscMessage
 
-PATIENCE = int(os.environ.get("PAT", 120))  # seconds; only a failing test waits so long
+PATIENCE = 120  # seconds; only a failing test waits so long
 
 
 class Lines:

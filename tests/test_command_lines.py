@@ -34,7 +34,7 @@ run(importlib.import_module(sys.argv.pop(1)).app)
 @pytest.mark.parametrize("module", MODULES)
 def test_each_command_has_a_version_and_help_without_placeholders(module):
     app = importlib.import_module(module).app
-    names = [each.callback.__name__ for each in app.registered_commands]
+    names = [each.name or each.callback.__name__ for each in app.registered_commands]
     for subcommand in [[], *([name] for name in names if len(names) > 1)]:
         assert CliRunner().invoke(app, [*subcommand, "--version"]).stdout == f"CODA {PROJECT['version']}\n"
         shown = CliRunner().invoke(app, [*subcommand, "--help"]).stdout

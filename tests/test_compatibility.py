@@ -14,6 +14,9 @@ from coda_export.bundling import TOLERANCE, largest_differences
 from coda_runtime import Follower, demo
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
 from coda_runtime.outputs.track import open_track
+from coda_runtime.stand.library.library import Library
+from coda_runtime.stand.library.records import Bookmark, KeptTake, Mark, Setlist
+from coda_runtime.stand.library.transfer import export_library, import_library
 from coda_training.checkpoint import load_checkpoint
 from support import RATE, ROOT, bar_accuracy
 
@@ -71,3 +74,25 @@ def test_a_program_that_reads_an_old_track_can_read_a_new_one(old, demo_track, t
         assert all(type(new_row[column]) is type(value) for column, value in old_row.items())
         assert all(new_row[column] == old_row[column] for column in ("frame", "time", "page", "system"))
     assert new_rows[0]["state"] == old_rows[0]["state"]
+
+
+@pytest.fixture
+def old_library(tmp_path):
+    """The demo's first page, with a mark, a bookmark, a setlist and a take of its first bars."""
+    shutil.unpack_archive(ROOT / "tests" / "data" / "compat" / "library-v1.zip", tmp_path / "library")
+    return Library(tmp_path / "library")
+
+
+def test_an_old_library_opens_whole_and_moves_to_another(old_library, tmp_path):
+    export_library(old_library, tmp_path / "export.zip")
+    import_library(other := Library(tmp_path / "other"), tmp_path / "export.zip")
+    for library in (old_library, other):
+        (entry,), (take,) = library.search("waltz"), library.store.all(KeptTake)
+        assert [len(library.store.all(kind)) for kind in (Mark, Bookmark, Setlist)] == [1, 1, 1]
+        assert max(library.track(take.id)["bar"]) >= 2
+        assert library.picture(entry.id, 1).startswith(b"\x89PNG")
+
+
+def test_an_old_read_score_is_followed(old_library, demo_wave):
+    (path,) = old_library.folder.glob("scores/*.coda")
+    assert bar_accuracy(Follower(path).push(demo_wave[: 15 * RATE], RATE)) > 0.9

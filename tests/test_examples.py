@@ -80,7 +80,7 @@ def test_the_examples_are_short():
     assert [len(path.read_text().splitlines()) < 30 for path in EXAMPLES.glob("*.py")] == [True] * 3
 
 
-def test_the_click_example_clicks_on_the_players_beats(demo_wave, monkeypatch):
+def test_the_metronome_example_clicks_on_the_players_beats(demo_wave, monkeypatch):
     """Through a stand-in for the sound card, which plays the demo in and keeps what comes out."""
     heard = []
 
@@ -100,9 +100,9 @@ def test_the_click_example_clicks_on_the_players_beats(demo_wave, monkeypatch):
             heard.extend(block)
 
     monkeypatch.setitem(sys.modules, "sounddevice", SimpleNamespace(Stream=Stream))
-    monkeypatch.setattr(sys, "argv", ["click.py", str(demo.SCORE)])
+    monkeypatch.setattr(sys, "argv", ["metronome.py", str(demo.SCORE)])
     with pytest.raises(StopIteration):
-        runpy.run_path(EXAMPLES / "click.py")
+        runpy.run_path(EXAMPLES / "metronome.py")
     loud = np.flatnonzero(abs(np.array(heard)) > 0.05) / 44100
     clicks = loud[np.diff(loud, prepend=0) > 0.1]
     beats = np.interp(np.arange(30) / 3, range(len(BAR_TIMES)), BAR_TIMES)

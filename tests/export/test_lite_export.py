@@ -49,12 +49,11 @@ def test_graphs_hold_one_standard_opset_and_no_paths(exported, name):
 
 
 def test_nothing_is_written_when_the_graphs_disagree_with_pytorch(tmp_path):
-    model = load_checkpoint(SHIPPED_CHECKPOINT)
-    model.audio_encoder.film.register_forward_hook(
-        lambda _, __, out: out + 0.01 * torch.onnx.is_in_onnx_export()
-    )
+    model = load_checkpoint(SHIPPED_CHECKPOINT.with_stem("numerals"))  # the quickest to export
+    *_, last = (layer for layer in model.modules() if isinstance(layer, torch.nn.Conv2d))
+    last.register_forward_hook(lambda _, __, out: out + 0.1 * torch.onnx.is_in_onnx_export())
     (tmp_path / "model.json").write_text("earlier")
-    with pytest.raises(CodaError, match=r"not written: step\.onnx differs"):
+    with pytest.raises(CodaError, match=r"not written: page\.onnx differs"):
         export_bundle(model, tmp_path)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"model.json": "earlier"}
 

@@ -83,5 +83,6 @@ def test_the_demos_source_engraves_to_its_stored_truth(tmp_path):
     fresh, stored = (
         json.loads((folder / "truth.json").read_text()) for folder in (tmp_path / "waltz", DEMO_DATA)
     )
-    np.testing.assert_allclose(fresh["notes"], stored["notes"], atol=2)
+    shared = len(stored["note_fields"])  # later fields come after those
+    np.testing.assert_allclose(np.array(fresh["notes"])[:, :shared], stored["notes"], atol=2)
     assert [bar["closes_repeat"] for bar in fresh["bars"]].index(True) == 7

@@ -3,8 +3,10 @@ import pytest
 
 from coda_runtime.sheet.finder.maps import MAPS
 from coda_training.augmentation.lettering import Lettering
+from coda_training.checkpoint import read_header
 from coda_training.data.layout.crops import crop_batch
 from coda_training.data.layout.pages import true_pages
+from support import run
 
 
 @pytest.fixture(scope="module")
@@ -25,3 +27,9 @@ def test_targets_stay_on_their_ink_however_a_page_is_seen(pages):
     staff, bar_line = (targets[:, MAPS.index(name)] for name in ("staff", "bar_line"))
     assert cells[staff == 1].mean() > 3 * cells[staff == 0].mean()
     assert cells[bar_line == 1].mean() > 1.2 * cells[bar_line == 0].mean()
+
+
+def test_the_network_for_numerals_is_trained_by_its_command(tiny_corpus, tmp_path):
+    (tmp_path / "toy.toml").write_text("steps = 2\nvalidation_batches = 1\nfonts = []")
+    run("coda-train", "numerals", tiny_corpus, "--config", tmp_path / "toy.toml", "-o", tmp_path / "run")
+    assert read_header(tmp_path / "run" / "best.safetensors")["kind"] == "numerals"

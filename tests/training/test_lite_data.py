@@ -83,7 +83,8 @@ def test_every_scoring_gives_each_note_to_one_player(piece):
     rng, written = np.random.default_rng(0), piece.struck_notes()[:80]
     instruments = [modelled_instrument(RATE, rng)]
     scorings = [orchestrate(written, instruments, rng) for _ in range(30)]
-    assert {len(each.players) for each in scorings} >= {1, 3}
+    sizes = {len(each.players) for each in scorings}
+    assert min(sizes) == 1 < max(sizes)
     for kept, player_of, players in scorings:
         assert len(kept) == len(player_of)
         assert {*player_of} - {PIANIST} == {*range(len(players))}

@@ -57,7 +57,7 @@ def test_the_fused_scan_is_called_as_mamba_ssm_documents(monkeypatch):
 
     block, frames = Mamba(32), torch.randn(2, 9, 32)
     expected = block(frames)
-    monkeypatch.setattr(mamba, "_fused_kernel", lambda: selective_scan_fn)
+    monkeypatch.setattr(mamba, "fused_kernel", lambda: selective_scan_fn)
     monkeypatch.setattr(mamba, "_plain_scan", mamba.fused_scan)
     torch.testing.assert_close(block(frames), expected)
 

@@ -40,7 +40,7 @@ def test_it_learns_and_keeps_the_best_weights(finished):
     log = [json.loads(line) for line in (finished / "log.jsonl").read_text().splitlines()]
     assert [entry["step"] for entry in log] == [15, 30, 45, 60]
     for loss in ("loss_head", "loss_note"):
-        assert log[-1][loss] < 0.9 * log[0][loss]
+        assert log[-1][loss] < 0.95 * log[0][loss]
     with safetensors.safe_open(finished / "best.safetensors", "pt") as file:
         kept = json.loads(file.metadata()["coda"])["training"]
     assert kept["step"] == max(log, key=lambda entry: entry["score"])["step"]

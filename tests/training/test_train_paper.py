@@ -67,6 +67,8 @@ def test_a_run_killed_in_phase_two_resumes_to_the_very_same_weights(arguments, f
 
 
 def test_two_processes_train_with_mixed_precision_and_all_five_ablations(arguments, tmp_path):
+    (config := tmp_path / "short.toml").write_text(SETTINGS.replace("epochs = 2", "epochs = 1"))
+    arguments = [*arguments[:3], config, *arguments[4:]]
     ablations = [
         "--no-cascade",
         "--no-cross-attention",

@@ -1,4 +1,4 @@
-"""What the page is told, as JSON. docs/viewer.md describes each message."""
+"""What the page is told, as JSON. docs/formats.md describes each message."""
 
 import dataclasses
 from collections.abc import Callable, Sequence

@@ -92,7 +92,7 @@ def follow_piece(trial: Trial, piece: Path) -> dict[str, Result]:
     results: dict[str, Result] = {}
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
-            score, bar_starts = Score(take.score, model=trial.model), take.bar_starts()
+            score, bar_starts = Score(take.score, model=trial.model, cache=True), take.bar_starts()
         read = score
         if take.misread:
             if (spoiled := take.misread(score.systems)) == score.systems:

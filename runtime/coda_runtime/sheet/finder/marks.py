@@ -16,7 +16,7 @@ HEADER = 8  # staff spaces: the first bar's music begins about so far from its e
 
 
 def find_marks(maps: Maps, systems: Sequence[System]) -> Iterator[tuple[int, Sign]]:
-    """Each with the index of its system. A sign often touches the words beside it, so they are found apart."""
+    """Each with the index of its system. A sign often touches words beside it, so they are found apart."""
     for names in (OPENING_MARKS, [name for name in MARKS if name not in OPENING_MARKS]):
         yield from _find(maps, names, systems)
 

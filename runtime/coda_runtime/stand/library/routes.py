@@ -1,4 +1,4 @@
-"""What the stand answers to beyond the viewer. docs/formats.md lists it. Only checked ids become paths."""
+"""What the stand answers to beyond the viewer. Only checked ids become paths."""
 
 import asyncio
 import shutil

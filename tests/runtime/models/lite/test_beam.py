@@ -29,12 +29,12 @@ def test_repeated_chords_are_counted():
 def test_a_doubtful_onset_counts_when_it_opens_a_recording_or_ends_a_silence():
     chords = random_chords(40)
     decoder = new_decoder(score(chords))
-    play(decoder, chords[:1], onsets=(-2.5, -6, -6, -6, -6))
+    play(decoder, chords[:1], onsets=(-1.8, -6, -6, -6, -6))
     assert decoder.state == "tracking"
     play(decoder, chords[1:8])
     for _ in range(20):
         decoder.step(None, 1)
-    assert play(decoder, chords[30:31], after_break=True, onsets=(-9, -2.5)) == [30]
+    assert play(decoder, chords[30:31], after_break=True, onsets=(-9, -1.8)) == [30]
 
 
 @pytest.mark.parametrize(

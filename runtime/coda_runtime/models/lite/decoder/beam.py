@@ -82,7 +82,7 @@ class Beam:
         self._keep(np.array([start << SHIFT_BITS]))
 
     def wait(self) -> None:
-        """A frame of a break. No note dies away within one, so what seemed an onset just before was an end."""
+        """A frame of a break. No note dies within one, so what seemed an onset just before was an end."""
         if not self._silent_frames:
             kept = np.where(self.means[AGE] < 0.5, FALSE_ONSET, 1) * self.posterior
             self.posterior = kept * (self.posterior.sum() / (kept.sum() + TINY))

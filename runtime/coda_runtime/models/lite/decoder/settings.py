@@ -59,8 +59,8 @@ class DecoderSettings:
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
-    least_onset: float = 0.003  # the chance of an onset below which no event ends
-    onset_after_silence: float = 0.06  # the chance from which it is believed as sound begins or returns
+    least_onset: float = 0.008  # the chance of an onset below which no event ends
+    onset_after_silence: float = 0.12  # the chance from which it is believed as sound begins or returns
     extra_onset: float = 0.05  # weight of an onset that is no event: a slip, a knock
     repeated_onset: float = 0.1  # weight of one that sounds like the event itself: a trill, a tremolo
     rolled_onset: float = 1.5  # more just after a chord of six notes begins, and less for smaller ones
@@ -95,7 +95,7 @@ class DecoderSettings:
 
     other_part: float = 0.2  # the chance that not all staves are played
     accompanied: float = 0.3  # that others play too, if a score has one staff; with two, far less
-    others_join: float = 1e-4  # the same, when the part is drawn anew
+    others_join: float = 0.03  # the same, when the part is drawn anew
     other_shift: float = 0.03  # that they are not played at the printed pitch
     part_change: float = 0.1  # at a jump, that the part is drawn anew
     part_drop: float = 0.003  # with no stop, that the new one is not all staves

@@ -1,4 +1,4 @@
-"""Click on each quarter note, in time with the player: python click.py score.pdf"""
+"""Click on each quarter note, in time with the player: python metronome.py score.pdf"""
 
 import sys
 
