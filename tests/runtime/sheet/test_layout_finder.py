@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from coda_runtime.sheet.analysis import analyse_pages
-from coda_runtime.sheet.finder import find_staves, find_systems, shared_mapper
+from coda_runtime.sheet.finder import find_systems, shared_mapper
+from coda_runtime.sheet.finder.staves import find_staves
 from coda_runtime.sheet.ink import to_ink
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
 from coda_training.data.corpus import load_piece
@@ -14,7 +15,7 @@ from support import needs_program, outside_data, run
 
 def bar_counts(grey):
     maps = shared_mapper()(ink := to_ink(grey))
-    return [len(system.bars) for system in find_systems(ink, maps, find_staves(ink, maps), page=1)]
+    return [len(system.bars) for system in find_systems(ink, maps, find_staves(ink, maps)[0], page=1)]
 
 
 def scanned(page, degrees, bend, scale):
