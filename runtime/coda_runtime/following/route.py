@@ -70,6 +70,11 @@ class Route:
             entries.setdefault(each.system, each.bar)
         return list(entries.values())
 
+    def not_taken(self, bar: int) -> list[int]:
+        """Where else a sign just before this bar may have led."""
+        ways = self._ways(bar - 1, self._history) if bar else []
+        return [to for to, _ in ways if to != bar and 0 <= to < len(self._bar_system)]
+
     def _settle(self, landed: int, now: int) -> None:
         history, left = self._history, self._settled
         if left >= 0 and landed < left:

@@ -27,6 +27,8 @@ TOO_SHORT = "is shorter than one frame, a tenth of a second"
 AUDIBLE = 1e-4  # of full scale
 FAIRLY_SURE = 0.4  # the confidence from which the route takes note of a bar
 
+SURE_OF_THE_WAY = 0.8  # the confidence from which the other way from a sign is no longer shown
+
 AnyTake = str | PathLike[str] | tuple[np.ndarray, float]
 Frame = np.ndarray | Keys
 
@@ -64,7 +66,10 @@ class PositionStream:
     def wanted_bars(self, position: Position, seconds: float) -> list[int]:
         """From 1: where other systems may be entered next, or within so many seconds. The likeliest first."""
         beats = (position.beat or 0) + seconds * (position.tempo or 0) / 60
-        return [bar + 1 for bar in self._route.wanted(position.bar - 1, beats)]
+        wanted = self._route.wanted(position.bar - 1, beats)
+        if position.confidence < SURE_OF_THE_WAY:  # both ways from a sign often begin alike
+            wanted += self._route.not_taken(position.bar - 1)
+        return [bar + 1 for bar in dict.fromkeys(wanted)]
 
     def push(self, samples: np.ndarray, rate: float, *, skip: bool = False) -> list[Position]:
         """With `skip`, the model does not hear these frames, and they repeat the latest position."""

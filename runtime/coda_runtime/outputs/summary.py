@@ -9,23 +9,26 @@ from coda_runtime.position import Position
 BARS_AHEAD = 2  # a step of more bars than this, or any step back, begins a new passage
 MOST_PASSAGES = 12
 LEAST_FOLLOWED = 0.6  # share of the playing
+LEAST_CONFIDENCE = 0.38  # its mean while tracking
 FEW_FRAMES = 100
 
 
 class Summary:
     def __init__(self) -> None:
         self._states: Counter[str] = Counter()
-        self._played = PlayedBars()
+        self._played, self._confidence = PlayedBars(), 0.0  # its sum while tracking
 
     @property
     def was_recognised(self) -> bool:
-        """Other music either leaves the follower lost, or hardly ends its wait."""
+        """Other music leaves the follower lost or unsure, or hardly ends its wait."""
         tracking, lost, waiting = (self._states[state] for state in ("tracking", "lost", "waiting"))
         hardly_began = tracking < min(FEW_FRAMES, waiting / 4)
-        return not hardly_began and tracking >= LEAST_FOLLOWED * max(tracking + lost, 1)
+        is_sure = self._confidence >= LEAST_CONFIDENCE * tracking
+        return is_sure and not hardly_began and tracking >= LEAST_FOLLOWED * max(tracking + lost, 1)
 
     def write(self, position: Position) -> None:
         self._states[position.state] += 1
+        self._confidence += position.confidence * (position.state == "tracking")
         self._played.write(position)
 
     def lines(self) -> list[str]:

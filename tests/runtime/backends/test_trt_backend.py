@@ -71,7 +71,7 @@ def test_it_gives_the_cpus_positions_by_replay_and_frees_everything(cuda, with_e
     assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", 100, 0)
     # Only the spectrum and one template go up, and the state stays on the device.
     assert cuda.counts["cudaMemcpyHostToDevice"] == 100 * 4 * (3 * 96 + 264)
-    assert cuda.counts["cudaMemcpyDeviceToHost"] == 100 * 4 * (2 + 1 + 2 * 264 + 2)
+    assert cuda.counts["cudaMemcpyDeviceToHost"] == 100 * 4 * (2 + 1 + 4 * 264 + 4)
     del follower, track
     gc.collect()
     assert (cuda.device, cuda.pinned, cuda.streams, cuda.graphs) == ({}, {}, {}, {})

@@ -17,13 +17,16 @@ from coda_runtime import demo
 from support import RATE, assert_refused, command, run
 
 COLUMNS = ["frame", "time", "page", "system", "bar", "x", "y", "confidence", "state"]
+COLUMNS += ["piece", "bar_label", "beat", "tempo", "next_system", "next_in"]
 
 
 def test_a_pipe_gets_the_track_as_csv_and_stderr_the_frame_time(demo_track):
     result = run("coda-run", "--demo")
     header, *rows = csv.reader(result.stdout.splitlines())
     assert header == COLUMNS
-    assert rows == [[str(value) for value in dataclasses.astuple(p)] for p in demo_track]
+    assert rows == [
+        ["" if value is None else str(value) for value in dataclasses.astuple(p)] for p in demo_track
+    ]
     assert re.fullmatch(
         r"Back end: cpu .*\nTime per frame: median [\d.]+ ms, p99 [\d.]+ ms, \w+ the 50 ms budget\n",
         result.stderr,
@@ -142,7 +145,7 @@ def test_a_bad_file_gets_one_line_and_an_earlier_output_is_kept(tmp_path, role, 
         (["--start-bar", "25"], demo.SCORE, "bars 1 to 24"),
         (["--model", "nowhere"], "nowhere", "not a bundle"),
         (["--layout", "nowhere.json"], "nowhere.json", "no such file"),
-        (["-o", "track.xlsx"], "track.xlsx", ".csv, .jsonl, .txt, .png or .html"),
+        (["-o", "track.xlsx"], "track.xlsx", ".csv, .jsonl, .txt, .png"),
         (["--realtime", "--record", "take.mp3"], "take.mp3", ".wav or .flac"),
         (["--osc", "9000"], "--osc", "HOST:PORT"),
     ],

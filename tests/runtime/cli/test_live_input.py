@@ -20,7 +20,7 @@ RUN = (command("coda-run"), demo.SCORE)
 
 
 def rows(track):
-    return [",".join(map(str, dataclasses.astuple(position))) for position in track]
+    return [",".join("" if value is None else str(value) for value in dataclasses.astuple(p)) for p in track]
 
 
 def saved_rows(path):

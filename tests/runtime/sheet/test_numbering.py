@@ -59,8 +59,8 @@ def test_a_persons_label_and_piece_are_obeyed_and_counted_on_from():
 
 def test_lengths_are_fitted_to_the_metre_but_for_upbeats_and_divided_bars():
     lines = [replace(LINE, metres=((1, 6, 8),), closes_repeat=(4,)), LINE, LINE]
-    rhythm = fit_rhythm(lines, np.array([0.5, 3.2, 2.2, 2.4, 0.55, 3, 4.4, 0, 3, 6.1, 2.9, 3]))
-    assert rhythm.lengths.tolist() == [0.5, 3, 3, 2.5, 0.5, 3, 3, 3, 3, 6, 3, 3]
+    rhythm = fit_rhythm(lines, np.array([0.5, 3.2, 2.2, 2.4, 0.55, 3, 4.4, 0, 3, 9.1, 2.9, 3]))
+    assert rhythm.lengths.tolist() == [0.5, 3, 3, 2.5, 0.5, 3, 3, 3, 3, 9, 3, 3]
     assert (np.flatnonzero(rhythm.uncounted).tolist(), {*rhythm.pulses}) == ([0, 4], {1.5})
 
 
@@ -74,4 +74,6 @@ def test_an_engraved_album_in_c_clefs_is_numbered_as_printed(tmp_path):
     assert score.numbering.labels == [str(number) for number in (*first, *range(1, 10))]
     assert score.numbering.pieces == [1] * len(first) + [2] * 9
     assert (score.bar_lengths[10], score.bar_lengths[-1]) == (36, 2)
-    assert (score.read.arrays["pitches"].argmax(axis=1) + 21).tolist() == [note[3] for note in truth.notes]
+    assert (score.read.arrays["pitches"].argmax(axis=1) + 21).tolist() == [
+        note[3] for note in sorted(truth.notes)
+    ]

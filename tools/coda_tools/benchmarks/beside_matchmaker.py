@@ -60,7 +60,15 @@ def _distances(python: Path, piece: Path) -> list[np.ndarray]:
         score, audio, path = (Path(folder, name) for name in ("score.mid", "audio.wav", "path.json"))
         write_score(piece / "performance.mid", times, score)
         soundfile.write(audio, take.audio / abs(take.audio).max(), RATE)
-        command: list[Path | str] = [python, "-P", script, score, audio, str(60 / np.diff(times).mean()), path]
+        command: list[Path | str] = [
+            python,
+            "-P",
+            script,
+            score,
+            audio,
+            str(60 / np.diff(times).mean()),
+            path,
+        ]
         if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
             raise file_error(python, f"Matchmaker failed: {done.stderr.strip().splitlines()[-1:]}")
         beats, named = np.array(json.loads(path.read_text()))

@@ -51,4 +51,6 @@ def _shots(link: str, folder: Path) -> list[Image.Image]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home, started_stand(Path(home)) as link:
         shots = _shots(link, Path(home))
-    Image.fromarray(np.hstack([np.asarray(shot) for shot in shots])).quantize(64).save(sys.argv[1], optimize=True)
+    Image.fromarray(np.hstack([np.asarray(shot) for shot in shots])).quantize(64).save(
+        sys.argv[1], optimize=True
+    )
