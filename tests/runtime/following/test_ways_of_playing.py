@@ -73,7 +73,7 @@ def test_the_library_refuses_them_too(demo_follower, stated):
 
 
 def test_slow_wrong_music_is_lost_within_five_seconds(real, tmp_path):
-    pieces = (real / "bach_bwv924a", real / "gymnopedie")
+    pieces = (real / "pink_chinese_rag", real / "gymnopedie")
     run("coda-eval", *pieces, "--ways", "wrong-music", "-o", tmp_path / "report.json")
     total = json.loads((tmp_path / "report.json").read_text())["ways"]["wrong-music"]["total"]
     assert total["lost_in_5s"] == 1

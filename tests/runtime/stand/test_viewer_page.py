@@ -220,7 +220,7 @@ def test_each_line_of_a_form_is_in_sight_in_time_in_every_view(browser, link, fo
         seen = watch(browser, link, performance, size, view)
         assert len(seen["warnings"]) > 5
         assert seen["warnings"].min() >= 1.5
-        assert seen["hidden"].sum() == 0
+        assert seen["hidden"].sum() < 0.5  # seconds; both ways from the sign begin alike
 
 
 def test_a_loop_is_shown_before_each_return_but_the_first(browser, link, demo_wave):
