@@ -136,7 +136,8 @@ class Observation:
         edge, but far less than it doubts a knock or a rustle. Pauses while waiting are mostly those of talk.
         """
         onset = 1 / (1 + math.exp(-max(min(logit, LARGEST_LOGIT), -LARGEST_LOGIT)))
-        if self._onset_owed and onset > self._settings.onset_after_silence:
+        least = self._settings.opening_onset if waiting > MAJORITY else self._settings.onset_after_silence
+        if self._onset_owed and onset > least:
             onset = max(onset, OWED_ONSET)
         self._onset_owed = relaxation == 1 and max(onset, waiting) < MAJORITY
         return onset

@@ -11,6 +11,7 @@ SHARES = (
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
     *(
         "onset_after_silence",
+        "opening_onset",
         "other_part",
         "accompanied",
         "others_join",
@@ -60,7 +61,8 @@ class DecoderSettings:
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
     least_onset: float = 0.008  # the chance of an onset below which no event ends
-    onset_after_silence: float = 0.12  # the chance from which it is believed as sound begins or returns
+    onset_after_silence: float = 0.02  # the chance from which it is believed as sound returns
+    opening_onset: float = 0.12  # the same as a take opens, where the room's noise begins too
     extra_onset: float = 0.05  # weight of an onset that is no event: a slip, a knock
     repeated_onset: float = 0.1  # weight of one that sounds like the event itself: a trill, a tremolo
     rolled_onset: float = 1.5  # more just after a chord of six notes begins, and less for smaller ones
