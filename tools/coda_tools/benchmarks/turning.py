@@ -45,7 +45,7 @@ class Performance:
     scene: Json
     positions: list[Json]
     true_systems: np.ndarray  # [frame]; negative where it is not known
-    bar_systems: np.ndarray  # [bar from 1]: the true system of each that was found
+    bar_systems: np.ndarray  # [bar from 1]: the true system of each that was found; -1 in other music
 
 
 def perform(take: Take) -> Performance:
@@ -55,12 +55,12 @@ def perform(take: Take) -> Performance:
     positions = [position_message(each, -20, stream.wanted_bars(each, READ_AHEAD)) for each in played]
     described = describe_score(StandScore(score, "", ""), lambda _: "/static/icon.svg")
     page, x, y = np.array([(s.page, *bar.centre) for s in score.systems for bar in s.bars]).T
-    true_bars = take.bars[: len(positions)]
+    true_bars, owners = take.bars[: len(positions)], take.pages.bar_at(take.pages.locate(page, x, y))
     return Performance(
         scene_message("live", described, None, None),
         positions[: len(true_bars)],
         np.where(true_bars < 0, -1, take.pages.bar_system[true_bars.clip(min=0)]),
-        np.r_[-1, take.pages.bar_system[take.pages.bar_at(take.pages.locate(page, x, y)).clip(min=0)]],
+        np.r_[-1, np.where(owners < 0, -1, take.pages.bar_system[owners.clip(min=0)])],
     )
 
 
@@ -84,9 +84,9 @@ def watch(
     is_shown = np.zeros(
         (len(truth), max(performance.bar_systems.max(), truth.max()) + 1), bool
     )  # [frame, true system]
-    sizes = np.bincount(performance.bar_systems[1:], minlength=is_shown.shape[1])
+    sizes = np.bincount(performance.bar_systems + 1, minlength=is_shown.shape[1] + 1)[1:]
     for (first, bars), (end, _) in zip(changes, [*changes[1:], (None, None)], strict=True):
-        shown = np.bincount(performance.bar_systems[sorted({*bars})], minlength=len(sizes))
+        shown = np.bincount(performance.bar_systems[sorted({*bars})] + 1, minlength=len(sizes) + 1)[1:]
         is_shown[first:end] = (shown == sizes) & (sizes > 0)
     turns = np.flatnonzero((np.diff(truth) != 0) & (truth[1:] >= 0) & (truth[:-1] >= 0)) + 1
     hidden_before = (np.flatnonzero(~is_shown[: frame + 1, truth[frame]]) for frame in turns)
