@@ -32,7 +32,8 @@ class Keyboard:
         evidence, gate = self._evidence(keys.struck) if keys.struck else self._still, self._break_mode
         if gate is None:
             return evidence, 0.0
-        gate.update(np.array(list(keys.sounding)))
+        # The shortest note rings into the next frame, as the decoder doubts an onset just before a break.
+        gate.update(np.flatnonzero(self._last) if self._since <= 1 else np.array(list(keys.sounding)))
         return None if gate.silent else evidence, gate.relaxation
 
     def _evidence(self, struck: frozenset[int]) -> Evidence:

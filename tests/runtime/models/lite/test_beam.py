@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coda_runtime.audio.midi import Keys
 from coda_runtime.models.lite.decoder.observation import Evidence
+from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.sheet.layout import Sign
 from decoder_support import SETTINGS, new_decoder, play, random_chords, score
@@ -176,3 +178,9 @@ def test_the_posterior_stays_a_distribution_whatever_is_heard(seed, count, scale
         assert beam.posterior.sum() + beam.off_score.waiting + beam.off_score.lost == pytest.approx(1)
         assert len(set(zip(beam.events, beam.shifts, strict=True))) == len(beam.events)
         assert 0 <= decoder.confidence <= 1
+
+
+def test_the_shortest_midi_note_is_not_followed_by_a_break_at_once():
+    keyboard, note, none = Keyboard(SETTINGS.break_mode), frozenset([60]), frozenset()
+    frames = (Keys(note, note), Keys(none, none), Keys(none, none))
+    assert [keyboard.encode(keys)[0] is None for keys in frames] == [False, False, True]
