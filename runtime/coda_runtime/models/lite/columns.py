@@ -8,10 +8,12 @@ from coda_runtime.models.interface import Arrays
 from coda_runtime.models.lite.reading import HEADS
 from coda_runtime.models.lite.rhythm import Rhythm, fit_rhythm
 from coda_runtime.models.lite.templates import PITCHES
+from coda_runtime.models.lite.tuplets import with_tuplets
 from coda_runtime.sheet.form import Form, read_form
 from coda_runtime.sheet.layout import System, bar_systems, first_bars
 
 LEAST_PITCHES = 0.3  # below this the heads of a column are all tied, and nothing begins
+OVERFULL, LONGEST_BAR = 1.08, 12  # of its length, from which a bar may hold tuplets; beats
 COLUMN = np.dtype([("bar", "<i4"), *HEADS.descr[1:]])
 
 
@@ -57,7 +59,7 @@ def columns_of(systems: list[System], read: Arrays) -> Columns:
 
     rhythm = fit_rhythm(systems, sums)
     bar_beat = np.r_[0, rhythm.lengths.cumsum()]
-    beats = columns["beats"] * (rhythm.lengths / np.bincount(bar, columns["beats"]))[bar]
+    beats = _filling(columns, boxes, rhythm.lengths)
     beat, opens_bar = np.r_[0, beats.cumsum()], np.diff(bar, prepend=-1) > 0
     beat[np.r_[opens_bar, True]] = bar_beat  # exactly
     is_place = opens_bar | (np.concatenate([own.sum(axis=(0, 2)) for own in pitches]) >= LEAST_PITCHES)
@@ -65,6 +67,18 @@ def columns_of(systems: list[System], read: Arrays) -> Columns:
     return Columns(
         systems, form, pitches, sharps, rhythm, bar_system, bar_beat, bar, x, y, trilled, beat, is_place
     )
+
+
+def _filling(columns: np.ndarray, boxes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """[column]: lengths that add up to those of their bars."""
+    read, bar, x = columns["beats"], columns["bar"], columns["x"]
+    room = np.maximum(np.where(np.diff(bar, append=-1), boxes[bar, 2], np.roll(x, -1)) - x, 1e-3)
+    fullness, bounds = np.bincount(bar, read) / lengths, bar.searchsorted(np.arange(len(lengths) + 1))
+    beats = read / fullness[bar]
+    for each in np.flatnonzero((fullness > OVERFULL) & (lengths <= LONGEST_BAR)):
+        own = slice(bounds[each], bounds[each + 1])
+        beats[own] = with_tuplets(read[own], room[own], lengths[each])
+    return beats
 
 
 def _in_bars(read: np.ndarray, systems: list[System], boxes: np.ndarray) -> np.ndarray:

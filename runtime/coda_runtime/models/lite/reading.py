@@ -15,8 +15,10 @@ from coda_runtime.models.lite.strips import StripFormat, cut_strips, shrink
 from coda_runtime.models.lite.templates import PITCHES
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.octave_signs import OctaveSign, erased, far_octave_signs
 
 LEAST_HEAD = 0.35  # the chance from which a head counts
+FAR_SIGN = 0.85  # the chance that a far octave sign is that of the staff that it was given to
 LEAST_PITCH = 0.005  # a smaller chance is dropped, which makes a read score small
 # `rest` is the beats before it, if it is a bar's first column.
 # `beats` are those until the next column, or the bar's end.
@@ -32,7 +34,10 @@ class _Read(NamedTuple):
     first_head: int = 0  # its column in the strips
 
 
-_Cut = tuple[np.ndarray, np.ndarray]  # as `cut_strips` gives it
+class _Cut(NamedTuple):
+    strips: np.ndarray
+    column_x: np.ndarray
+    octave_signs: list[OctaveSign]  # of the page: those beyond the strips
 
 
 def read_notes(pages: Iterable[AnalysedPage], backend: Backend, form: StripFormat) -> Arrays:
@@ -41,9 +46,10 @@ def read_notes(pages: Iterable[AnalysedPage], backend: Backend, form: StripForma
     for page in in_threads(partial(_read_page, backend, form), pages, page_threads(backend.name)):
         for system, cut, read in page:
             if cut and read:
-                headers.keep(cut[0], read.first_head)
+                headers.keep(cut.strips, read.first_head)
             elif cut:
-                read = _read_system(system, cut[1], *headers.lend(cut[0]), backend)
+                strips, lent = headers.lend(cut.strips)
+                read = _read_system(system, cut._replace(strips=strips), lent, backend)
             systems.append(read or _Read(np.zeros(0, HEADS), np.zeros((0, 0, PITCHES)), np.zeros(0)))
             systems[-1].heads["system"] = len(systems) - 1
     pitches = np.concatenate([each.pitches.reshape(-1, PITCHES) for each in systems])
@@ -57,21 +63,18 @@ def read_notes(pages: Iterable[AnalysedPage], backend: Backend, form: StripForma
 def _read_page(
     backend: Backend, form: StripFormat, page: AnalysedPage
 ) -> list[tuple[System, _Cut | None, _Read | None]]:
-    cuts = [cut_strips(page.ink, system.staves, form) if system.staves else None for system in page.systems]
-    return [
-        (
-            system,
-            cut,
-            _read_system(system, cut[1], cut[0], 0, backend) if cut and has_clef(cut[0], form) else None,
-        )
-        for system, cut in zip(page.systems, cuts, strict=True)
-    ]
+    signs = list(far_octave_signs(page.ink, [staff for system in page.systems for staff in system.staves]))
+    ink, read = erased(page.ink, signs), []
+    for system in page.systems:
+        cut = _Cut(*cut_strips(ink, system.staves, form), signs) if system.staves else None
+        is_whole = cut and has_clef(cut.strips, form)
+        read.append((system, cut, _read_system(system, cut, 0, backend) if cut and is_whole else None))
+    return read
 
 
-def _read_system(
-    system: System, column_x: np.ndarray, strips: np.ndarray, lent: int, backend: Backend
-) -> _Read:
+def _read_system(system: System, cut: _Cut, lent: int, backend: Backend) -> _Read:
     """The strips begin with `lent` columns that are not the system's own. Tied heads make columns too."""
+    strips, column_x, octave_signs = cut
     outputs = backend.read_page({"strips": np.stack([shrink(strip) for strip in strips])[:, None]})
     read = {name: values[:, lent : lent + len(column_x)] for name, values in outputs.items()}
     read = {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | read
@@ -95,7 +98,11 @@ def _read_system(
     heads["beats"] = _beats(present, 2.0 ** read["length"][:, peaks].clip(-5, 4), system.bars_at(x))
     heads["trilled"] = (present / (1 + np.exp(-read["trill"][:, peaks].clip(-20)))).max(axis=0).round(2)
     sharps = np.median(read["sharps"][:, column_x < system.box.right], axis=1).round().clip(-7, 7)
-    return _Read(heads, read["struck"][:, around].max(axis=2), sharps, int(peaks[0]) if len(peaks) else 0)
+    pitches = read["struck"][:, around].max(axis=2)
+    for sign in (sign for sign in octave_signs if sign.staff in system.staves):
+        under = system.staves.index(sign.staff), (x >= sign.left) & (x <= sign.right)
+        pitches[under] += FAR_SIGN * (np.roll(pitches[under], sign.semitones, axis=1) - pitches[under])
+    return _Read(heads, pitches, sharps, int(peaks[0]) if len(peaks) else 0)
 
 
 def _peaks(height: np.ndarray, allowed: np.ndarray) -> np.ndarray:

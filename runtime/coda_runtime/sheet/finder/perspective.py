@@ -9,7 +9,7 @@ import numpy as np
 CELL = 16  # pixels; the direction of the print is measured in each such square
 LEAST_EDGE, LEAST_CORNER = 0.1, 0.25  # squared gradients, as shares of those of the boldest print
 LEAST_COHERENCE = 0.8  # 1 if all edges in a cell are parallel
-LEAST_CELLS = 40
+LEAST_CELLS, LEAST_RULED = 40, 15
 STEEPEST = 0.6  # slope, about 31 degrees
 # Rounds of (tolerance in slope, reach in page lengths). The fit grows outwards from the middle,
 # where the page surely is.
@@ -21,7 +21,7 @@ SKEW, SHEAR, FAN, TAPER = 0.09, 0.025, 0.025, 0.04
 def find_perspective(ink: np.ndarray) -> np.ndarray | None:
     """The homography from a view in which the print is square to the pixels of `ink`, if it needs one."""
     height, width = ink.shape
-    if min(height, width) < 4 * CELL:
+    if min(height, width) < 4 * CELL or _is_typeset(ink):
         return None
     small = cv2.pyrDown(ink[: height - height % CELL, : width - width % CELL])
     dx, dy = _gradients(small)
@@ -38,6 +38,12 @@ def find_perspective(ink: np.ndarray) -> np.ndarray | None:
     size = max(height, width)
     to_pixels = np.array([[size, 0, width / 2], [0, size, height / 2], [0, 0, 1]])
     return to_pixels @ [[1, lean, 0], [skew, 1, 0], [fan, taper, 1]] @ np.linalg.inv(to_pixels)
+
+
+def _is_typeset(ink: np.ndarray) -> bool:
+    """Whether lines keep to one row of pixels across the page and end in one column, as in no photo."""
+    ruled = ink[np.count_nonzero(ink[:, ::8] > 127, axis=1) > 0.7 * ink.shape[1] / 8] > 127
+    return len(ruled) >= LEAST_RULED and bool(np.ptp(ruled[:, ::-1].argmax(axis=1)) <= 2)
 
 
 def _gradients(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
