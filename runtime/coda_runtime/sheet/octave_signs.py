@@ -85,7 +85,7 @@ def _dashed_lines(band: np.ndarray) -> Iterator[tuple[int, int, int]]:
     """The row of each, its first column and its end."""
     lines: list[list[int]] = []  # those three, and the count of dashes
     outlines = cv2.findContours(band, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    for x, y, width, height in sorted(map(cv2.boundingRect, outlines)):
+    for x, y, width, height in sorted(tuple(cv2.boundingRect(outline)) for outline in outlines):
         if height <= THICKEST * PIXELS and width <= LONGEST_DASH * PIXELS:
             row = y + height // 2
             line = next((e for e in lines if abs(e[0] - row) <= 2 and x - e[2] < WIDEST_GAP * PIXELS), None)

@@ -9,9 +9,11 @@ from coda_tools.engraving.with_lilypond import engrave_with_lilypond
 from support import needs_program
 
 pytestmark = needs_program("lilypond")
-ETUDE = r"""\version "2.24.0" \header { tagline = ##f } \paper { indent = 0 system-system-spacing.padding = 6 }
+ETUDE = r"""\version "2.24.0" \header { tagline = ##f } \paper { indent = 0 }
+\paper { system-system-spacing.padding = 6 }
 \relative c'' { \time 3/4 \omit TupletNumber \omit TupletBracket
-  \tuplet 3/2 { c8 d e } f4 g | e4 \tuplet 3/2 { f8 e d c b a } | g8 a b c d e | \tuplet 3/2 { f8 e d } c2 \break
+  \tuplet 3/2 { c8 d e } f4 g | e4 \tuplet 3/2 { f8 e d c b a } |
+  g8 a b c d e | \tuplet 3/2 { f8 e d } c2 \break
   \ottava 1 \stemUp e''4( g-> f | e d c) | d e f \ottava 0 \stemNeutral | g,, e c \break
   \override TextSpanner.bound-details.left.text = "poco rit."
   \stemUp e'4(\startTextSpan g-> f | e d c) | d e f\stopTextSpan \stemNeutral | g, e c \bar "|." }"""

@@ -13,6 +13,7 @@ SIMPLE_BEATS = ((24,), (24,), (12, 12), (12, 12), (6,) * 4, (18, 6), (12, 6, 6),
 DOTTED_BEATS = ((36,), (24, 12), (12,) * 3, (12,) * 3, (6,) * 6, (18, 6, 12))
 LONG_NOTES = (48, 72, 96)
 OCTAVE_SIGN_SHARES = (0.05, 0.01)  # of each staff's bars, in which one begins
+TREMOLO_SHARE = 0.08  # of long notes
 PIANO_SHARE = 0.35  # of pieces; the others have any clefs
 SHARPS = (3, 0, 4, 1, 5, 2, 6)  # letters from C, in the order of a key signature
 
@@ -35,6 +36,7 @@ class Chord:
     staff: int  # 0 is the upper
     heads: list[Head]
     new_clef: int | None = None
+    alternates: bool = False  # with the other chord of its beam, as a tremolo that is printed twice as long
 
 
 Beam = list[Chord]  # the chords of one beat
@@ -118,7 +120,9 @@ class _Hand:
                 if index == change_at:
                     self.clef = int(rng.choice([clef for clef in self._clefs if clef != self.clef]))
                     self._latest.clear()
-                beam = self._beam(tick, lengths, voice, lift=(voices - 1) * (3 - 7 * voice))
+                lift = (voices - 1) * (3 - 7 * voice)
+                is_tremolo = lengths[0] in LONG_NOTES and rng.random() < TREMOLO_SHARE
+                beam = (self._tremolo if is_tremolo else self._beam)(tick, lengths, voice, lift)
                 if index == change_at:
                     beam[0].new_clef = self.clef
                 if crosses and len(lengths) > 2 and rng.random() < 0.06:
@@ -160,6 +164,14 @@ class _Hand:
             tick += ticks
         self._latest[voice] = beam[-1]
         return beam
+
+    def _tremolo(self, tick: int, lengths: tuple[int, ...], voice: int, lift: int) -> Beam:
+        self._latest.pop(voice, None)
+        half, count = lengths[0] // 2, min(self._thickness, 2)
+        return [
+            Chord(start, half, self._staff, self._heads(count, lift), alternates=True)
+            for start in (tick, tick + half)
+        ]
 
     def _heads(self, count: int, lift: int) -> list[Head]:
         rng = self._rng

@@ -44,6 +44,11 @@ def notate(bars: list[Bar], rng: np.random.Generator) -> ET.Element:
             for beam in beams:
                 _expression(measure, staff, rng)
                 notes = _beam(measure, beam, 4 * staff + voice + 1)
+                if beam[0].alternates:
+                    strokes = rng.integers(2, 4)
+                    for note, end in zip(notes, ("start", "stop"), strict=True):
+                        _add(note[-1], "ornaments/tremolo", strokes, type=end)
+                    continue
                 _mark(notes, marks, str(2 * staff + voice + 1), rng)
             if shift and not (after and after.octave_shifts[staff]):
                 _direction(measure, staff, "octave-shift", type="stop", **octave)
@@ -132,15 +137,16 @@ def _note(measure: ET.Element, chord: Chord, head: Head | None, voice: int) -> E
     for end in ties:
         _add(note, "tie", type=end)
     _add(note, "voice", voice)
-    _add(note, "type", VALUES[chord.ticks * 2 // 3 if chord.ticks in DOTTED else chord.ticks or 6])
-    if chord.ticks in DOTTED:
+    printed = chord.ticks * (1 + chord.alternates)
+    _add(note, "type", VALUES[printed * 2 // 3 if printed in DOTTED else printed or 6])
+    if printed in DOTTED:
         _add(note, "dot")
     if head and head.shows_accidental:
         _add(note, "accidental", ACCIDENTALS[head.alteration])
-    if chord.ticks in TUPLETS:
-        ratio = _add(note, "time-modification")
-        _add(ratio, "actual-notes", QUARTER // chord.ticks)
-        _add(ratio, "normal-notes", QUARTER // chord.ticks * 2 // 3)
+    if chord.ticks in TUPLETS or chord.alternates:
+        ratio, count = _add(note, "time-modification"), 2 if chord.alternates else QUARTER // chord.ticks
+        _add(ratio, "actual-notes", count)
+        _add(ratio, "normal-notes", count * 2 // 3)
     _add(note, "staff", chord.staff + 1)
     notations = _add(note, "notations")
     for end in ties:

@@ -73,6 +73,7 @@ def _system_examples(piece: Piece, index: int, ink: np.ndarray, form: StripForma
     for staff, strip in enumerate(strips):
         own = labels[staff_of == staff]
         own["length"], own["rest"] = _rhythm(heads[staff_of == staff], piece.bar_beat)
+        own["trilled"] = _by_chord(own["trilled"], own["column"])
         yield StaffExample(index, staff, zlib.compress(strip.tobytes(), 1), strip.shape, own, bar_lines)
 
 
@@ -106,6 +107,11 @@ def _align_chords(columns: np.ndarray, beats: np.ndarray) -> np.ndarray:
         usual = chord[(abs(chord - chord[:, None]) < 0.7).sum(axis=1).argmax()]
         aligned[(beats == beat) & (abs(columns - usual) < CHORD_WIDTH)] = usual
     return aligned
+
+
+def _by_chord(signs: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A sign that is written for one head of a chord is that of all."""
+    return np.where(columns == columns[:, None], signs, UNKNOWN).max(axis=1, initial=UNKNOWN)
 
 
 def _rhythm(heads: np.ndarray, bar_beat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

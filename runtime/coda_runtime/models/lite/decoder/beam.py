@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.durations import Durations
+from coda_runtime.models.lite.decoder.durations import Durations, expected_frames
 from coda_runtime.models.lite.decoder.jumps import (
     AFTER_BREAK,
     ANYWHERE,
@@ -37,6 +37,7 @@ TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 SHIFT_MASK = (1 << SHIFT_BITS) - 1
 SWEEP_FROM = 0.3  # the chance of an onset from which the score is searched for the targets of jumps
 DOUBT = 0.05  # the chance of being off the score from which the beam searches
+BURST_FRAMES = 5  # between the notes of a trill or a tremolo, at most
 STOP_FRAMES = 20  # of silence; a shorter one is more likely a rest
 FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 TINY = 1e-300
@@ -139,6 +140,11 @@ class Beam:
         likelihood, age = likelihood.take(self._own_slot, axis=1), self.means[AGE]
         # The pace, or slow wrong music would pass for slips.
         extra = settings.extra_onset * self.off_score.pace + self._extra.take(self.events)
+        if heard.onset > SWEEP_FROM and (pause := self.off_score.pause) < BURST_FRAMES:
+            # An event that has just let an onset pass, and is not yet due to end, may have an unread trill.
+            extra += settings.burst_onset * (
+                (age > pause + 2.5) & (age < expected_frames(self._duration_rows))
+            )
         if accompanied is not None:
             accompanied = accompanied.take(self._own_slot)
             np.multiply(extra, likelihood[SUSTAIN], out=extra, where=accompanied)

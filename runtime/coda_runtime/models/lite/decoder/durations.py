@@ -42,6 +42,10 @@ class Durations:
         return self._tables.take(rows + np.minimum(age + 0.5, LONGEST - 1).astype(np.intp), axis=1)
 
 
+def expected_frames(rows: np.ndarray) -> np.ndarray:
+    return np.exp(rows / (LONGEST * ROWS_PER_E))
+
+
 @lru_cache(2)
 def _tables(timing_spread: float, untimed: float, tempo_gain: float) -> np.ndarray:
     expected = np.exp(np.arange(ROWS) / ROWS_PER_E)[:, None]

@@ -57,6 +57,7 @@ class DecoderSettings:
     accompanying_onset: float = 0.25  # added to `extra_onset` among notes that are not printed
     among_weight: float = 0.33  # of a sustain there, at such an onset
     trill_onset: float = 0.3  # added to `extra_onset` under a trill or tremolo sign
+    burst_onset: float = 0.25  # and where quick ones have begun without a sign
     cold_frames: int = 12  # after a start or a break, in which earlier notes need not ring
     cold_penalty: float = 3.0  # on the score of that reading, since hearing them ring says more
     onset_rate: float = 0.41  # against which the chance of an onset is weighed
