@@ -5,12 +5,12 @@ import numpy as np
 from coda_runtime.audio.midi import Keys
 from coda_runtime.models.break_mode import BreakMode, BreakSettings
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES, Evidence
-from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_PLANES
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_PLANES, TEMPLATE_SIZE
 
 STRUCK, NOT_STRUCK = 6.0, -9.0  # logits of an onset
 # Scores: of the very chord; less for each key that it lacks, and for each of its notes that was not struck.
-MATCH, UNPRINTED, UNSTRUCK = 9.0, 2.0, 1.8
-OCTAVE, SEMITONE = 3.5, -0.8  # in place of the last, for a note so far from a key: it may be misread
+MATCH, UNPRINTED, UNSTRUCK = 9.0, 1.2, 1.0
+OCTAVE, SEMITONE = 3.5, 0.0  # in place of the last, for a note so far from a key: it may be misread
 BEFORE = 2.5  # for a note of the event before that was struck then, and against one that was not
 SPREAD = 3  # frames over which the keys of one event may be struck
 ACCOMPANIED = -4.0  # the offset of that hypothesis
@@ -23,7 +23,7 @@ class Keyboard:
         )
         self._last, self._since = np.zeros(PITCHES, bool), 0  # the keys struck before, and the frames since
         self._still = Evidence(
-            NOT_STRUCK, np.zeros((HYPOTHESES, TEMPLATE_PLANES * PITCHES), np.float32), np.zeros(HYPOTHESES)
+            NOT_STRUCK, np.zeros((HYPOTHESES, TEMPLATE_SIZE), np.float32), np.zeros(HYPOTHESES)
         )
 
     def encode(self, keys: Keys) -> tuple[Evidence | None, float]:

@@ -231,11 +231,13 @@ class Beam:
         """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
         So a twin that happens to be read a little better cannot overtake the passage that the player's path
-        explains, and one that a misreading has let ahead falls behind again. Whether others play is not
-        forgotten, or they would be blamed for each misreading.
+        explains, and one that a misreading has let ahead falls behind again. That pull is bounded, or a
+        path that is stuck would keep down every one that has jumped. Whether others play is not forgotten,
+        or they would be blamed for each misreading.
         """
         prior, fade = self.means[PRIOR], self._settings.evidence_fade * self.heard.onset
         prior -= self.posterior @ prior / (self.posterior.sum() + TINY)
+        prior.clip(-self._settings.largest_lead, self._settings.largest_lead, out=prior)
         company = self.events >= self._first_accompanied
         totals = np.bincount(company, self.posterior)
         self.posterior *= np.exp(fade * (prior - np.log(self.posterior + TINY)))

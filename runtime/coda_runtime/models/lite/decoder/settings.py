@@ -48,6 +48,7 @@ class DecoderSettings:
     likelihood_ceiling: float = 17.0
     evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
     jump_handicap: float = 7.0  # on that log prior for each jump: of twins, going on is the likelier
+    largest_lead: float = 6.0  # of a path's log prior over the mean, or under it
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
