@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -25,6 +26,7 @@ from coda_runtime.sheet.numbering import Numbering
 
 TOO_SHORT = "is shorter than one frame, a tenth of a second"
 AUDIBLE = 1e-4  # of full scale
+BATCH = 64  # frames that are heard at a time, if so many are at hand
 FAIRLY_SURE = 0.4  # the confidence from which the route takes note of a bar
 
 SURE_OF_THE_WAY = 0.8  # the confidence from which the other way from a sign is no longer shown
@@ -73,16 +75,14 @@ class PositionStream:
 
     def push(self, samples: np.ndarray, rate: float, *, skip: bool = False) -> list[Position]:
         """With `skip`, the model does not hear these frames, and they repeat the latest position."""
-        return [self._step(frame, skip) for frame in self._framing_by(Framer).push(samples, rate)]
+        return list(self._steps(self._framing_by(Framer).push(samples, rate), skip))
 
     def push_midi(self, messages: Iterable[Any], until: float) -> list[Position]:
-        return [self._step(keys) for keys in self._framing_by(KeyFramer).push(messages, until)]
+        return list(self._steps(self._framing_by(KeyFramer).push(messages, until)))
 
     def flush(self) -> list[Position]:
         """At the end of the audio."""
-        return (
-            [self._step(frame) for frame in self._framer.flush()] if isinstance(self._framer, Framer) else []
-        )
+        return list(self._steps(self._framer.flush())) if isinstance(self._framer, Framer) else []
 
     def seek(self, bar: int, stated: Rendition | None = None) -> None:
         score = self._score
@@ -97,7 +97,7 @@ class PositionStream:
 
     def follow(self, take: AnyTake, on_frame: Callable[[Position], None] | None = None) -> Iterator[Position]:
         """Offline, all positions come at the end. Meanwhile `on_frame` is told the live ones."""
-        for position in map(self._step, self._frames(take)):
+        for position in self._steps(self._frames(take)):
             if on_frame:
                 on_frame(position)
             if not self._offline:
@@ -134,24 +134,30 @@ class PositionStream:
             raise CodaError("one performance is either audio or MIDI: call reset() to change")
         return self._framer
 
-    def _step(self, frame: Frame, skip: bool = False) -> Position:
-        tracker = self._tracker
-        if not skip or self._latest is None:
-            began = time.perf_counter()
-            self._latest = (
-                tracker.step_keys(frame)
-                if isinstance(frame, Keys)
-                else tracker.step(frame, tracker.front_end(frame))
-            )
-            self.frame_times.add(1000 * (time.perf_counter() - began))
+    def _steps(self, frames: Iterable[Frame], skip: bool = False) -> Iterator[Position]:
+        frames, tracker = iter(frames), self._tracker
+        while batch := list[Any](islice(frames, 1 if skip else BATCH)):
+            if skip and self._latest:
+                yield self._advance(batch[0], self._latest)
+                continue
+            estimates = map(tracker.step_keys, batch) if isinstance(batch[0], Keys) else tracker.steps(batch)
+            shared = 0.0  # each frame's part of the work for all, which comes with the first
+            for frame in batch:
+                began, estimate = time.perf_counter(), next(estimates)
+                took = 1000 * (time.perf_counter() - began)
+                self.frame_times.add(shared + took if shared else (shared := took / len(batch)))
+                yield self._advance(frame, estimate)
+
+    def _advance(self, frame: Frame, estimate: Estimate) -> Position:
+        self._latest = estimate
         if self.is_silent:
             self.is_silent = (
                 not frame.struck if isinstance(frame, Keys) else bool(np.ptp(frame) / 2 < AUDIBLE)
             )
-        if self._latest.state == "tracking" and self._latest.confidence > FAIRLY_SURE:
-            self._route.hear(self._latest.bar - 1)
+        if estimate.state == "tracking" and estimate.confidence > FAIRLY_SURE:
+            self._route.hear(estimate.bar - 1)
         self.frames += 1
-        return self._position(self.frames - 1, self._latest)
+        return self._position(self.frames - 1, estimate)
 
     def _position(self, frame: int, estimate: Estimate) -> Position:
         bar, numbering = estimate.bar - 1, self._score.numbering

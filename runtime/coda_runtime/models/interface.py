@@ -33,6 +33,10 @@ class Tracker(Protocol):
 
     def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate: ...
 
+    def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
+        """What `front_end` and `step` would give for each, perhaps in less time."""
+        ...
+
     def step_keys(self, keys: Keys) -> Estimate:
         """For a frame of MIDI. Raises CodaError if the model cannot follow that."""
         ...

@@ -13,13 +13,17 @@ Changes = Sequence[tuple[float, str]]  # seconds and words, which are empty for 
 
 class RenditionLog:
     def __init__(self, staves: int) -> None:
-        self._staves, self._known, self._seconds = staves, Rendition(), 0.0
+        self._staves, self._seconds = staves, 0.0
+        self._heard = self._known = Rendition()
         self.changes = [(0.0, "")]
 
     def note(self, seconds: float, rendition: Rendition) -> bool:
         """Returns whether the words changed. What is in doubt stays as it was."""
+        before, self._heard, self._seconds = self._heard, rendition, seconds
+        if rendition == before:
+            return False
         known = {name: value for name, value in asdict(rendition).items() if value is not None}
-        self._known, self._seconds = replace(self._known, **known), seconds
+        self._known = replace(self._known, **known)
         if (words := self._known.describe(self._staves)) == self.changes[-1][1]:
             return False
         self.changes.append((seconds, words))

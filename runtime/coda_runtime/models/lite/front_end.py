@@ -31,15 +31,17 @@ class Spectrum:
 
     def tune(self, cents: int) -> None:
         """Move the bands, for an instrument that is tuned so much higher."""
-        self._bands = _bands(self._front_end, cents)
+        self.bands = _bands(self._front_end, cents)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
-        bands = self._bands(frames)
-        for row, loudest in zip(bands, bands.max(axis=1).tolist(), strict=True):
-            self._peak = max(loudest, self._peak * self._decay, self._front_end.peak_floor)
-            row *= self._gain / self._peak
-        return (np.log1p(bands) / math.log1p(self._gain)).reshape(len(frames), SPECTRUM_PLANES, -1)
+        return np.array([self.compress(bands) for bands in self.bands(frames)])
+
+    def compress(self, bands: np.ndarray) -> np.ndarray:
+        """A row of `bands`, which is used up -> [plane, band]"""
+        self._peak = max(bands.item(bands.argmax()), self._peak * self._decay, self._front_end.peak_floor)
+        bands *= self._gain / self._peak
+        return (np.log1p(bands) / math.log1p(self._gain)).reshape(SPECTRUM_PLANES, -1)
 
 
 class _Bands:

@@ -1,5 +1,7 @@
 """The audio's side of a performance: from frames to the decoder's evidence. It knows no score."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from coda_runtime.audio.tuning import Tuner
@@ -11,13 +13,13 @@ from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 
 # The graph can score templates too. The decoder does that itself, at any shift, so the shapes stand still.
 NO_TEMPLATES = np.zeros((1, TEMPLATE_SIZE), np.float32)
-SETTLED = 2  # frames after an onset, when a frame holds the new notes and no attack
+TUNING_FRAMES = (1, 5)  # so many after an onset's have passed, a frame holds the new notes and no attack
 
 
 class Hearing:
     def __init__(self, backend: Backend, front_end: FrontEnd, breaks: BreakSettings | None) -> None:
         self.front_end, self._spectrum, self._tuner = front_end, Spectrum(front_end), Tuner(front_end)
-        self._stream, self._since_onset = backend.new_stream(), SETTLED + 1
+        self._stream, self._since_onset = backend.new_stream(), 2
         self._break_mode = BreakMode(breaks, PeakEnergy(breaks)) if breaks else None
 
     @property
@@ -25,10 +27,17 @@ class Hearing:
         return self._tuner.hertz
 
     def spectrum(self, frame: np.ndarray) -> np.ndarray:
-        if self._since_onset % 4 == SETTLED - 1 and self._since_onset < 8:
-            self._tuner.hear(frame)
-            self._spectrum.tune(self._tuner.cents)
-        return self._spectrum(frame[None])[0]
+        self._tune(frame)
+        return self._spectrum.compress(self._spectrum.bands(frame[None])[0])
+
+    def encode_all(self, frames: Sequence[np.ndarray]) -> list[tuple[Evidence | None, float]]:
+        """The bands of all are found at once, and again from where the tuning moves."""
+        heard, bands = [], None
+        for index, frame in enumerate(frames):
+            if self._tune(frame) or bands is None:
+                bands = iter(self._spectrum.bands(np.array(frames[index:])))
+            heard.append(self.encode(frame, self._spectrum.compress(next(bands))))
+        return heard
 
     def encode(self, frame: np.ndarray, spectrum: np.ndarray) -> tuple[Evidence | None, float]:
         """The evidence unless a break is on, and how far the priors are relaxed."""
@@ -43,3 +52,12 @@ class Hearing:
             return evidence, 0.0
         gate.update(frame)
         return None if gate.silent else evidence, gate.relaxation
+
+    def _tune(self, frame: np.ndarray) -> bool:
+        """Returns whether the tuning has moved."""
+        if self._since_onset not in TUNING_FRAMES:
+            return False
+        before = self._tuner.cents
+        self._tuner.hear(frame)
+        self._spectrum.tune(self._tuner.cents)
+        return self._tuner.cents != before

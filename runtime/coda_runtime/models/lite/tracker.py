@@ -1,6 +1,6 @@
 """One frame in, one estimate out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -69,6 +69,12 @@ class LiteTracker:
         return self._step(
             *self._hearing.encode(frame, spectrum), partial(onset_is_late, frame, self._hearing.front_end)
         )
+
+    def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
+        """Each stage takes all frames in turn, and so stays in the processor's cache."""
+        front_end = self._hearing.front_end
+        for frame, heard in zip(frames, self._hearing.encode_all(frames), strict=True):
+            yield self._step(*heard, partial(onset_is_late, frame, front_end))
 
     def step_keys(self, keys: Keys) -> Estimate:
         return self._step(*self._keyboard.encode(keys), bool)

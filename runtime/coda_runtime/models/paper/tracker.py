@@ -1,6 +1,6 @@
 """One frame in, one estimate out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NoReturn
@@ -108,6 +108,9 @@ class PaperTracker:
         remembered = self._bar if self._as_in_the_paper or start_bar else None
         self._decoder = PageDecoder(pages[first].bar_system, settings, remembered)
         self._latest = pages[first].estimate(self._bar, (0, 0.5), 1.0, "waiting")
+
+    def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
+        return (self.step(frame, self.front_end(frame)) for frame in frames)
 
     def front_end(self, frame: np.ndarray) -> np.ndarray:
         return compress(self._front_end.magnitudes(frame[None]))

@@ -75,9 +75,10 @@ class Beam:
         # A note is taken to last to the end of its bar at most. Then its part rests.
         self._sounding_beats = columns.bar_beat[events.bar + 1] - columns.beat[events.column]
         self._after_rest = settings.jump_after_rest if staves > 1 else settings.jump_after_breath
+        self._burst = settings.burst_onset * (staves > 1)  # on one staff, they are vibrato or accompaniment
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
-        self._silent_frames = 0
+        self._silent_frames, self._standing = 0, 1.0
         self._leaving = self._tempo = 0.0  # in this frame: the weight that could jump, and its mean tempo
         self.posterior, self.means = np.zeros(1), np.array([[self._durations.first_tempo], [0], [0]])
         self._keep(np.array([start << SHIFT_BITS]))
@@ -105,7 +106,7 @@ class Beam:
             states, sums = self._candidates, self._arrive(ending, tempo_nudge, jumping, likelihood[ONSET])
             sums[0, self._own_slot] += staying
             sums[1:, self._own_slot] += staying * self.means
-            if heard.onset > SWEEP_FROM:
+            if heard.onset > SWEEP_FROM and jumping.sum() > self._settings.least_jump:
                 targets, arrivals = self._land(jumping, relaxation)
                 states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
             self._prune(states, sums)
@@ -140,11 +141,9 @@ class Beam:
         likelihood, age = likelihood.take(self._own_slot, axis=1), self.means[AGE]
         # The pace, or slow wrong music would pass for slips.
         extra = settings.extra_onset * self.off_score.pace + self._extra.take(self.events)
-        if heard.onset > SWEEP_FROM and (pause := self.off_score.pause) < BURST_FRAMES:
+        if self._burst and heard.onset > SWEEP_FROM and (pause := self.off_score.pause) < BURST_FRAMES:
             # An event that has just let an onset pass, and is not yet due to end, may have an unread trill.
-            extra += settings.burst_onset * (
-                (age > pause + 2.5) & (age < expected_frames(self._duration_rows))
-            )
+            extra += self._burst * ((age > pause + 2.5) & (age < expected_frames(self._duration_rows)))
         if accompanied is not None:
             accompanied = accompanied.take(self._own_slot)
             np.multiply(extra, likelihood[SUSTAIN], out=extra, where=accompanied)
@@ -231,16 +230,17 @@ class Beam:
         """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
         So a twin that happens to be read a little better cannot overtake the passage that the player's path
-        explains, and one that a misreading has let ahead falls behind again. That pull is bounded, or a
-        path that is stuck would keep down every one that has jumped. Whether others play is not forgotten,
-        or they would be blamed for each misreading.
+        explains, and one that a misreading has let ahead falls behind again. After being lost, the
+        priors lose that standing for a while, or a wrong guess would keep down every later one. Whether
+        others play is not forgotten, or they would be blamed for each misreading.
         """
         prior, fade = self.means[PRIOR], self._settings.evidence_fade * self.heard.onset
         prior -= self.posterior @ prior / (self.posterior.sum() + TINY)
-        prior.clip(-self._settings.largest_lead, self._settings.largest_lead, out=prior)
+        recovered = self._standing + (1 - self._standing) * self._settings.standing_gain
+        self._standing = min(recovered, 1 - self.off_score.lost)
         company = self.events >= self._first_accompanied
         totals = np.bincount(company, self.posterior)
-        self.posterior *= np.exp(fade * (prior - np.log(self.posterior + TINY)))
+        self.posterior *= np.exp(fade * (self._standing * prior - np.log(self.posterior + TINY)))
         self.posterior *= (totals / (np.bincount(company, self.posterior) + TINY)).take(company)
 
     def _take_bearings(self) -> None:

@@ -8,6 +8,7 @@ from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
     *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost", "to_gap"),
+    "standing_gain",
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
     *(
         "onset_after_silence",
@@ -38,6 +39,8 @@ class DecoderSettings:
     search_beam: int = 256  # while waiting, lost or unsure of the shift
     negligible: float = 1e-9  # share of the leader's posterior below which a state is dropped
     jump_targets: int = 24  # states elsewhere in the score that may join the beam at an onset
+    least_jump: float = 2e-5  # weight of all jumps at an onset, below which none is searched for
+    least_far_jump: float = 1e-6  # the same for those to anywhere in the score
     sweep: int = 4096  # events searched for them at one onset
 
     # Neighbouring frames repeat their evidence and pages are misread, so scores are tempered and bounded.
@@ -48,7 +51,7 @@ class DecoderSettings:
     likelihood_ceiling: float = 17.0
     evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
     jump_handicap: float = 7.0  # on that log prior for each jump: of twins, going on is the likelier
-    largest_lead: float = 6.0  # of a path's log prior over the mean, or under it
+    standing_gain: float = 0.02  # at each onset after being lost, of the weight that those priors lack
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
