@@ -1,5 +1,6 @@
 """How every command talks to the user. Messages and progress go to stderr, so stdout stays data."""
 
+import gc
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_
 def run(app: typer.Typer) -> None:
     # Being terminated unwinds like an interrupt, so that no draft of an output is left behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    gc.freeze()  # or each full collection, and the exit, would go through all that was imported
     with clean_exit(), _plain_warnings():
         app()
 

@@ -35,19 +35,22 @@ def require_positive(settings: object, *names: str) -> None:
 
 
 def _convert(kind: Any, value: Any, name: str) -> Any:
+    if type(kind) is type and kind in TYPE_NAMES:  # first, as a book's layout has tens of thousands
+        return _convert_plain(kind, value, name)
     if dataclasses.is_dataclass(kind):
         return _convert_table(kind, value, name)
     if hasattr(kind, "_fields"):  # a named tuple
         return kind(*_convert(tuple[tuple(_hints(kind).values())], value, name))  # type: ignore[misc]
-    if get_origin(kind) is dict:  # for someone else to read
+    origin = get_origin(kind)
+    if origin is dict:  # for someone else to read
         if not isinstance(value, dict):
             raise ValueError(f'"{name}" must be a table')
         return value
-    if get_origin(kind) is Literal:
+    if origin is Literal:
         if value not in get_args(kind):
             raise ValueError(f'"{name}" must be one of {", ".join(get_args(kind))}')
         return value
-    if get_origin(kind) is tuple:
+    if origin is tuple:
         if not isinstance(value, list | tuple):
             raise ValueError(f'"{name}" must be a list')
         kinds = get_args(kind)
@@ -56,6 +59,10 @@ def _convert(kind: Any, value: Any, name: str) -> Any:
         if len(kinds) != len(value):
             raise ValueError(f'"{name}" must have {len(kinds)} entries')
         return tuple(_convert(kinds[index], item, f"{name}[{index}]") for index, item in enumerate(value))
+    raise TypeError(f"{kind} cannot be read")
+
+
+def _convert_plain(kind: type, value: Any, name: str) -> Any:
     if kind is int and type(value) is float and value.is_integer():
         return int(value)
     if kind is float and type(value) is int and abs(value) <= LARGEST:

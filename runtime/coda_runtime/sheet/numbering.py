@@ -33,16 +33,13 @@ def piece_starts(systems: Sequence[System]) -> list[int]:
     counted, printed = _counted(systems), _believed_numbers(systems)
     after_final = {bar + 1 for bar in bars_with(systems, "final_line")}
     fresh = after_final & {*indented_bars(systems), *by_bar(systems, "metres")}
-    starts = {0, *fresh, *bars_with(systems, "opens_piece")}
+    stated, firsts = bars_with(systems, "opens_piece"), first_bars(systems)
+    starts = {0, *fresh, *stated}
     for (before, earlier), (bar, number) in pairwise([(0, 1), *printed.items()]):
         if abs(number - earlier - (counted[bar] - counted[before])) <= SLIP:
-            starts -= {start for start in fresh if before < start <= bar} - bars_with(systems, "opens_piece")
+            starts -= {start for start in fresh if before < start <= bar} - stated
         elif number < earlier + counted[bar] - counted[before]:
-            errors = {
-                s: abs(number - 1 - (counted[bar] - counted[s]))
-                for s in first_bars(systems)
-                if before < s <= bar
-            }
+            errors = {s: abs(number - 1 - (counted[bar] - counted[s])) for s in firsts if before < s <= bar}
             near = [start for start, error in errors.items() if error <= 1]
             starts |= {
                 *sorted(near, key=lambda start: (start not in starts | after_final, errors[start]))[:1]
