@@ -11,6 +11,7 @@ import pytest
 import soundfile
 
 from coda_export.bundling import TOLERANCE, largest_differences
+from coda_export.comparing import largest_difference
 from coda_runtime import Follower, demo
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
 from coda_runtime.outputs.track import open_track
@@ -50,7 +51,14 @@ def test_an_old_description_of_a_paper_model_serves_its_graphs(old, paper_bundle
     assert_follows(bundle, old / "layout.json", demo_wave)
 
 
-def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle):
+def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle, monkeypatch):
+    def of_what_it_had(pairs):
+        """Today's graphs have further outputs, and further rows."""
+        return largest_difference(
+            (then, {name: now[name][: len(then[name])] for name in then}) for then, now in pairs
+        )
+
+    monkeypatch.setattr("coda_export.lite.verify.largest_difference", of_what_it_had)
     differences = largest_differences(load_checkpoint(old / "lite.safetensors"), old_bundle)
     assert max(differences.values()) < TOLERANCE
 

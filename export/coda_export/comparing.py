@@ -18,11 +18,10 @@ def demo_frames(framing: Framing) -> np.ndarray:
 
 
 def largest_difference(pairs: Iterable[tuple[Tensors, Mapping[str, Tensor]]]) -> float:
-    """Between a graph's outputs and PyTorch's, or NaN. An earlier graph has fewer, and fewer rows."""
+    """Between a graph's outputs and PyTorch's, or NaN."""
     gaps = [
-        abs(exported[name] - value.numpy()[: len(exported[name])]).max()
+        abs(exported[name] - value.numpy()).max()
         for exported, expected in pairs
         for name, value in expected.items()
-        if name in exported
     ]
     return float(np.max(gaps))

@@ -62,7 +62,7 @@ def _convert(kind: Any, value: Any, name: str) -> Any:
     raise TypeError(f"{kind} cannot be read")
 
 
-def _convert_plain(kind: type, value: Any, name: str) -> Any:
+def _convert_plain(kind: Any, value: Any, name: str) -> Any:
     if kind is int and type(value) is float and value.is_integer():
         return int(value)
     if kind is float and type(value) is int and abs(value) <= LARGEST:

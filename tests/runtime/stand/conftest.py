@@ -6,7 +6,7 @@ import soundfile
 
 from browser_support import UPRIGHT
 from coda_runtime import CodaError
-from coda_tools.benchmarks.turning import opened_browser
+from coda_tools.benchmarks.browsing import opened_browser
 from live_support import PATIENCE
 from support import RATE
 

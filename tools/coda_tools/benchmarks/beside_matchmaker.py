@@ -1,7 +1,6 @@
 """`python -m coda_tools.benchmarks.beside_matchmaker`: both followers' accuracy on the same performances."""
 
 import json
-import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import needing_extra, run
 from coda_runtime.errors import file_error
 from coda_runtime.files.reading import read_json
+from coda_tools.benchmarks.matchmaker import run_matchmaker
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE
 from coda_tools.parallel import in_parallel
 
@@ -55,22 +55,12 @@ def _distances(python: Path, piece: Path) -> list[np.ndarray]:
     assert isinstance(take.audio, np.ndarray)
     track = list(Follower(Score(take.score, cache=True)).follow((take.audio, RATE)))
     ours = Placed.of(track, take.pages).bars
-    times, script = take.beats["time"], Path(__file__).with_name("matchmaker_path.py")
+    times = take.beats["time"]
     with tempfile.TemporaryDirectory() as folder:
         score, audio, path = (Path(folder, name) for name in ("score.mid", "audio.wav", "path.json"))
         write_score(piece / "performance.mid", times, score)
         soundfile.write(audio, take.audio / abs(take.audio).max(), RATE)
-        command: list[Path | str] = [
-            python,
-            "-P",
-            script,
-            score,
-            audio,
-            str(60 / np.diff(times).mean()),
-            path,
-        ]
-        if (done := subprocess.run(command, capture_output=True, text=True, check=False)).returncode:
-            raise file_error(python, f"Matchmaker failed: {done.stderr.strip().splitlines()[-1:]}")
+        run_matchmaker(python, "matchmaker_path.py", score, audio, 60 / np.diff(times).mean(), path)
         beats, named = np.array(json.loads(path.read_text()))
 
     judged = np.flatnonzero(take.bars[: len(ours)] >= 0)

@@ -1,6 +1,5 @@
 """CODA beside eager PyTorch and Matchmaker, in one run."""
 
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.sheet.analysis import analyse_pages
+from coda_tools.benchmarks.matchmaker import run_matchmaker
 from coda_tools.benchmarks.timed_run import Job, TimedRun
 from coda_tools.engraving.musicxml import read_musicxml
 from coda_tools.engraving.with_verovio import engrave_with_verovio
@@ -57,8 +57,9 @@ def print_comparison(
     for name, seconds in times.items():
         median, p99 = 1000 * np.percentile(seconds, [50, 99])
         print(f"{name}: median {median:.3f} ms, p99 {p99:.3f} ms, speed-up {eager / np.median(seconds):.2f}")
-    for musicxml in sorted(recordings.glob("*.musicxml")) if matchmaker else ():
-        _beside_matchmaker(str(matchmaker), musicxml, musicxml.with_suffix(".mp3"))
+    if matchmaker:
+        for musicxml in sorted(recordings.glob("*.musicxml")):
+            _beside_matchmaker(matchmaker, musicxml, musicxml.with_suffix(".mp3"))
 
 
 def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Callable[[np.ndarray], object]]:
@@ -86,7 +87,7 @@ def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Calla
     }
 
 
-def _beside_matchmaker(python: str, musicxml: Path, audio: Path) -> None:
+def _beside_matchmaker(python: Path, musicxml: Path, audio: Path) -> None:
     """Both figures include decoding and resampling the file."""
     with tempfile.TemporaryDirectory() as folder:
         engrave_with_verovio(
@@ -96,13 +97,7 @@ def _beside_matchmaker(python: str, musicxml: Path, audio: Path) -> None:
     began = time.process_time()
     frames = sum(1 for _ in follower.follow(audio))
     ours = time.process_time() - began
-    script = Path(__file__).with_name("matchmaker_timing.py")
-    done = subprocess.run(
-        [python, "-P", script, musicxml, audio], capture_output=True, text=True, check=False
-    )
-    if done.returncode:
-        raise file_error(python, f"Matchmaker failed: {done.stderr.strip().splitlines()[-1:]}")
-    theirs, positions = done.stdout.split()[-2:]
+    theirs, positions = run_matchmaker(python, "matchmaker_timing.py", musicxml, audio).split()[-2:]
     per_second = 1000 / soundfile.info(audio).duration
     print(
         f"{audio.name}, CPU ms for each second: lite {ours * per_second:.1f} ({frames} positions), ", end=""

@@ -1,10 +1,6 @@
 """`python -m coda_tools.benchmarks.turning`: what a real browser shows while a take is played."""
 
 import json
-import os
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +11,6 @@ import typer
 
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import needing_extra, run
-from coda_runtime.errors import CodaError
 from coda_runtime.following.score import Score
 from coda_runtime.following.stream import PositionStream
 from coda_runtime.rendition import Rendition
@@ -25,6 +20,7 @@ from coda_runtime.stand.messages import Json, describe_score, position_message, 
 from coda_runtime.stand.server import serving
 from coda_runtime.stand.stand_score import StandScore
 from coda_runtime.stand.take import READ_AHEAD
+from coda_tools.benchmarks.browsing import opened_browser
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE, Take
 from coda_tools.parallel import in_parallel
 
@@ -34,7 +30,6 @@ SCREENS = {
     "laptop": (1440, 800),
     "phone": (390, 760),
 }
-BROWSERS = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
 WARNING = 1.5  # seconds
 
 app = new_app()
@@ -99,16 +94,6 @@ def watch(
         "warnings": np.array(warnings) / FRAMES_PER_SECOND,
         "hidden": np.array(hidden) / FRAMES_PER_SECOND,
     }
-
-
-@contextmanager
-def opened_browser(flags: Sequence[str] = ()) -> Iterator[Any]:
-    with needing_extra("test"):
-        from playwright.sync_api import sync_playwright
-    if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
-        raise CodaError("chromium: not found; install it, or name a browser of its kind in CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", *flags])
 
 
 def _performance(soundfont: Path, piece: Path) -> Performance:

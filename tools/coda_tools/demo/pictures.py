@@ -11,8 +11,7 @@ import soundfile
 from PIL import Image, ImageOps
 
 from coda_runtime import demo
-from coda_tools.benchmarks.library import started_stand
-from coda_tools.benchmarks.turning import opened_browser
+from coda_tools.benchmarks.browsing import opened_browser, started_stand
 
 SCREEN, BORDER = {"width": 700, "height": 900}, 6
 SETTLING_MS = 1000
@@ -49,7 +48,7 @@ def _shots(link: str, folder: Path) -> list[Image.Image]:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home, started_stand(Path(home)) as link:
+    with tempfile.TemporaryDirectory() as home, started_stand(Path(home)) as (link, _):
         shots = _shots(link, Path(home))
     Image.fromarray(np.hstack([np.asarray(shot) for shot in shots])).quantize(64).save(
         sys.argv[1], optimize=True
