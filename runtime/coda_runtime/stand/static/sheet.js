@@ -144,10 +144,10 @@ export class Sheet {
     });
     const column = element("div", { className: "lines" }, ...pieces);
     column.style.setProperty("--music-height", `${width * aspect + (isFork ? CAPTION * crops.length : 0)}px`);
-    const earlier = [...part.section.querySelectorAll("img")];
+    // This calls off a fetch that is under way. Done to a picture that is out of the page, Chromium would keep it.
+    for (const picture of part.section.querySelectorAll("img")) picture.removeAttribute("src");
     part.section.replaceChildren(column, part.label);
     part.section.scrollTo({ left: 0, top: 0, behavior: "instant" });
-    for (const picture of earlier) picture.removeAttribute("src"); // which calls off a fetch that is under way
     this.onFill(part.section);
   }
 
