@@ -18,6 +18,7 @@ from hypothesis import settings
 
 from coda_runtime import Follower, demo
 from coda_runtime.audio.midi_files import recording_midi
+from coda_runtime.cli.console import collect_garbage_seldom
 from coda_runtime.sheet.pages import open_pages
 from coda_training.data.corpus import load_piece
 from live_support import Microphone, OscListener
@@ -25,6 +26,14 @@ from support import BAR_TIMES, BARS_PLAYED, DEMO_DATA, RATE, outside_data, run, 
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+collect_garbage_seldom()
+
+
+def pytest_collection_modifyitems(items):
+    """The slow files go first, so that the workers end together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("tools", "training", "export"))
 
 
 def shared_folder(tmp_path_factory):

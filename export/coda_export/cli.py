@@ -8,7 +8,7 @@ import typer
 
 from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.app import new_app
-from coda_runtime.cli.console import console, needing_extra, progress_bar, run
+from coda_runtime.cli.console import collect_garbage_seldom, console, needing_extra, progress_bar, run
 from coda_runtime.models.bundle import shipped_bundle
 from coda_runtime.sheet.finder.network import LAYOUT
 
@@ -72,4 +72,5 @@ def trt(
 
 
 def main() -> None:
+    collect_garbage_seldom()
     run(app)

@@ -1,4 +1,4 @@
-"""Both forms of the exported `paper`, against the numbers of its authors' code."""
+"""The exported `paper`, against the numbers of its authors' code. Each export checks itself against PyTorch."""
 
 import csv
 import json
@@ -20,17 +20,24 @@ from coda_training.models.paper.model import patches
 from support import RATE, excerpt, run
 
 
-@pytest.fixture(scope="module", params=["portable", "plugin"])
-def bundle(request, reference, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    run("coda-export", "onnx", reference / "best_model.pt", "-o", folder, "--roi", request.param)
+@pytest.fixture(scope="module")
+def bundle(reference, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugin")
+    run("coda-export", "onnx", reference / "best_model.pt", "-o", folder, "--roi", "plugin")
     return load_bundle(folder)
 
 
-def test_only_the_plugin_form_holds_roi_align(bundle):
-    operators = [node.op_type for node in onnx.load(bundle.folder / "step.onnx").graph.node]
-    assert operators.count("RoiAlign") == {"portable": 0, "plugin": 3}[bundle.description.roi]
-    assert {state.name for state in bundle.description.states} >= {"conv0", "ssm0", "conv1", "ssm1", "window"}
+def test_only_the_plugin_form_holds_roi_align(bundle, paper_bundle):
+    for each, count in ((bundle, 3), (load_bundle(paper_bundle), 0)):
+        operators = [node.op_type for node in onnx.load(each.folder / "step.onnx").graph.node]
+        assert operators.count("RoiAlign") == count
+        assert {state.name for state in each.description.states} >= {
+            "conv0",
+            "ssm0",
+            "conv1",
+            "ssm1",
+            "window",
+        }
 
 
 def test_the_graphs_give_the_reference_numbers(bundle, golden, golden_piece):

@@ -8,6 +8,7 @@ import onnx
 import pytest
 from onnxruntime import InferenceSession
 
+from coda_export.trt.building import build_engines
 from coda_export.trt.half import to_half
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
@@ -46,6 +47,20 @@ def test_engines_are_built_and_record_what_they_are_for(bundle, flags):
         assert_refused(
             "coda-run", "--demo", "--model", bundle, "--backend", "trt", naming="trt", cause="no usable GPU"
         )
+
+
+def test_tf32_is_off_though_it_is_the_librarys_default(tmp_path, monkeypatch):
+    trt, flags = pytest.importorskip("tensorrt_rtx"), []
+
+    def build(builder, network, config):
+        flags.extend(
+            each.get_flag(trt.BuilderFlag.TF32) for each in (builder.create_builder_config(), config)
+        )
+        return b"plan"
+
+    monkeypatch.setattr(trt.Builder, "build_serialized_network", build)
+    build_engines(shutil.copytree(shipped_bundle(), tmp_path / "bundle"), fp16=False)
+    assert flags == [True, False] * 2
 
 
 def test_the_layout_network_is_built_and_runs_alike_in_half_precision(demo_pages, tmp_path):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from coda_runtime.cli.app import new_app
-from coda_runtime.cli.console import console, needing_extra, progress_bar, run
+from coda_runtime.cli.console import collect_garbage_seldom, console, needing_extra, progress_bar, run
 from coda_runtime.files.reading import read_text, read_toml
 from coda_runtime.files.settings import read_settings
 
@@ -137,4 +137,5 @@ def _say_done(output: Path, leads: bool) -> None:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     run(app)

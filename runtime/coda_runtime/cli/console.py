@@ -1,5 +1,6 @@
 """How every command talks to the user. Messages and progress go to stderr, so stdout stays data."""
 
+import atexit
 import gc
 import os
 import signal
@@ -29,6 +30,12 @@ def run(app: typer.Typer) -> None:
     gc.freeze()  # or each full collection, and the exit, would go through all that was imported
     with clean_exit(), _plain_warnings():
         app()
+
+
+def collect_garbage_seldom() -> None:
+    """Importing PyTorch, or tracing with it, makes millions of objects that last. This saves a third."""
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

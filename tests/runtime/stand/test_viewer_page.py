@@ -223,6 +223,17 @@ def test_each_line_of_a_form_is_in_sight_in_time_in_every_view(browser, link, fo
         assert seen["hidden"].sum() < 0.5  # seconds; both ways from the sign begin alike
 
 
+def test_lines_that_leave_the_screen_are_freed(opened, link, script):
+    counts = []
+    with opened(link, before=script.install) as page:
+        inspector = page.context.new_cdp_session(page)
+        for _ in range(3):
+            script.play(*((number, 1, 1, "tracking") for number in (1, 9, 17) * 2))
+            inspector.send("HeapProfiler.collectGarbage")
+            counts.append(inspector.send("Memory.getDOMCounters")["nodes"])
+    assert counts[2] < counts[1] + 30
+
+
 def test_a_loop_is_shown_before_each_return_but_the_first(browser, link, demo_wave):
     loop = np.r_[excerpt(demo_wave, 17, 27), np.zeros(RATE // 2)]  # bars 10 to 19, over a page turn
     truth = (
