@@ -1,4 +1,4 @@
-"""The exported `paper`, against the numbers of its authors' code. Each export checks itself against PyTorch."""
+"""The exported `paper`, against the numbers of its authors' code."""
 
 import csv
 import json

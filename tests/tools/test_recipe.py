@@ -53,6 +53,9 @@ def test_a_recipe_that_is_killed_resumes_and_makes_a_bundle(arguments, demo_wave
     follower = Follower(demo.SCORE, model=tmp_path / "run" / "priors" / "bundle")
     assert len(follower.push(demo_wave[:RATE], RATE)) == 19
 
+    shutil.rmtree(tmp_path / "run" / "layout")
+    assert "Stage" not in run(*RECIPE, *arguments, "--lite-only").stderr
+
     (tmp_path / "toy.toml").write_text(TOY.replace("clips = 2", "clips = 3"))
     assert_refused(*RECIPE, *arguments, naming=tmp_path / "run" / "training" / "both", cause="another recipe")
 

@@ -1,5 +1,6 @@
 """`python -m coda_tools.recipe`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,9 @@ def make(
         Path | None, typer.Option(metavar="FILE", help="The default is that of the shipped model.")
     ] = None,
     ship: Annotated[bool, typer.Option("--ship", help="Make the result the shipped model.")] = False,
+    lite_only: Annotated[
+        bool, typer.Option("--lite-only", help="Leave out the layout finder's two networks.")
+    ] = False,
     device: Device = Device.AUTO,
     workers: Workers = 0,
     mixed_precision: MixedPrecision = None,
@@ -38,6 +42,7 @@ def make(
     if mixed_precision is not None:
         options.append("--mixed-precision" if mixed_precision else "--no-mixed-precision")
     chosen = read_recipe(recipe or SHIPPED_RECIPE)
+    chosen = replace(chosen, layout=(), numerals=()) if lite_only else chosen
     stages = list(plan_stages(chosen, data.resolve(), output.resolve(), options))
     for stage in [stage for stage in stages if not stage.is_done()]:
         console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
