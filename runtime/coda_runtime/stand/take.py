@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from coda_runtime.stand.stand import Stand
 
 FRAMES_PER_UPDATE = 20
-READ_AHEAD = 2.0  # seconds for which a page is told the systems that may come
+READ_AHEAD = 2.6  # seconds for which a page is told the systems that may come
 SURE = 0.7  # a confidence
 
 

@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 import { say, showRendition, showState } from "./status.js";
 import { Timeline } from "./timeline.js";
 
-const READ_AHEAD = 2; // seconds
+const READ_AHEAD = 2.6; // seconds
 const FLICKER = 0.2;
 
 export class Player {

@@ -48,7 +48,7 @@ export class Settler {
     if (isUnlikely || confidence < LIKELY) return null;
 
     this.#stay += seconds;
-    if (state !== "break") this.#proof += confidence < SURE ? seconds / 2 : seconds;
+    if (state !== "break") this.#proof += seconds * Math.min(confidence / SURE, 1) ** 2;
     if (this.#stay < STAY) return null;
     if (this.#isExpected(bar)) return this.#settle(bar, "step");
     return this.#proof >= PROOF ? this.#settle(bar, "jump") : null;
