@@ -1,6 +1,7 @@
 """MIDI as a performance: from timed messages to frames of keys, on the clock of the audio's frames."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ class Keys(NamedTuple):
 
     struck: frozenset[int]
     sounding: frozenset[int]  # by a finger or a pedal
+    is_late: bool = False  # most of its chord comes after its own hop
 
 
 class KeyFramer:
@@ -64,15 +66,16 @@ class KeyFramer:
 
     def _next_frame(self) -> Keys:
         """A chord that begins within its hop is taken whole, as far as its window reaches."""
-        start, struck = self._frame * self._hop, set[int]()
+        start, struck = self._frame * self._hop, dict[int, float]()
         self._frame, end = self._frame + 1, start + self._hop
         while self._pending and self._pending[0][0] < end:
             seconds, status, number, value = self._pending.popleft()
             if status & 0xF0 == NOTE_ON and value:
-                struck.add(number)
+                struck[number] = seconds
                 end = max(end, min(seconds + CHORD_SPREAD, start + self._window))
             self._apply(status & 0xF0, (status & 0x0F, number), value)
-        return Keys(frozenset(struck), frozenset(struck).union(key for _, key in self._sounding))
+        is_late = bool(struck) and statistics.median(struck.values()) >= start + self._hop
+        return Keys(frozenset(struck), frozenset(struck).union(key for _, key in self._sounding), is_late)
 
     def _apply(self, kind: int, target: tuple[int, int], value: int) -> None:
         channel, number = target

@@ -77,7 +77,7 @@ class LiteTracker:
             yield self._step(*heard, partial(onset_is_late, frame, front_end))
 
     def step_keys(self, keys: Keys) -> Estimate:
-        return self._step(*self._keyboard.encode(keys), bool)
+        return self._step(*self._keyboard.encode(keys), lambda: keys.is_late)
 
     def best_path(self) -> Iterator[Estimate]:
         """Where the live estimate was in another bar, the confidence is no more than even."""
@@ -103,7 +103,10 @@ class LiteTracker:
         )
         if self._traced:
             self._live.append(estimate)
-            self._is_late.append(bool(evidence and evidence.onset > 0 and is_late()))
+            has_onset = bool(evidence and evidence.onset > 0)
+            if has_onset and self._is_late:  # a chord that is spread over two frames is timed by the second
+                self._is_late[-1] = True
+            self._is_late.append(has_onset and is_late())
         return estimate
 
     def _estimate(
