@@ -11,7 +11,7 @@ import soxr
 from coda_runtime import CodaError, Follower, demo
 from coda_tools.evaluation.sources import load_source
 from coda_training.data.fluidsynth import SOUNDFONTS
-from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, run
+from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, outside_data, run
 
 
 @pytest.mark.parametrize(
@@ -78,6 +78,15 @@ def test_slow_wrong_music_is_lost_within_five_seconds(real, tmp_path):
     total = json.loads((tmp_path / "report.json").read_text())["ways"]["wrong-music"]["total"]
     assert total["lost_in_5s"] == 1
     assert total["trusted"] > 0.95
+
+
+@needs_soundfont("FluidR3_GM.sf2")
+def test_other_music_stays_lost_and_does_not_pass_for_accompaniment():
+    concert = outside_data("concert")
+    other = load_source(concert / "bach_prelude_bwv875", SOUNDFONTS / "FluidR3_GM.sf2").take.audio
+    track = Follower(concert / "chopin_op10no3" / "score.pdf", pages=[1, 2, 3]).push(other[: 60 * RATE], RATE)
+    assert np.mean([p.state == "lost" for p in track[200:]]) > 0.9
+    assert max(p.confidence for p in track[200:]) < 0.9
 
 
 def test_a_repeat_is_followed_without_its_sign(demo_layout, tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.durations import Durations, expected_frames
+from coda_runtime.models.lite.decoder.durations import Durations
 from coda_runtime.models.lite.decoder.jumps import (
     AFTER_BREAK,
     ANYWHERE,
@@ -18,8 +18,6 @@ from coda_runtime.models.lite.decoder.jumps import (
 from coda_runtime.models.lite.decoder.observation import (
     MAJORITY,
     ONSET,
-    PARTIAL,
-    SUSTAIN,
     Candidates,
     Evidence,
     Observation,
@@ -28,16 +26,15 @@ from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.reckoning import Reckoning
 from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.decoder.staying import Stayers, Staying
 from coda_runtime.models.lite.decoder.steps import Steps
 from coda_runtime.models.lite.decoder.sweep import SHIFT_BITS, Sweep, largest
 from coda_runtime.models.lite.events import Events
-from coda_runtime.models.lite.templates import PITCHES
 
 TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 SHIFT_MASK = (1 << SHIFT_BITS) - 1
 SWEEP_FROM = 0.3  # the chance of an onset from which the score is searched for the targets of jumps
 DOUBT = 0.05  # the chance of being off the score from which the beam searches
-BURST_FRAMES = 5  # between the notes of a trill or a tremolo, at most
 STOP_FRAMES = 20  # of silence; a shorter one is more likely a rest
 FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 TINY = 1e-300
@@ -64,18 +61,9 @@ class Beam:
         self.renditions = Renditions(events.parts, shifts, settings)
         self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
         self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
-        notes = events.templates[:, :PITCHES].sum(axis=1)
-        self._rollable = settings.rolled_onset * ((notes - 2) / 4).clip(0, 1) ** 2
-        self._first_accompanied, columns = events.first_accompanied, events.columns
-        self._extra = (
-            settings.incomplete_onset * events.incomplete
-            + settings.trill_onset * columns.trilled[events.column]
-        )
-        self._extra[self._first_accompanied :] += settings.accompanying_onset
-        # A note is taken to last to the end of its bar at most. Then its part rests.
-        self._sounding_beats = columns.bar_beat[events.bar + 1] - columns.beat[events.column]
+        self._staying = Staying(events, self.heard, self.off_score, settings)
+        self._first_accompanied = events.first_accompanied
         self._after_rest = settings.jump_after_rest if staves > 1 else settings.jump_after_breath
-        self._burst = settings.burst_onset * (staves > 1)  # on one staff, they are vibrato or accompaniment
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
         self._silent_frames, self._standing = 0, 1.0
@@ -137,26 +125,10 @@ class Beam:
 
     def _stay(self, ending: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
-        settings, heard, accompanied = self._settings, self.heard, self._heard_states.accompanied
-        likelihood, age = likelihood.take(self._own_slot, axis=1), self.means[AGE]
-        # The pace, or slow wrong music would pass for slips.
-        extra = settings.extra_onset * self.off_score.pace + self._extra.take(self.events)
-        if self._burst and heard.onset > SWEEP_FROM and (pause := self.off_score.pause) < BURST_FRAMES:
-            # An event that has just let an onset pass, and is not yet due to end, may have an unread trill.
-            extra += self._burst * ((age > pause + 2.5) & (age < expected_frames(self._duration_rows)))
-        if accompanied is not None:
-            accompanied = accompanied.take(self._own_slot)
-            np.multiply(extra, likelihood[SUSTAIN], out=extra, where=accompanied)
-        lasting = heard.if_sustain * likelihood[SUSTAIN] + heard.if_onset * extra
-        if accompanied is not None:  # in its rests, the others play music that is not in the score
-            rests = accompanied & (age > self._sounding_beats.take(self.events) * np.exp(self.means[TEMPO]))
-            lasting[rests] = self.off_score.if_lost(heard.onset, heard.neutral)
-        staying = (self.posterior - ending) * lasting
-        if heard.onset >= settings.least_onset:
-            rolling = self._rollable.take(self.events) * np.exp(age / -settings.roll_frames)
-            weight = heard.onset / (1 + (self.off_score.pause / settings.roll_frames) ** 2)
-            staying += (settings.repeated_onset + rolling) * weight * self.posterior * likelihood[PARTIAL]
-        return staying
+        own, among = self._own_slot, self._heard_states.accompanied
+        accompanied = None if among is None else among.take(own)
+        states = Stayers(self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied)
+        return self._staying(states, self.posterior, ending, likelihood.take(own, axis=1))
 
     def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:
         """[kind]: the weight that jumps in this frame."""

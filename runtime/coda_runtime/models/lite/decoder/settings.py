@@ -8,7 +8,7 @@ from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
     *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost", "to_gap"),
-    "standing_gain",
+    *("standing_gain", "accompanied_late"),
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
     *(
         "onset_after_silence",
@@ -58,6 +58,8 @@ class DecoderSettings:
     incomplete_onset: float = 0.1  # added to `extra_onset` there
     # For one staff and for two: a factor on the likelihood of an onset among notes that are not printed.
     accompanied_onset: tuple[float, float] = (0.85, 0.45)
+    accompanied_stay: tuple[float, float] = (0.7, 0.45)  # the same, for an onset that a note sounds through
+    accompanied_late: float = 0.1  # a further one, once it is well past its time
     accompanying_onset: float = 0.25  # added to `extra_onset` among notes that are not printed
     among_weight: float = 0.33  # of a sustain there, at such an onset
     trill_onset: float = 0.3  # added to `extra_onset` under a trill or tremolo sign
@@ -157,7 +159,7 @@ class DecoderSettings:
         for name in SHARES:
             if getattr(self, name) >= 1:
                 raise ValueError(f'"{name}" must be below 1')
-        for name in ("skips", "accompanied_onset"):
+        for name in ("skips", "accompanied_onset", "accompanied_stay"):
             if min(getattr(self, name), default=0) < 0:
                 raise ValueError(f'"{name}" cannot be negative')
         if self.likelihood_ceiling < LEAST_CEILING:
