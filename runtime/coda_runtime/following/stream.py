@@ -140,12 +140,12 @@ class PositionStream:
             if skip and self._latest:
                 yield self._advance(batch[0], self._latest)
                 continue
+            began = time.perf_counter()
             estimates = map(tracker.step_keys, batch) if isinstance(batch[0], Keys) else tracker.steps(batch)
-            shared = 0.0  # each frame's part of the work for all, which comes with the first
+            shared = (time.perf_counter() - began) / len(batch)
             for frame in batch:
                 began, estimate = time.perf_counter(), next(estimates)
-                took = 1000 * (time.perf_counter() - began)
-                self.frame_times.add(shared + took if shared else (shared := took / len(batch)))
+                self.frame_times.add(1000 * (shared + time.perf_counter() - began))
                 yield self._advance(frame, estimate)
 
     def _advance(self, frame: Frame, estimate: Estimate) -> Position:

@@ -34,7 +34,7 @@ class Tracker(Protocol):
     def step(self, frame: np.ndarray, spectrum: np.ndarray) -> Estimate: ...
 
     def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
-        """What `front_end` and `step` would give for each, perhaps in less time."""
+        """What `front_end` and `step` would give for each. Work that they share is done in the call."""
         ...
 
     def step_keys(self, keys: Keys) -> Estimate:

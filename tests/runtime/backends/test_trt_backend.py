@@ -16,6 +16,7 @@ from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.backends.trt.backend import TrtBackend
 from coda_runtime.backends.trt.engine_files import this_platform
 from coda_runtime.backends.trt.library import load_library
+from coda_runtime.following.stream import BATCH
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from support import assert_same_streams
 
@@ -65,13 +66,13 @@ def places(track, frames=150):
 def test_it_gives_the_cpus_positions_by_replay_and_frees_everything(cuda, with_engines, demo_track):
     follower = Follower(demo.SCORE, model=with_engines())
     track = follower.follow(demo.AUDIO)
-    followed = places(track, 50)
+    followed = places(track, BATCH)  # a file is heard so many frames at a time
     cuda.counts.clear()
-    assert followed + places(track, 100) == places(demo_track)
-    assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", 100, 0)
+    assert followed + places(track, BATCH) == places(demo_track, 2 * BATCH)
+    assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", BATCH, 0)
     # Only the spectrum and one template go up, and the state stays on the device.
-    assert cuda.counts["cudaMemcpyHostToDevice"] == 100 * 4 * (3 * 96 + 264)
-    assert cuda.counts["cudaMemcpyDeviceToHost"] == 100 * 4 * (2 + 1 + 4 * 264 + 4)
+    assert cuda.counts["cudaMemcpyHostToDevice"] == BATCH * 4 * (3 * 96 + 264)
+    assert cuda.counts["cudaMemcpyDeviceToHost"] == BATCH * 4 * (2 + 1 + 4 * 264 + 4)
     del follower, track
     gc.collect()
     assert (cuda.device, cuda.pinned, cuda.streams, cuda.graphs) == ({}, {}, {}, {})

@@ -75,7 +75,7 @@ def _filling(columns: np.ndarray, boxes: np.ndarray, lengths: np.ndarray) -> np.
     room = np.maximum(np.where(np.diff(bar, append=-1), boxes[bar, 2], np.roll(x, -1)) - x, 1e-3)
     fullness, bounds = np.bincount(bar, read) / lengths, bar.searchsorted(np.arange(len(lengths) + 1))
     beats = read / fullness[bar]
-    for each in np.flatnonzero((fullness > OVERFULL) & (lengths <= LONGEST_BAR)):
+    for each in np.flatnonzero((fullness > OVERFULL) & (np.diff(bounds) > 1) & (lengths <= LONGEST_BAR)):
         own = slice(bounds[each], bounds[each + 1])
         beats[own] = with_tuplets(read[own], room[own], lengths[each])
     return beats

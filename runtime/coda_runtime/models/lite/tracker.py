@@ -72,9 +72,11 @@ class LiteTracker:
 
     def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
         """Each stage takes all frames in turn, and so stays in the processor's cache."""
-        front_end = self._hearing.front_end
-        for frame, heard in zip(frames, self._hearing.encode_all(frames), strict=True):
-            yield self._step(*heard, partial(onset_is_late, frame, front_end))
+        front_end, heard = self._hearing.front_end, self._hearing.encode_all(frames)
+        return (
+            self._step(*each, partial(onset_is_late, frame, front_end))
+            for frame, each in zip(frames, heard, strict=True)
+        )
 
     def step_keys(self, keys: Keys) -> Estimate:
         return self._step(*self._keyboard.encode(keys), lambda: keys.is_late)
