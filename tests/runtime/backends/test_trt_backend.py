@@ -68,11 +68,12 @@ def test_it_gives_the_cpus_positions_by_replay_and_frees_everything(cuda, with_e
     track = follower.follow(demo.AUDIO)
     followed = places(track, BATCH)  # a file is heard so many frames at a time
     cuda.counts.clear()
-    assert followed + places(track, BATCH) == places(demo_track, 2 * BATCH)
-    assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", BATCH, 0)
+    counted = 2 * BATCH
+    assert followed + places(track, counted) == places(demo_track, BATCH + counted)
+    assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", counted, 0)
     # Only the spectrum and one template go up, and the state stays on the device.
-    assert cuda.counts["cudaMemcpyHostToDevice"] == BATCH * 4 * (3 * 96 + 264)
-    assert cuda.counts["cudaMemcpyDeviceToHost"] == BATCH * 4 * (2 + 1 + 4 * 264 + 4)
+    assert cuda.counts["cudaMemcpyHostToDevice"] == counted * 4 * (3 * 96 + 264)
+    assert cuda.counts["cudaMemcpyDeviceToHost"] == counted * 4 * (2 + 1 + 4 * 264 + 4)
     del follower, track
     gc.collect()
     assert (cuda.device, cuda.pinned, cuda.streams, cuda.graphs) == ({}, {}, {}, {})

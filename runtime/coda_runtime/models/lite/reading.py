@@ -67,8 +67,8 @@ def _read_page(
     ink, read = erased(page.ink, signs), []
     for system in page.systems:
         cut = _Cut(*cut_strips(ink, system.staves, form), signs) if system.staves else None
-        is_whole = cut and has_clef(cut.strips, form)
-        read.append((system, cut, _read_system(system, cut, 0, backend) if cut and is_whole else None))
+        own = _read_system(system, cut, 0, backend) if cut and has_clef(cut.strips, form) else None
+        read.append((system, cut, own))
     return read
 
 

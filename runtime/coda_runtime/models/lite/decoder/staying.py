@@ -12,10 +12,8 @@ from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.templates import PITCHES
 
 BURST_ONSET, BURST_FRAMES = 0.3, 5  # a trill's notes have at least this chance, and are at most so far apart
-IN_TIME_RATIO, IN_TIME_FRAMES = (
-    1.5,
-    10,
-)  # among others, an event lasts at most so many times its length, and more
+# Among others, an event is late after so many times its length, and so many frames more.
+IN_TIME_RATIO, IN_TIME_FRAMES = 1.5, 10
 LATE_FRAME = 0.03  # onsets that a frame counts for after that
 
 
