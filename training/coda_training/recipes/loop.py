@@ -5,7 +5,7 @@ import pickle
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -113,14 +113,22 @@ class Run:
     ) -> Iterator[dict[str, float]]:
         """Take the remaining steps, and yield each one's losses."""
         machine, record, device = self._machine, self._record, torch.device(self._machine.device)
+
+        def backpropagate(batch: Any) -> dict[str, torch.Tensor]:
+            with torch.autocast(device.type, torch.bfloat16, enabled=machine.mixed_precision):
+                total, losses = shared(moved(batch, device), record.step)
+            total.backward()
+            return dict(losses)
+
+        # Networks this small use a CPU's cores better side by side than one after the other.
+        side_by_side = device.type == "cpu" and machine.processes == 1
         remaining = range(record.step, recipe.steps)
         for batch in _made_ahead(recipe.batches, remaining, machine.workers):
             seed = np.random.SeedSequence([self._settings["seed"], record.step, machine.rank])
             torch.manual_seed(int(seed.generate_state(1)[0]))  # for dropout
-            with torch.autocast(device.type, torch.bfloat16, enabled=machine.mixed_precision):
-                total, losses = shared.train()(moved(batch, device), record.step)
-            recipe.zero_grad()
-            total.backward()
+            shared.train().zero_grad()
+            parts = recipe.independent_parts(batch) if side_by_side else [batch]
+            losses = ChainMap(*in_threads(backpropagate, parts, len(parts)))
             if finite := bool(recipe.clip_gradients().isfinite()):
                 for optimiser in optimisers:
                     for group in optimiser.param_groups:

@@ -1,6 +1,8 @@
 """Where training runs: the device, and this process's place among those that `torchrun` started."""
 
+import ctypes
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +18,7 @@ from coda_training.models.mamba import fused_kernel
 Value = TypeVar("Value")
 NO_CUDA = "this build has no CUDA, as PyPI's for Windows has not: install one from pytorch.org"
 PATIENCE = timedelta(hours=2)  # the others wait this long while the leader validates
+M_TRIM_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX = -1, -4, -8  # of glibc's `mallopt`
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Ite
     if on_gpu:
         torch.cuda.set_device(device)
     torch.set_flush_denormal(True)  # decayed Mamba states would slow a CPU down
+    _keep_freed_memory()
     if processes > 1:
         distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=PATIENCE)
     if mixed_precision is None:  # a T4, for one, only emulates bfloat16, and slowly
@@ -72,3 +76,12 @@ def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Ite
     # Not after a failure: under NCCL this would wait for the others, which wait for this process.
     if processes > 1:
         distributed.destroy_process_group()
+
+
+def _keep_freed_memory() -> None:
+    """glibc maps each large tensor afresh, and on a CPU the page faults can take a third of a step."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_MAX, 0)
+        mallopt(M_TRIM_THRESHOLD, -1)
+        mallopt(M_ARENA_MAX, 1)  # those of other threads would still shrink

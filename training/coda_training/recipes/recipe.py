@@ -25,6 +25,10 @@ class Recipe(nn.Module, ABC):
     def forward(self, batch: Any, step: int) -> tuple[Tensor, dict[str, Tensor]]:
         """The loss to minimise, and its parts for the log."""
 
+    def independent_parts(self, batch: Any) -> list[Any]:
+        """Batches that teach different weights, and that together teach what this one does."""
+        return [batch]
+
     @abstractmethod
     def optimisers(self) -> list[torch.optim.Optimizer]: ...
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from rich.progress import Progress
 
+from coda_runtime.cores import in_threads, usable_cores
 from coda_runtime.errors import file_error
 from coda_training.data.corpus import load_piece, piece_folders
 from coda_training.data.fluidsynth import training_soundfont
@@ -65,8 +66,11 @@ def load_data(
     def load(split: str) -> LiteData:
         pieces, staves = [load_piece(folder) for folder in folders[split]], []
         if settings.staves:
-            shown = progress.track(pieces, description=f"Cutting {split} staves")
-            staves = [staff for piece in shown for staff in staff_examples(piece, settings.model.strips)]
+            cut = in_threads(
+                lambda each: [*staff_examples(each, settings.model.strips)], pieces, usable_cores()
+            )
+            for own in progress.track(cut, len(pieces), description=f"Cutting {split} staves"):
+                staves += own
             if not staves:
                 raise file_error(corpus / split, "has no staves with notes in a clef that is known")
         return LiteData(settings, staves, [p.struck_notes() for p in pieces if len(p.heads)], band)

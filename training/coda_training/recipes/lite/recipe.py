@@ -60,6 +60,9 @@ class LiteRecipe(MuonRecipe):
                     losses |= audio_losses(encoding, part)
         return torch.stack(list(losses.values())).sum(), losses
 
+    def independent_parts(self, batch: Batch) -> list[Batch]:
+        return [(part,) for part in batch]
+
     def clip_gradients(self) -> Tensor:
         halves = (self.model.page_encoder, self.model.audio_encoder)
         norms = [nn.utils.clip_grad_norm_(half.parameters(), 2.0) for half in halves]
