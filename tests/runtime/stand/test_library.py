@@ -8,6 +8,7 @@ import shutil
 import ssl
 import zipfile
 from contextlib import closing, contextmanager
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -221,6 +222,26 @@ def test_a_corrected_bar_line_keeps_every_bookmark_on_its_bar(library):
     assert (library.open(entry.id).score.systems, library.store.all(Bookmark)[0].bar) == (before, 9)
     with pytest.raises(CodaError, match="last bar of a line"):
         library.correct(entry.id, Correction("join", 4))
+
+
+@pytest.mark.parametrize(("renames", "added"), [(1, 0), (2, 1)])
+def test_a_correction_that_is_cut_short_is_whole_or_not_made(library, monkeypatch, renames, added):
+    (entry,) = library.search("legere VALSE")
+    library.store.put(Bookmark(ANY_ID, entry.id, 9, "Second half"))
+    before, rename, left = library.open(entry.id).score, Path.replace, iter(range(renames - 1))
+
+    def rename_until_stopped(draft, target):
+        rename(draft, target)
+        if next(left, None) is None:
+            raise SystemExit
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", rename_until_stopped)
+        with pytest.raises(SystemExit):
+            library.correct(entry.id, Correction("split", 8, x=before.systems[1].bars[3].centre[0]))
+    again = Library(library.folder)
+    assert again.open(entry.id).score.bars == before.bars + added
+    assert again.store.all(Bookmark)[0].bar == 9 + added
 
 
 def test_an_export_is_imported_whole_and_a_broken_one_adds_nothing(library, tmp_path):

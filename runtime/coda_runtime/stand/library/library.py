@@ -16,12 +16,12 @@ from typing import Any
 
 from coda_runtime.audio.writing import write_playable
 from coda_runtime.errors import CodaError, blaming
-from coda_runtime.files.writing import replacing
+from coda_runtime.files.writing import draft_beside, replacing
 from coda_runtime.following.score import Score
 from coda_runtime.sheet.analysis import OnPage
 from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.corrections import Correction, corrected
-from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist
+from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist, Staged
 from coda_runtime.stand.library.store import Store
 from coda_runtime.stand.pictures import page_picture
 from coda_runtime.stand.stand_score import StandScore
@@ -44,6 +44,7 @@ class Library:
         with blaming(folder, "written"):
             for name in FOLDERS:
                 (folder / name).mkdir(exist_ok=True)
+        self._replace_staged()
         self._remove(".coda-*", ABANDONED)
 
     def score_file(self, key: str) -> Path:
@@ -98,27 +99,17 @@ class Library:
         return self._drawn(key, score, page)
 
     def correct(self, key: str, correction: Correction) -> None:
-        """All that names a bar goes on naming the same one."""
-        with self._changing, self.store.transaction():
-            score, path, moved = self.open(key).score, self.score_file(key), correction.moved
-            replace(score.read, systems=corrected(score.systems, correction)).write(
-                path, source_files(path), keep=False
-            )
-            self._read.cache_clear()
-            self.change(key, pieces=_first_bars(self._read(key)), last_bar=moved(self.entry(key).last_bar))
-            for bookmark in self.store.all(Bookmark, key):
-                self.store.put(replace(bookmark, bar=moved(bookmark.bar)))
-            for setlist in self.store.all(Setlist):
-                items = tuple((own, moved(bar) if own == key else bar) for own, bar in setlist.items)
-                self.store.put(replace(setlist, items=items))
-            for take in self.store.all(KeptTake, key) if correction.kind in ("split", "join") else ():
-                self._write_track(take.id, _renumbered(self.track(take.id), correction))
+        """All that names a bar goes on naming the same one, even after a kill."""
+        with self._changing:
+            self._replace_staged()
+            self._stage_correction(key, correction)
+            self._replace_staged()
 
     def keep_take(self, score: str, track: dict[str, Any], audio: Path) -> KeptTake:
         take = KeptTake(
             secrets.token_hex(8), score, time.time(), len(track["bar"]) / track["frames_per_second"]
         )
-        self._write_track(take.id, track)
+        _write_track(self.take_files(take.id)[0], track)
         with replacing(self.take_files(take.id)[1], keep=False) as draft:
             write_playable(audio, draft)
         self.put_with_score(take)
@@ -157,15 +148,47 @@ class Library:
             draft.write_bytes(png)
         return png
 
-    def _write_track(self, key: str, track: dict[str, Any]) -> None:
-        with replacing(self.take_files(key)[0], keep=False) as draft:
-            draft.write_text(json.dumps(track, separators=(",", ":")), encoding="utf-8")
+    def _stage_correction(self, key: str, correction: Correction) -> None:
+        with self.store.transaction():
+            score, path, moved = self.open(key).score, self.score_file(key), correction.moved
+            read = replace(score.read, systems=corrected(score.systems, correction))
+            read.write(draft := self._staged(path), source_files(path), keep=False)
+            self.change(key, pieces=_first_bars(Score(draft)), last_bar=moved(self.entry(key).last_bar))
+            for bookmark in self.store.all(Bookmark, key):
+                self.store.put(replace(bookmark, bar=moved(bookmark.bar)))
+            for setlist in self.store.all(Setlist):
+                items = tuple((own, moved(bar) if own == key else bar) for own, bar in setlist.items)
+                self.store.put(replace(setlist, items=items))
+            for take in self.store.all(KeptTake, key) if correction.kind in ("split", "join") else ():
+                track = _renumbered(self.track(take.id), correction)
+                _write_track(self._staged(self.take_files(take.id)[0]), track)
+
+    def _staged(self, file: Path) -> Path:
+        """A draft to write, which is to replace the file if this transaction is kept."""
+        draft = draft_beside(file)
+        names = (path.relative_to(self.folder).as_posix() for path in (draft, file))
+        self.store.put(Staged(secrets.token_hex(8), *names))
+        return draft
+
+    def _replace_staged(self) -> None:
+        with self.store.transaction():
+            for staged in self.store.all(Staged):
+                file = self.folder / staged.file
+                with blaming(file, "written"), suppress(FileNotFoundError):  # replaced just before a kill
+                    (self.folder / staged.draft).replace(file)
+                self.store.delete(Staged, staged.id)
+                self._read.cache_clear()
 
     def _remove(self, pattern: str, age: float = 0) -> None:
         for path in (path for name in FOLDERS for path in (self.folder / name).glob(pattern)):
             with suppress(OSError):  # Windows keeps a file that is being served
                 if not age or time.time() - path.stat().st_mtime > age:
                     path.unlink()
+
+
+def _write_track(path: Path, track: dict[str, Any]) -> None:
+    with replacing(path, keep=False) as draft:
+        draft.write_text(json.dumps(track, separators=(",", ":")), encoding="utf-8")
 
 
 def _folded(text: str) -> str:

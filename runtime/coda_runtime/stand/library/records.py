@@ -93,3 +93,12 @@ class Device:
     name: str
     secret_sha256: str
     paired: float  # seconds since 1970
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A whole draft that is to replace a file. Both are named within the library's folder."""
+
+    id: str
+    draft: str
+    file: str

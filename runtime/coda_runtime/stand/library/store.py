@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
-from coda_runtime.stand.library.records import Bookmark, Device, Entry, KeptTake, Mark, Setlist
+from coda_runtime.stand.library.records import Bookmark, Device, Entry, KeptTake, Mark, Setlist, Staged
 
 VERSION = 1
 KINDS: dict[type, str] = {
@@ -22,6 +22,7 @@ KINDS: dict[type, str] = {
     KeptTake: "take",
     Setlist: "setlist",
     Device: "device",
+    Staged: "staged",
 }
 SCHEMA = (
     "CREATE TABLE records (kind TEXT, id TEXT, score TEXT, body TEXT NOT NULL, PRIMARY KEY (kind, id))",

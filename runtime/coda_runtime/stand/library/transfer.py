@@ -14,11 +14,11 @@ from coda_runtime.files.writing import replacing
 from coda_runtime.following.read_score import load_read_score
 from coda_runtime.sheet.sources.msmd import DAMAGE
 from coda_runtime.stand.library.library import Library
-from coda_runtime.stand.library.records import Device, Entry, KeptTake
+from coda_runtime.stand.library.records import Device, Entry, KeptTake, Staged
 from coda_runtime.stand.library.store import KINDS, VERSION
 
 INDEX = "library.json"
-EXPORTED = {kind: name for kind, name in KINDS.items() if kind is not Device}  # pairing is for one computer
+EXPORTED = {kind: name for kind, name in KINDS.items() if kind not in (Device, Staged)}  # of one computer
 
 
 def export_library(library: Library, path: Path) -> None:
