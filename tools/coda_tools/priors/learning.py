@@ -46,7 +46,7 @@ STEPS = {
 PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
 EASY = 0.003  # the share of wrong frames that an excerpt without any is credited with
 CHECK_EVERY = 5  # rounds
-NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
+NEAR_WEIGHT = 10  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
 
 Decode = Callable[[DecoderSettings, Sequence[Excerpt]], list[Decoded]]
 
