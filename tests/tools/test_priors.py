@@ -2,7 +2,13 @@ import json
 import re
 import shutil
 
+import numpy as np
+
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_tools.evaluation.takes import OTHER_MUSIC
+from coda_tools.priors.decoding import Decoded
+from coda_tools.priors.learning import calibrate
 from coda_training.data.fluidsynth import TEST_PIANO
 from support import assert_refused, run
 
@@ -26,3 +32,12 @@ def test_the_test_piano_is_never_tuned_with(tiny_corpus, tmp_path):
     bundle = shutil.copytree(shipped_bundle(), tmp_path / "bundle")
     arguments = (bundle, tiny_corpus / "valid", "--soundfont", TEST_PIANO)
     assert_refused(*PRIORS, *arguments, naming=TEST_PIANO, cause="test piano")
+
+
+def test_a_poor_fit_lowers_confidence_though_twins_that_fit_well_are_wrong_more_often():
+    fit = np.repeat([1, 1, -1, -1], [9000, 400, 1000, 20])
+    distance = np.repeat([0, 8, 0, -OTHER_MUSIC], [9000, 400, 1000, 20])
+    cues = np.zeros((len(fit), 8))
+    cues[:, 0], cues[:, 3] = 1, fit
+    decoded = Decoded(np.zeros(len(fit)), distance, distance < 9, cues)
+    assert calibrate(DecoderSettings(), [decoded]).near_calibration[3] > 0

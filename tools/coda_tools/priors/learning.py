@@ -12,6 +12,7 @@ from scipy.special import expit, log_expit, logit
 
 from coda_runtime.files.writing import replacing
 from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings
+from coda_tools.evaluation.takes import OTHER_MUSIC
 from coda_tools.priors.decoding import Decoded, Excerpt
 
 # Each learned setting with its first step, in logarithms, or in log-odds for a share.
@@ -46,7 +47,8 @@ STEPS = {
 PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
 EASY = 0.003  # the share of wrong frames that an excerpt without any is credited with
 CHECK_EVERY = 5  # rounds
-NEAR_WEIGHT = 10  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
+NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
+OTHER_MUSIC_WEIGHT = 30  # such frames are few, and without them a poor fit would not lower confidence
 
 Decode = Callable[[DecoderSettings, Sequence[Excerpt]], list[Decoded]]
 
@@ -123,10 +125,11 @@ def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderS
     cues, distance = (
         np.concatenate(each) for each in zip(*((d.cues, d.distance) for d in decoded), strict=True)
     )
-    near = distance <= 1
+    near, in_other_music = distance <= 1, distance > -OTHER_MUSIC // 2
+    counts = np.select([near, in_other_music], [1, OTHER_MUSIC_WEIGHT], NEAR_WEIGHT)
     return replace(
         settings,
-        near_calibration=_regress(cues, near, np.where(near, 1, NEAR_WEIGHT), settings.near_calibration),
+        near_calibration=_regress(cues, near, counts, settings.near_calibration),
         bar_calibration=_regress(
             cues[near], distance[near] == 0, np.ones(near.sum()), settings.bar_calibration
         ),
