@@ -34,6 +34,7 @@ class Feed:
         self.ended = False
         self.has_gaps = False  # some audio was lost
         self.vanished = False  # the source went away by itself
+        self.was_taken_over = False  # by another feed, in which the playing goes on
         self.error: CodaError | None = None
 
     @property

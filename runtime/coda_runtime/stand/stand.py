@@ -185,6 +185,7 @@ class Stand:
                 StandScore: PageMicrophone.NEW_SCORE,
             }
             self._microphone.close_code = codes.get(type(request), PageMicrophone.close_code)
+            self._microphone.was_taken_over = isinstance(request, PageMicrophone)
             self._microphone.end()
         self._microphone = request if isinstance(request, PageMicrophone) else None
         self._requests.put(request)

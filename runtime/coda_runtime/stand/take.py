@@ -52,14 +52,16 @@ class Take:
         self.last_bar, self.interrupted = opened.start_bar, False  # the first as far as it is sure
 
     def follow(self, source: Source) -> None:
+        is_whole = True
         if source.open_live:
             if self._stand:
                 self._stand.show("live", self._opened, source.path)
             with source.open_live() as feed:
                 self._follow_live(feed)
+            is_whole = not feed.was_taken_over
         elif source.path:
             self._follow_file(source.path, source.seconds)
-        self._report(source.name)
+        self._report(source.name, is_whole)
         self._failures.report()
 
     @property
@@ -118,7 +120,8 @@ class Take:
         if feed.has_gaps:
             self._warn(f"{feed.name}: some audio was lost, since this computer was too busy")
 
-    def _report(self, audio_name: str) -> None:
+    def _report(self, audio_name: str, is_whole: bool) -> None:
+        """A scrap of a take says nothing of whether the music is right."""
         self._reporter.summarise(self._summary)
         self._flush()
         for line in self._renditions.lines():
@@ -127,9 +130,9 @@ class Take:
         for reason in score.passed_over:
             self._reporter.say(f"warning: passed over: {reason}")
         self._reporter.say(f"Back end: {score.backend} ({score.device})")
-        if self._stream.is_silent:
+        if is_whole and self._stream.is_silent:
             self._warn(f"{audio_name}: the audio is silent")
-        elif not self._summary.was_recognised:
+        elif is_whole and not self._summary.was_recognised:
             self._warn(
                 f"{audio_name}: little or none of it was recognised as the music of {self._opened.name}"
             )
