@@ -1,0 +1,80 @@
+"""Making one training piece: a folder with score.pdf and truth.json."""
+
+import json
+import shutil
+import zlib
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from coda_runtime.errors import CodaError, blaming
+from coda_runtime.files.writing import draft_beside
+from coda_tools.engraving.arranging import arrange
+from coda_tools.engraving.composing import compose
+from coda_tools.engraving.editing import keep_piano_only
+from coda_tools.engraving.musicxml import read_musicxml
+from coda_tools.engraving.notating import notate
+from coda_tools.engraving.truth import Truth
+from coda_tools.engraving.with_lilypond import engrave_with_lilypond
+
+PIANO_ONLY_SHARE = 0.8  # of songs
+GENERATED_BARS = 28
+
+
+class Engraver(StrEnum):
+    VEROVIO = "verovio"
+    MUSESCORE = "musescore"
+
+
+class Source(NamedTuple):
+    path: Path  # of generated music, only its name
+    generated: bool = False
+
+
+@dataclass(frozen=True)
+class Edition:
+    """A folder of pieces that are engraved alike. Each depends only on the seed and its own name."""
+
+    folder: Path
+    engraver: Engraver
+    arranged: bool
+    seed: int
+
+    def has(self, source: Source) -> bool:
+        return (self.folder / source.path.stem).exists()
+
+    def add(self, source: Source) -> str | None:
+        """Returns why the piece could not be engraved, if so: that is no reason to stop the others."""
+        piece = self.folder / source.path.stem
+        draft = draft_beside(piece)
+        try:
+            with blaming(piece, "written"):
+                draft.mkdir(parents=True)
+                truth = self._engrave(source, draft / "score.pdf")
+                (draft / "truth.json").write_text(json.dumps(truth.to_json(), separators=(",", ":")))
+                draft.rename(piece)
+        except CodaError as error:
+            return str(error)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        return None
+
+    def _engrave(self, source: Source, pdf: Path) -> Truth:
+        path, generated = source
+        if path.suffix.lower() == ".ly":
+            return engrave_with_lilypond(path, pdf)
+        from coda_tools.engraving.with_musescore import engrave_with_musescore
+        from coda_tools.engraving.with_verovio import engrave_with_verovio
+
+        rng = np.random.default_rng([self.seed, zlib.crc32(path.stem.encode())])
+        score = notate(compose(GENERATED_BARS, rng), rng) if generated else read_musicxml(path)
+        if self.arranged:
+            arrange(score, rng)
+        elif rng.random() < PIANO_ONLY_SHARE:
+            keep_piano_only(score)
+        if self.engraver == Engraver.MUSESCORE:
+            return engrave_with_musescore(path, score, pdf, rng)
+        return engrave_with_verovio(path, score, pdf, rng, edit=not generated)
