@@ -6,6 +6,7 @@ The `lite` model there has a few thousand random weights. The layout and the tra
 import csv
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 import soundfile
@@ -14,7 +15,9 @@ from coda_export.bundling import TOLERANCE, largest_differences
 from coda_export.comparing import largest_difference
 from coda_runtime import Follower, demo
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
+from coda_runtime.following.read_score import load_read_score
 from coda_runtime.outputs.track import open_track
+from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.library import Library
 from coda_runtime.stand.library.records import Bookmark, KeptTake, Mark, Setlist
 from coda_runtime.stand.library.transfer import export_library, import_library
@@ -104,3 +107,13 @@ def test_an_old_library_opens_whole_and_moves_to_another(old_library, tmp_path):
 def test_an_old_read_score_is_followed(old_library, demo_wave):
     (path,) = old_library.folder.glob("scores/*.coda")
     assert bar_accuracy(Follower(path).push(demo_wave[: 15 * RATE], RATE)) > 0.9
+
+
+def test_a_library_keeps_what_todays_model_read_of_an_old_score(old_library):
+    (entry,) = old_library.search("")
+    before = load_read_score(path := old_library.score_file(entry.id))
+    replace(before, reader="another model").write(path, source_files(path))
+    assert old_library.open(entry.id).score.was_read_again
+    score = Library(old_library.folder).open(entry.id).score
+    assert not score.was_read_again
+    assert score.systems == before.systems

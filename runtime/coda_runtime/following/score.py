@@ -55,6 +55,8 @@ class Score:
         CodaError: If an input cannot be used.
     """
 
+    was_read_again = False  # as another model had read it, so that it is worth saving anew
+
     def __init__(
         self,
         path: AnyScore,
@@ -157,7 +159,9 @@ class Score:
         """What another model read is read again, with the same layout."""
         if read.reader == self._description.page_sha256:
             return read
-        return self._read(read.systems, [page.number for page in read.pages], on_page)
+        again = self._read(read.systems, [page.number for page in read.pages], on_page)
+        again.warnings, self.was_read_again = [*dict.fromkeys(read.warnings + again.warnings)], True
+        return again
 
     def _read(
         self, layout: Path | list[System] | None, pages: list[int] | None, on_page: OnPage | None

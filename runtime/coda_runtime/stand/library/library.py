@@ -10,7 +10,6 @@ import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,8 @@ from coda_runtime.errors import CodaError, blaming
 from coda_runtime.files.writing import draft_beside, replacing
 from coda_runtime.following.score import Score
 from coda_runtime.sheet.analysis import OnPage
+from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.numbering import piece_starts
 from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.corrections import Correction, corrected
 from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist, Staged
@@ -39,7 +40,7 @@ class NotFound(CodaError):
 class Library:
     def __init__(self, folder: Path) -> None:
         self.store, self.folder = Store(folder), folder
-        self._read = lru_cache(OPEN_SCORES)(lambda key: Score(self.score_file(key)))
+        self._read = lru_cache(OPEN_SCORES)(self._read_afresh)
         self._changing = threading.Lock()
         with blaming(folder, "written"):
             for name in FOLDERS:
@@ -76,7 +77,7 @@ class Library:
         score = Score(path, on_page=on_page)
         score.read.write(self.score_file(key), source_files(path), keep=False)
         title = re.sub(r"\.\w{1,5}\Z", "", name)[:LONGEST_TEXT].strip() or "Untitled"
-        entry = Entry(key, title, len(score.pages), _first_bars(score), opened=time.time())
+        entry = Entry(key, title, len(score.pages), _first_bars(score.systems), opened=time.time())
         self.store.put(entry)
         self._drawn(key, score, score.systems[0].page)  # so that it opens at once
         return entry, score.read.warnings
@@ -139,6 +140,16 @@ class Library:
             for each in keys:
                 self._remove(f"{each}.*")
 
+    def _read_afresh(self, key: str) -> Score:
+        """What an earlier release's model read is replaced, so that only one opening is slow."""
+        with blaming(path := self.score_file(key), "read"):
+            before = path.stat().st_mtime_ns
+        if (score := Score(path)).was_read_again:
+            with suppress(CodaError, OSError), self.store.transaction():
+                if self.entry(key) and path.stat().st_mtime_ns == before:  # neither deleted nor corrected
+                    score.read.write(path, source_files(path), keep=False)
+        return score
+
     def _picture_file(self, key: str, page: int) -> Path:
         return self.folder / PICTURES / f"{key}.{page}.png"
 
@@ -152,8 +163,8 @@ class Library:
         with self.store.transaction():
             score, path, moved = self.open(key).score, self.score_file(key), correction.moved
             read = replace(score.read, systems=corrected(score.systems, correction))
-            read.write(draft := self._staged(path), source_files(path), keep=False)
-            self.change(key, pieces=_first_bars(Score(draft)), last_bar=moved(self.entry(key).last_bar))
+            read.write(self._staged(path), source_files(path), keep=False)
+            self.change(key, pieces=_first_bars(read.systems), last_bar=moved(self.entry(key).last_bar))
             for bookmark in self.store.all(Bookmark, key):
                 self.store.put(replace(bookmark, bar=moved(bookmark.bar)))
             for setlist in self.store.all(Setlist):
@@ -197,9 +208,8 @@ def _folded(text: str) -> str:
     )
 
 
-def _first_bars(score: Score) -> tuple[int, ...]:
-    pieces = pairwise([0, *score.numbering.pieces])
-    return tuple(bar for bar, (before, piece) in enumerate(pieces, 1) if piece != before)
+def _first_bars(systems: list[System]) -> tuple[int, ...]:
+    return tuple(bar + 1 for bar in piece_starts(systems))
 
 
 def _renumbered(track: dict[str, Any], correction: Correction) -> dict[str, Any]:
