@@ -34,8 +34,12 @@ class Feed:
         self.ended = False
         self.has_gaps = False  # some audio was lost
         self.vanished = False  # the source went away by itself
-        self.was_taken_over = False  # by another feed, in which the playing goes on
         self.error: CodaError | None = None
+
+    @property
+    def was_taken_over(self) -> bool:
+        """By another feed, in which the playing goes on."""
+        return False
 
     @property
     def backlog(self) -> float:

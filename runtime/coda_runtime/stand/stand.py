@@ -29,6 +29,10 @@ class PageMicrophone(Feed):
     close_code = 1000  # of its WebSocket, when it has ended: as usual, or one of these
     TAKEN_OVER, NEW_SCORE = 4001, 4002
 
+    @property
+    def was_taken_over(self) -> bool:
+        return self.close_code == self.TAKEN_OVER
+
 
 Request = (
     PageMicrophone | list[Upload] | StandScore | None
@@ -185,7 +189,6 @@ class Stand:
                 StandScore: PageMicrophone.NEW_SCORE,
             }
             self._microphone.close_code = codes.get(type(request), PageMicrophone.close_code)
-            self._microphone.was_taken_over = isinstance(request, PageMicrophone)
             self._microphone.end()
         self._microphone = request if isinstance(request, PageMicrophone) else None
         self._requests.put(request)

@@ -61,7 +61,10 @@ class Take:
             is_whole = not feed.was_taken_over
         elif source.path:
             self._follow_file(source.path, source.seconds)
-        self._report(source.name, is_whole)
+        self._report_findings()
+        if is_whole:  # a scrap of a take says nothing of whether the music is right
+            self._judge(source.name)
+        self._report_speed()
         self._failures.report()
 
     @property
@@ -120,22 +123,26 @@ class Take:
         if feed.has_gaps:
             self._warn(f"{feed.name}: some audio was lost, since this computer was too busy")
 
-    def _report(self, audio_name: str, is_whole: bool) -> None:
-        """A scrap of a take says nothing of whether the music is right."""
+    def _report_findings(self) -> None:
         self._reporter.summarise(self._summary)
         self._flush()
         for line in self._renditions.lines():
             self._reporter.say(line)
-        score, times = self._opened.score, self._stream.frame_times
+        score = self._opened.score
         for reason in score.passed_over:
             self._reporter.say(f"warning: passed over: {reason}")
         self._reporter.say(f"Back end: {score.backend} ({score.device})")
-        if is_whole and self._stream.is_silent:
+
+    def _judge(self, audio_name: str) -> None:
+        if self._stream.is_silent:
             self._warn(f"{audio_name}: the audio is silent")
-        elif is_whole and not self._summary.was_recognised:
+        elif not self._summary.was_recognised:
             self._warn(
                 f"{audio_name}: little or none of it was recognised as the music of {self._opened.name}"
             )
+
+    def _report_speed(self) -> None:
+        times = self._stream.frame_times
         median, p99 = times.percentile(50), times.percentile(99)
         verdict = "within" if p99 <= BUDGET_MS else "over"
         self._reporter.say(

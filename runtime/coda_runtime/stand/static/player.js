@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 import { say, showRendition, showState } from "./status.js";
 import { Timeline } from "./timeline.js";
 
-const READ_AHEAD = 2.6; // seconds
+const READ_AHEAD = 2.6; // seconds; while playing live, take.py looks as far
 const FLICKER = 0.2;
 
 export class Player {
