@@ -39,5 +39,5 @@ def test_a_poor_fit_lowers_confidence_though_twins_that_fit_well_are_wrong_more_
     distance = np.repeat([0, 8, 0, -OTHER_MUSIC], [9000, 400, 1000, 20])
     cues = np.zeros((len(fit), 8))
     cues[:, 0], cues[:, 3] = 1, fit
-    decoded = Decoded(np.zeros(len(fit)), distance, distance < 9, cues)
+    decoded = Decoded(np.zeros(len(fit)), distance, distance < 9, distance > 9, cues)
     assert calibrate(DecoderSettings(), [decoded]).near_calibration[3] > 0

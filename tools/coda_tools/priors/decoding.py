@@ -11,7 +11,7 @@ from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.tracker import SHIFTS
-from coda_tools.evaluation.takes import UNJUDGED
+from coda_tools.evaluation.takes import OTHER_MUSIC, UNJUDGED
 from coda_tools.priors.encoded_takes import EncodedTake, load_takes
 
 FLOOR = 0.02  # under the belief in the truth, so that no frame's loss is unbounded
@@ -31,6 +31,7 @@ class Decoded(NamedTuple):
     loss: np.ndarray
     distance: np.ndarray  # bars from the named one to the true one
     was_read: np.ndarray  # whether the true bar is in the score as it was read
+    in_other_music: np.ndarray
     cues: np.ndarray  # [frame, cue]; all 0 while waiting
 
 
@@ -68,9 +69,9 @@ def decode(take: EncodedTake, settings: DecoderSettings, start: int = 0, end: in
                 belief = (
                     off_score.lost + off_score.waiting + NEIGHBOUR * (distance <= 1) * beam.posterior.sum()
                 )
-            rows.append((belief, distance, is_read, *decoder.cues))
-    table = np.array(rows).reshape(-1, 3 + len(decoder.cues))
-    return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1], table[:, 2] > 0, table[:, 3:])
+            rows.append((belief, distance, is_read, bar == OTHER_MUSIC, *decoder.cues))
+    table = np.array(rows).reshape(-1, 4 + len(decoder.cues))
+    return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1], table[:, 2] > 0, table[:, 3] > 0, table[:, 4:])
 
 
 _kept: list[EncodedTake] = []  # in each worker process

@@ -12,7 +12,6 @@ from scipy.special import expit, log_expit, logit
 
 from coda_runtime.files.writing import replacing
 from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings
-from coda_tools.evaluation.takes import OTHER_MUSIC
 from coda_tools.priors.decoding import Decoded, Excerpt
 
 # Each learned setting with its first step, in logarithms, or in log-odds for a share.
@@ -122,10 +121,8 @@ def search(
 
 def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderSettings:
     """Two logistic regressions on the decoder's cues: to being within a bar, and from there to the bar."""
-    cues, distance = (
-        np.concatenate(each) for each in zip(*((d.cues, d.distance) for d in decoded), strict=True)
-    )
-    near, in_other_music = distance <= 1, distance > -OTHER_MUSIC // 2
+    _, distance, _, in_other_music, cues = map(np.concatenate, zip(*decoded, strict=True))
+    near = distance <= 1
     counts = np.select([near, in_other_music], [1, OTHER_MUSIC_WEIGHT], NEAR_WEIGHT)
     return replace(
         settings,
