@@ -8,7 +8,7 @@ from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.models.lite.strips import StripFormat
 from coda_training.augmentation.orchestration import PIANIST, orchestrate
 from coda_training.augmentation.phrasing import Player
-from coda_training.augmentation.playing import perform
+from coda_training.augmentation.playing import perform, with_stop
 from coda_training.augmentation.recording import record
 from coda_training.data.corpus import load_piece
 from coda_training.data.fluidsynth import SOUNDFONTS, TEST_PIANO, training_soundfont
@@ -98,6 +98,15 @@ def test_ornaments_add_notes_beside_the_written_ones_and_move_no_onset(piece):
         assert len(onset_times) == len(set(written["beat"]))
         assert np.isin(added_times, notes[:, 0]).all()
         assert (notes[:, 1] > notes[:, 0]).all()
+
+
+def test_nothing_sounds_in_a_stop_and_all_after_it_comes_so_much_later(piece):
+    rng = np.random.default_rng(0)
+    for played in (perform(piece.struck_notes(), rng) for _ in range(10)):
+        stopped, due = with_stop(played, 12, 1.5), played.onset_times[12]
+        assert stopped.onset_times - played.onset_times == pytest.approx(1.5 * (played.onset_times >= due))
+        assert ((stopped.notes[:, 1] <= due) | (stopped.notes[:, 0] >= due + 1.5)).all()
+        assert np.isin(stopped.added_times, stopped.notes[:, 0]).all()
 
 
 def test_no_room_or_codec_moves_a_note_in_time():

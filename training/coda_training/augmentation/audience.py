@@ -38,19 +38,35 @@ def applause(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     return wave / (wave.std() + 1e-6) * (rng.uniform(0.5, 3) - np.arange(length) / rate / 2).clip(0, 1)
 
 
-def disturbances(length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
-    """Knocks, claps and single calls."""
+def disturbances(length: int, rate: int, rng: np.random.Generator, most: int = 7) -> np.ndarray:
+    """Knocks, claps, single calls and rustles."""
     wave = np.zeros(length, np.float32)
-    for _ in range(rng.integers(1, 8)):
+    for _ in range(rng.integers(most) + 1):
         time = np.arange(int(rng.uniform(0.08, 0.45) * rate)) / rate
-        if rng.random() < 0.5:
-            sound = rng.normal(size=len(time)) * np.exp(-time / rng.uniform(0.004, 0.08))
-        else:
-            glide = rng.normal(0, 0.3) * time / time[-1] + 0.03 * np.sin(rng.uniform(20, 50) * time)
-            cycles = np.cumsum(rng.uniform(85, 260) * 2**glide) / rate
-            sound = (cycles % 1 - 0.5) * np.sin(np.pi * time / time[-1]) ** 2
-        resonance = scipy.signal.iirpeak(2 ** rng.uniform(7, 11.5), rng.uniform(0.7, 3), rate)
-        sound = scipy.signal.lfilter(*resonance, sound)
+        sound = (_knock, _call, _rustle)[rng.integers(3)](time, rate, rng)
         place = wave[rng.integers(length) :][: len(sound)]
         place += sound[: len(place)] * (rng.uniform(1, 4) / abs(sound).max())
     return wave
+
+
+def _knock(time: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    return _resonating(rng.normal(size=len(time)) * np.exp(-time / rng.uniform(0.004, 0.08)), rate, rng)
+
+
+def _call(time: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    glide = rng.normal(0, 0.3) * time / time[-1] + 0.03 * np.sin(rng.uniform(20, 50) * time)
+    cycles = np.cumsum(rng.uniform(85, 260) * 2**glide) / rate
+    return _resonating((cycles % 1 - 0.5) * np.hanning(len(time)), rate, rng)
+
+
+def _rustle(time: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """A page, a sleeve or a breath: broad noise that swells and dies, smooth or crackling."""
+    knots = np.arange(0, time[-1], 0.015)
+    crackle = np.exp(np.interp(time, knots, rng.normal(0, rng.uniform(0, 0.8), len(knots))))
+    noise = scipy.signal.lfilter([1], [1, -rng.uniform(-0.5, 0.97)], rng.normal(size=len(time)))
+    return noise * crackle * np.hanning(len(time))
+
+
+def _resonating(sound: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    resonance = scipy.signal.iirpeak(2 ** rng.uniform(7, 11.5), rng.uniform(0.7, 3), rate)
+    return scipy.signal.lfilter(*resonance, sound)

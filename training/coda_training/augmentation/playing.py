@@ -66,6 +66,17 @@ def perform(
     return Performance(notes, np.maximum.accumulate(reached), added, source)
 
 
+def with_stop(performance: Performance, onset: int, seconds: float) -> Performance:
+    """The player lets go of every note where that onset is due, and waits so long before playing it."""
+    notes, onset_times, added_times, written = performance
+    due, notes = onset_times[onset], notes.copy()
+    later = notes[:, 0] >= due
+    notes[later, :2] += seconds
+    notes[~later, 1] = notes[~later, 1].clip(max=due)
+    onset_times, added_times = (times + seconds * (times >= due) for times in (onset_times, added_times))
+    return Performance(notes, onset_times, added_times, written)
+
+
 def _drift(step: float, count: int, rng: np.random.Generator) -> np.ndarray:
     """A random walk that keeps coming back, however long the piece."""
     return scipy.signal.lfilter([1], [1, -0.99], rng.normal(0, step, count))

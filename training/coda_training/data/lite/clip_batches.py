@@ -12,11 +12,11 @@ from torch import Tensor
 
 from coda_runtime.models.lite.front_end import FrontEnd, Spectrum
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, to_templates
-from coda_training.augmentation.audience import applause, talk
+from coda_training.augmentation.audience import applause, disturbances, talk
 from coda_training.augmentation.misreading import misread
 from coda_training.augmentation.orchestration import PIANIST, Scoring, lines_of, orchestrate
 from coda_training.augmentation.phrasing import Player
-from coda_training.augmentation.playing import perform
+from coda_training.augmentation.playing import perform, with_stop
 from coda_training.augmentation.recording import record
 from coda_training.data.instruments import Instrument
 from coda_training.data.pianos import Piano
@@ -26,7 +26,10 @@ ONSETS = 56  # written onsets for each clip
 ONSETS_BEFORE = 8  # of them, those that are over when the clip begins, and may still ring
 COLD_START_SHARE = 0.2  # of clips, which begin before anything is played, mostly in talk or applause
 JUMP_SHARE = 0.1  # in which the player passes over some notes, so that others ring than the templates expect
-DROPOUT_SHARE = 0.08  # in which the signal is cut for a moment
+STOP_SHARE = 0.15  # in which the player stops, at that same place, and then goes on
+STOP_SECONDS = (0.15, 1.6)
+GATED_SHARE = 0.3  # of stops, which a noise gate or an edit makes wholly silent; most others have noises
+DROPOUT_SHARE = 0.06  # in which the signal is cut for a moment
 UNHEARD = -10_000  # in place of the number of a frame that was cut
 # A frame hears 43 ms past its hop. Spending a little of that makes a doubtful onset early and not late.
 ONSET_LEAD = 0.007  # seconds
@@ -70,8 +73,16 @@ def _clip(
     if band.others and rng.random() < band.others_share:
         scoring = orchestrate(written, band.others, rng)
     written, cold = scoring.written, rng.random() < COLD_START_SHARE
-    played, kept = _path(written, cold, rng)
-    notes, onset_times, added_times, source = perform(played, rng, at_piano=not scoring.players)
+    turn = ONSETS_BEFORE + int(rng.integers(1, 8))  # the onset before which a jump or a stop would come
+    played, kept = _path(written, cold, turn, rng)
+    performance, stop = perform(played, rng, at_piano=not scoring.players), np.zeros(0)
+    if not cold and turn < len(performance.onset_times) and rng.random() < STOP_SHARE:
+        seconds = rng.uniform(*STOP_SECONDS)
+        stop, performance = (
+            performance.onset_times[turn] + [0, seconds],
+            with_stop(performance, turn, seconds),
+        )
+    notes, onset_times, added_times, source = performance
     starts = np.full(len(written), np.inf)  # when each is struck, if it is not passed over
     starts[kept] = onset_times[np.unique(played["beat"], return_inverse=True)[1]]
     source, is_added = kept[source], np.isin(notes[:, 0], added_times)
@@ -81,7 +92,7 @@ def _clip(
     notes[:, :2] -= begin
     piano = band.pianos[int(rng.integers(len(band.pianos)))]
     wave = _sound(notes, scoring.player_of[source], scoring.players, piano, front_end, rng)
-    spectra, frames = _recorded(wave, max(-begin, 0) * cold, front_end, rng)
+    spectra, frames = _recorded(wave, max(-begin, 0) * cold, stop - begin, front_end, rng)
 
     def frame_of(times: np.ndarray) -> np.ndarray:
         return np.floor((times - ONSET_LEAD) * front_end.frames_per_second)
@@ -114,13 +125,15 @@ def _passage(piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return written
 
 
-def _path(written: np.ndarray, cold: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _path(
+    written: np.ndarray, cold: bool, turn: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """The notes that are played, with no gap where some are passed over, and their indices."""
     first = count = 0
     if cold:  # mostly in the middle of the score
         count = ONSETS_BEFORE * (rng.random() < 0.7)
     elif rng.random() < JUMP_SHARE:
-        first, count = ONSETS_BEFORE + int(rng.integers(1, 8)), int(rng.integers(4, 12))
+        first, count = turn, int(rng.integers(4, 12))
     (beats, onset_of), played = np.unique(written["beat"], return_inverse=True), written.copy()
     if first + count >= len(beats):
         return played, np.arange(len(written))
@@ -147,14 +160,24 @@ def _templates(event_of: np.ndarray, pitch: np.ndarray, rng: np.random.Generator
 
 
 def _recorded(
-    wave: np.ndarray, lead_in: float, front_end: FrontEnd, rng: np.random.Generator
+    wave: np.ndarray, lead_in: float, stop: np.ndarray, front_end: FrontEnd, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra, and the number of each frame. Playing begins after `lead_in` seconds."""
+    """The spectra, and the number of each frame.
+
+    Playing begins after `lead_in` seconds. `stop` has the start and the end of a pause, or is empty.
+    """
     if lead_in and rng.random() < 0.65:
         before = wave[: int(lead_in * front_end.rate)]
         audience = (talk if rng.random() < 0.8 else applause)(len(before), front_end.rate, rng)
         before += audience * wave[len(before) :].std() * 10 ** rng.uniform(-0.8, 0.3)
+    pause = slice(*(stop * front_end.rate).astype(int).clip(min=0)) if len(stop) else slice(0)
+    is_gated = rng.random() < GATED_SHARE
+    if len(wave[pause]) and not is_gated and rng.random() < 0.7:
+        noises = disturbances(len(wave[pause]), front_end.rate, rng, most=2)
+        wave[pause] += noises * wave.std() * 10 ** rng.uniform(-1.5, 0.2)
     wave, frames = record(wave, front_end.rate, rng), np.arange(FRAMES)
+    if is_gated:
+        wave[pause] = 0
     if rng.random() < DROPOUT_SHARE:
         cut = frames[rng.integers(FRAMES) :][: rng.integers(2, 13)]
         wave[cut[0] * front_end.hop : (cut[-1] + 1) * front_end.hop] = 0
