@@ -1,5 +1,7 @@
 """The place, on made-up events and an audio encoder that is always right or wholly random."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -105,6 +107,26 @@ def test_other_music_is_lost_and_the_score_is_found_again_without_a_pause():
     assert decoder.state == "lost"
     assert decoder.confidence < 0.5
     assert play(decoder, chords[150:158])[-2:] == [156, 157]
+
+
+def test_near_places_do_not_crowd_a_far_one_out_of_the_search_while_lost():
+    chords = random_chords(2000)
+    decoder = new_decoder(score(chords), replace(SETTINGS, search_beam=96))  # as dense music would fill it
+    play(decoder, np.r_[chords[:60], random_chords(20, seed=1)])
+    assert play(decoder, chords[1500:1506])[-2:] == [1504, 1505]
+
+
+def test_playing_that_begins_at_any_bar_is_found_at_its_second_event():
+    chords = random_chords(400)
+    assert play(new_decoder(score(chords)), chords[200:204])[1:] == [201, 202, 203]
+
+
+def test_a_later_twin_that_is_read_better_does_not_overtake_the_opening():
+    sounds = random_chords(200)
+    sounds[120:160] = sounds[:40]
+    read = sounds.copy()
+    read[:40] *= 0.9
+    assert play(new_decoder(score(read)), sounds[:40]) == list(range(40))
 
 
 def test_a_missed_event_costs_nothing():

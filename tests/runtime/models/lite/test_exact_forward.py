@@ -7,7 +7,7 @@ import pytest
 
 from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.durations import Durations
-from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
+from coda_runtime.models.lite.decoder.jumps import ANY_BAR, ANYWHERE, OPENING, Jumps
 from coda_runtime.models.lite.decoder.observation import ONSET, PARTIAL, SUSTAIN, Candidates, Observation
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.steps import Steps
@@ -45,6 +45,7 @@ def exact_forward(events, frames, settings):
         sustain, onset, partial = likelihood[[SUSTAIN, ONSET, PARTIAL]]
         opening = settings.onset_rate * off_score.waiting
         arriving = (alpha * hazard).sum(axis=1) @ transition + opening * landing[:, OPENING]
+        arriving += settings.start_at_any_bar * opening * landing[:, ANY_BAR]
         arriving += (settings.start_anywhere * opening + settings.from_lost * off_score.lost) * landing[
             :, ANYWHERE
         ]

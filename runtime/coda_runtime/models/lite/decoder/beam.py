@@ -7,6 +7,7 @@ import numpy as np
 from coda_runtime.models.lite.decoder.durations import Durations
 from coda_runtime.models.lite.decoder.jumps import (
     AFTER_BREAK,
+    ANY_BAR,
     ANYWHERE,
     IN_TIME,
     ONWARD,
@@ -138,6 +139,7 @@ class Beam:
         if freed is not None:
             jumping += (ending * freed) @ leaving[:, AFTER_BREAK]
         jumping[OPENING] = settings.onset_rate * off_score.waiting
+        jumping[ANY_BAR] = settings.start_at_any_bar * jumping[OPENING]
         jumping[ANYWHERE] += settings.from_lost * off_score.lost + settings.start_anywhere * jumping[OPENING]
         nearby = off_score.lost * self.reckoning.credit
         jumping[ONWARD] += settings.from_lost_onward * nearby
@@ -174,10 +176,13 @@ class Beam:
     def _jumped(self, jumping: np.ndarray, events: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """[1 + mean, state]: the weight that jumps there, and that weight times each mean."""
         sums, renditions = np.zeros((1 + len(self.means), len(events))), self.renditions
-        weight = self._jumps.landing.take(events, axis=0) @ jumping
+        landing = self._jumps.landing.take(events, axis=0)
+        weight, handicap = landing @ jumping, self._settings.jump_handicap
+        if jumping[OPENING] > self._settings.least_jump:  # to begin where it is expected is no jump
+            handicap *= 1 - landing[:, OPENING] * jumping[OPENING] / (weight + TINY)
         weight *= renditions.next_parts[self._score.part[events]] * renditions.next_shifts[shifts]
         sums[0], sums[1 + TEMPO] = weight, weight * self._tempo
-        sums[1 + PRIOR] = weight * (np.log(weight / self._leaving + TINY) - self._settings.jump_handicap)
+        sums[1 + PRIOR] = weight * (np.log(weight / self._leaving + TINY) - handicap)
         return sums
 
     def _prune(self, states: np.ndarray, sums: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 from coda_runtime.sheet.form import Form
 
-KINDS = ANYWHERE, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(7)
+KINDS = ANYWHERE, ANY_BAR, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(8)
+IS_FAR = np.array(KINDS) < REPLAY  # where the others land depends on where the player is
 OCCASIONS = IN_TIME, OVERDUE, AFTER_BREAK = range(3)
 ANY_EVENT, BAR_START, SYSTEM_START, SECTION_START = 0.85, 0.05, 0.05, 0.05  # how ANYWHERE is shared out
 REPLAY_BARS, REPLAY_DECAY = (8, 2), 0.7  # back and ahead; a factor for each bar
@@ -110,6 +111,7 @@ class Jumps:
         self.landing[:, ANYWHERE] = ANY_EVENT * evenly(np.ones(len(part))) + SECTION_START * sections
         self.landing[:, ANYWHERE] += BAR_START * evenly(self._starts_bar)
         self.landing[:, ANYWHERE] += SYSTEM_START * evenly(self._starts_system)
+        self.landing[:, ANY_BAR] = (2 * evenly(self._starts_bar) + evenly(self._starts_system) + sections) / 4
         self.landing[:, SECTION] = (sections + pieces) / 2  # da capo is the commonest
         self.landing[:, OPENING] = others + start * (1 - np.bincount(part, others)[part])
 

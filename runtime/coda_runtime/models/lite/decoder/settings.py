@@ -8,7 +8,7 @@ from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
     *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost", "to_gap"),
-    *("standing_gain", "accompanied_late"),
+    *("standing_gain", "accompanied_late", "start_at_any_bar"),
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
     *(
         "onset_after_silence",
@@ -119,6 +119,7 @@ class DecoderSettings:
     from_lost_replaying: float = 0.003
     false_start: float = 0.13  # the least rate of onsets while waiting, as a share of `onset_rate`
     start_at_other_piece: float = 0.48
+    start_at_any_bar: float = 0.1  # weights, where the expected start has 1
     start_anywhere: float = 0.0067
 
     timing_spread: float = 0.2  # scale of the logarithm of a duration, given its length and the tempo

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.jumps import REPLAY, Jumps
+from coda_runtime.models.lite.decoder.jumps import IS_FAR, Jumps
 from coda_runtime.models.lite.decoder.observation import Observation
 from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
@@ -36,13 +36,14 @@ class Sweep:
         part, shift = renditions.parts.argmax(), renditions.shifts.argmax(0, keepdims=True)
         shifts = np.arange(len(renditions.shifts)) if searching else shift
         self._turn += 1
-        searches = [(self._jumps.expected, shifts)]
-        if jumping[:REPLAY].sum() > self._settings.least_far_jump:
+        searches = [(self._jumps.expected, shifts, jumping)]
+        far = jumping * IS_FAR  # near targets have their own search, and would crowd all others out of these
+        if far.sum() > self._settings.least_far_jump:
             own = np.arange(bounds[part], bounds[part + 1])
-            searches.append((own if after_break else self._stretch(own), shift))
+            searches.append((own if after_break else self._stretch(own), shift, far))
         if after_break or searching:
-            searches.append((self._stretch(np.arange(bounds[-1])), shifts))
-        found = [self._search(*each, jumping, count) for each in searches if len(each[0])]
+            searches.append((self._stretch(np.arange(bounds[-1])), shifts, far))
+        found = [self._search(*each, count) for each in searches if len(each[0])]
         if len(found) < 2:
             return found[0] if found else (np.zeros(0, int), np.zeros(0))
         states, first = np.unique(np.concatenate([states for states, _ in found]), return_index=True)
