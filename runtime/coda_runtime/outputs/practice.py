@@ -38,7 +38,7 @@ def review(track: Sequence[Position], printed_jumps: set[tuple[int, int]]) -> Pr
         if known := [each.tempo for each in frames[len(frames) // 2 :] if each.tempo]:
             tempi.append((bar.bar, bar.start, round(statistics.median(known), 1)))
     returns = [
-        Incident("went back", before.bar, before.end)
+        Incident("went back", before.bar, after.start)
         for before, after in pairwise(bars)
         if after.bar < before.bar
         and not any(abs(before.bar - a) <= 1 and abs(after.bar - b) <= 1 for a, b in printed_jumps)
