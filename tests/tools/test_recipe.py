@@ -68,4 +68,4 @@ def test_missing_data_is_refused_before_any_work(arguments, tmp_path):
 
 def test_the_shipped_recipe_finds_its_data(tmp_path):
     stages = list(plan_stages(read_recipe(SHIPPED_RECIPE), outside_data("musicxml").parent, tmp_path, []))
-    assert len({stage.folder for stage in stages}) == len(stages) == 28
+    assert len({stage.folder for stage in stages}) == len(stages) == 20

@@ -20,7 +20,8 @@ from coda_tools.recipe.instruments import fetch_notes
 from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
 
 BEGUN, DONE = "stage.json", "done"
-CHECKPOINT = "best.safetensors"
+CHECKPOINT = "best.safetensors"  # beside a bundle
+TRAINED = "last.safetensors"  # the learning rate has run out, and validation is too noisy to overrule that
 LEAST_ENGRAVED = 0.9  # share of a stage's pieces; an engraver refuses a few files of any large collection
 
 
@@ -122,13 +123,13 @@ def _train(
         kind = "recorded_instruments" if others else "recorded_pianos"
         settings[kind] = [*settings.get(kind, []), *(others or [str(stage.folder)])]
     if before:
-        settings["start_from"] = str(before / CHECKPOINT)
+        settings["start_from"] = str(before / TRAINED)
     (folder / "settings.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
     _call("coda_training", *options, "--config", folder / "settings.toml", "-o", folder, folder=folder)
 
 
 def _export(trained: Path, folder: Path) -> None:
-    shutil.copy(trained / CHECKPOINT, folder)
+    shutil.copy(trained / TRAINED, folder / CHECKPOINT)
     _call("coda_export", "onnx", folder / CHECKPOINT, "-o", folder / "bundle", folder=folder)
 
 

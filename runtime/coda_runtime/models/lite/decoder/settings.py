@@ -89,7 +89,7 @@ class DecoderSettings:
     jump_when_overdue: float = 0.0093  # after a pause far longer than the event
     jump_after_break: float = 5.5
     jump_after_rest: float = 0.4  # factor on all jumps after a break that ends in time
-    jump_after_breath: float = 0.2  # in its place, for a single line
+    jump_after_breath: float = 0.05  # in its place, for a single line
     replay: float = 3e-4  # from the end of a bar to one just played
     replay_when_overdue: float = 0.05
     replay_after_break: float = 4.5
