@@ -164,6 +164,19 @@ def test_pages_hold_still_while_the_follower_is_unsure(opened, link, script):
         ]  # a page that joins a take goes straight there
 
 
+def test_a_late_report_of_the_same_size_leaves_the_played_line_where_it_is(opened, link, script):
+    def holding_back_sizes(page):
+        script.install(page)
+        page.add_init_script(
+            "window.reports = []; ResizeObserver = class { constructor(f) { reports.push(f); } observe() {} }"
+        )
+
+    with opened(link, SIDEWAYS, holding_back_sizes) as page:
+        assert script.play(*((number, 1, 1, "tracking") for number in (1, 4, 5))) == [9, 5]
+        assert page.evaluate("reports.map((report) => report()).length")
+        assert script.play((6, 1, 1, "tracking")) == [9, 5]
+
+
 def test_the_players_hand_wins(opened, link, script):
     def play(*bars):
         return script.play(*((number, 1, 1, "tracking") for number in bars))

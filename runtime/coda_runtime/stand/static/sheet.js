@@ -19,6 +19,7 @@ export class Sheet {
   #marked = [];
   #active = 0;
   #top = null; // the line that the column was last scrolled to
+  #measuredAt; // the size of the root
   #width; // of a line, in CSS pixels
   #height; // of the room in the first part
 
@@ -26,6 +27,10 @@ export class Sheet {
   constructor(score, onFill) {
     this.score = score;
     this.onFill = onFill;
+  }
+
+  get isResized() {
+    return this.#measuredAt !== this.#size();
   }
 
   /** Call it first, and whenever the size or a setting changes. */
@@ -45,7 +50,12 @@ export class Sheet {
     this.#width = settings.zoom * (view === "pages" ? width : widthFor(count));
     if (view === "scroll") this.#width = Math.min(this.#width, settings.zoom * this.#widthForTallest(1 - STRIP.scroll));
     this.#top = null;
+    this.#measuredAt = this.#size();
     for (const part of this.#parts) part.drawn = null;
+  }
+
+  #size() {
+    return `${this.#root.clientWidth} ${this.#root.clientHeight}`;
   }
 
   fits(lines, besideOthers) {

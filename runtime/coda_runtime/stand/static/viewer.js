@@ -32,7 +32,8 @@ export class Viewer extends EventTarget {
       resume: () => this.stand?.resume(),
       space: () => (this.player ? this.player.toggle() : turn(1)),
     });
-    new ResizeObserver(() => this.stand?.refit()).observe(byId("sheet"));
+    // It also reports the size that a new stand has measured itself, and by then the halves may have turned.
+    new ResizeObserver(() => this.stand?.sheet.isResized && this.stand.refit()).observe(byId("sheet"));
     for (const type of ["visibilitychange", "click", "keydown"]) {
       document.addEventListener(type, () => this.stand && keepAwake());
     }
