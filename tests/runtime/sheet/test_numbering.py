@@ -64,6 +64,14 @@ def test_lengths_are_fitted_to_the_metre_but_for_upbeats_and_divided_bars():
     assert (np.flatnonzero(rhythm.uncounted).tolist(), {*rhythm.pulses}) == ([0, 4], {1.5})
 
 
+@pytest.mark.parametrize(("first_part", "length"), [(1.9, 2), (2.7, 2), (3.2, 2), (9, 9)])
+def test_an_upbeat_after_a_repeat_is_not_counted_however_the_bar_before_is_read(first_part, length):
+    lines = [replace(LINE, metres=((1, 3, 4),), closes_repeat=(3,)), LINE]
+    rhythm = fit_rhythm(lines, np.array([3, 3, first_part, 1.1, 3, 3, 3, 3]))
+    assert rhythm.lengths.tolist() == [3, 3, length, 1, 3, 3, 3, 3]
+    assert np.flatnonzero(rhythm.uncounted).tolist() == [3]
+
+
 @needs_program("lilypond")
 @pytest.mark.filterwarnings("error::coda_runtime.CodaWarning")
 def test_an_engraved_album_in_c_clefs_is_numbered_as_printed(tmp_path):

@@ -13,6 +13,7 @@ USUAL_METRES = {1.5: 1.5, 2.0: 1.0, 3.0: 1.0, 4.0: 1.0, 4.5: 1.5, 6.0: 1.5}
 FEW_BARS, LEAST_NEAR = 6, 0.3  # a time signature must fit this share of more bars
 NEAR = (0.74, 1.6)  # of a bar; triplets with no numeral are read half as long again
 SHORT, LONG = 0.86, 2.8  # of a full bar; a long one is a cadenza, as tuplets cannot explain it
+UPBEAT = 0.45  # of a full bar; after a sign, a shorter one is an upbeat however the bar before was read
 FINEST = 0.25
 
 
@@ -43,7 +44,9 @@ def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
         for bars in ({*starts, len(read)}, signs, first_bars(systems))
     )
     completes = is_short & np.roll(is_short, 1) & (abs(read + np.roll(read, 1) - full) < 0.2 * full)
-    uncounted = (is_short & opens[:-1]) | (completes & (at_sign | at_break)[:-1] & ~opens[:-1])
+    is_upbeat = is_short & (read < UPBEAT * full) & at_sign[:-1]
+    divided = (is_upbeat | (completes & (at_sign | at_break)[:-1])) & ~opens[:-1]
+    uncounted = (is_short & opens[:-1]) | divided
     stays_short = uncounted | (is_short & (np.roll(uncounted, -1) | at_sign[1:] | at_sign[:-1] | opens[1:]))
 
     lengths = np.where(read > LONG * full, full * (read / full).round(), full)
@@ -51,6 +54,10 @@ def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
     # An empty bar that is too narrow to be one lasts less.
     widths = np.array([box.right - box.left for system in systems for box in system.bars])
     lengths[read == 0] *= np.minimum(3 * widths[read == 0] / np.median(widths), 1) ** 2
+    # Long notes are read less exactly than short ones, so a divided bar's first part yields to its second.
+    room = np.maximum(full - np.roll(lengths, -1), FINEST)
+    yields = np.roll(divided, -1) & (np.roll(full, -1) == full) & (lengths <= full)
+    lengths = np.where(yields, np.minimum(lengths, room), lengths)
     for bar, (count,) in by_bar(systems, "long_rests").items():
         lengths[bar] = full[bar] * count
     return Rhythm(lengths, pulses, uncounted)
