@@ -9,6 +9,7 @@ from coda_runtime.following.frame_times import BUDGET_MS, FrameTimes
 
 LATE, IN_TIME = 0.5, 0.1  # seconds of backlog
 LONGEST_RECOVERY = 1.0  # seconds; a backlog that would take longer to work off is skipped
+FEWEST_TIMED = 50  # frames; the first are cold, and up to 20 may wait on the thread that brings a backlog
 WARN_EVERY = 30.0  # seconds
 
 
@@ -26,7 +27,8 @@ class CatchingUp:
         if backlog <= IN_TIME:
             self._skipping = False
         elif backlog > LATE and not self._skipping:
-            self._skipping = backlog * self._times.percentile(50) / BUDGET_MS > LONGEST_RECOVERY
+            recovery = backlog * self._times.percentile(50) / BUDGET_MS
+            self._skipping = self._times.count >= FEWEST_TIMED and recovery > LONGEST_RECOVERY
             if time.monotonic() - self._warned[self._skipping] > WARN_EVERY:
                 self._warned[self._skipping] = time.monotonic()
                 cure = "skipping frames to catch up" if self._skipping else "catching up"

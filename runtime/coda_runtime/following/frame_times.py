@@ -16,6 +16,10 @@ class FrameTimes:
     def __init__(self) -> None:
         self._counts = [0] * BINS
 
+    @property
+    def count(self) -> int:
+        return sum(self._counts)
+
     def add(self, milliseconds: float) -> None:
         self._counts[min(int(math.log(max(milliseconds / SHORTEST_MS, 1), BIN_RATIO)), BINS - 1)] += 1
 

@@ -139,9 +139,12 @@ def test_a_take_from_the_microphone_is_saved_however_it_ends(
     microphone, demo_follower, demo_wave, osc_listener, tmp_path, ending
 ):
     outputs = ("--record", "take.wav", "-o", "a.csv", "-o", "a.txt", "--osc", osc_listener.address)
+    wave = excerpt(demo_wave, 0, 3)
     with running(*RUN, "--device", "pia", *outputs, environment=microphone.environment, cwd=tmp_path) as coda:
         coda.err.wait_for("Listening to piano at 44100 Hz")
-        microphone.play(excerpt(demo_wave, 0, 3), RATE)
+        for frame in range(0, 80, 5):  # a little at a time, so that however busy the machine, none is skipped
+            microphone.play(wave[frame * HOP : (frame + 5) * HOP], RATE)
+            osc_listener.wait_for("/coda/position", frame)
         osc_listener.wait_for("/coda/bar", 3)
         if ending == "Ctrl-C":
             coda.process.send_signal(signal.SIGINT)
@@ -159,9 +162,11 @@ def test_a_model_that_falls_behind_skips_frames_and_says_so(microphone, paper_bu
     options = ("--mic", "--model", paper_bundle, "--backend", "cpu")
     with running(*RUN, *options, environment=microphone.environment) as coda:
         coda.err.wait_for("Listening")
-        microphone.play(excerpt(demo_wave, 0, 7), RATE)
+        microphone.play(excerpt(demo_wave, 0, 2), RATE)
+        coda.out.wait_for("^50,")  # its speed is known now
+        microphone.play(excerpt(demo_wave, 2, 9), RATE)
         coda.err.wait_for(r"fell [\d.]+ s behind; skipping frames to catch up")
-        coda.out.wait_for("^150,")
+        coda.out.wait_for("^200,")
         assert coda.interrupt() == 0
     assert [int(row.split(",")[0]) for row in coda.out.all[1:]] == list(range(len(coda.out.all) - 1))
 
