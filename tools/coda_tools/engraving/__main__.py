@@ -16,9 +16,12 @@ app = new_app()
 @app.command(no_args_is_help=True)
 def engrave(
     output: Annotated[Path, typer.Option("-o", "--output", help="Folder that gets a folder for each piece.")],
-    sources: Annotated[list[Path] | None, typer.Argument(help="LilyPond (.ly) or MusicXML files.")] = None,
+    sources: Annotated[
+        list[Path] | None,
+        typer.Argument(help="LilyPond (.ly) or MusicXML files, or engraved pieces to set in another key."),
+    ] = None,
     generate: Annotated[int, typer.Option(min=0, metavar="N", help="Add N pieces of random music.")] = 0,
-    engraver: Annotated[Engraver, typer.Option(help="For all but LilyPond files.")] = Engraver.VEROVIO,
+    engraver: Annotated[Engraver, typer.Option(help="For MusicXML and random music.")] = Engraver.VEROVIO,
     arranged: Annotated[
         bool, typer.Option("--arranged", help="A page of each, as a part or a score, with a random form.")
     ] = False,
@@ -30,7 +33,7 @@ def engrave(
         raise typer.BadParameter("give files to engrave, or --generate N")
     wanted = [Source(path) for path in sources or []]
     wanted += [Source(Path(f"generated-{engraver}-{seed}-{number:04}"), True) for number in range(generate)]
-    if any(source.path.suffix.lower() != ".ly" for source in wanted):
+    if not all(source.is_for_lilypond for source in wanted):
         with needing_extra("engrave"):
             import coda_tools.engraving.with_verovio  # noqa: F401
     edition, missing = Edition(output, engraver, arranged, seed), dict[str, Source]()

@@ -17,8 +17,10 @@ from coda_tools.engraving.composing import compose
 from coda_tools.engraving.editing import keep_piano_only
 from coda_tools.engraving.musicxml import read_musicxml
 from coda_tools.engraving.notating import notate
+from coda_tools.engraving.transposing import transposed_lilypond
 from coda_tools.engraving.truth import Truth
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
+from coda_training.data.corpus import load_piece
 
 PIANO_ONLY_SHARE = 0.8  # of songs
 GENERATED_BARS = 28
@@ -32,6 +34,11 @@ class Engraver(StrEnum):
 class Source(NamedTuple):
     path: Path  # of generated music, only its name
     generated: bool = False
+
+    @property
+    def is_for_lilypond(self) -> bool:
+        """Its own files are, and the folders of engraved pieces, which are transposed."""
+        return not self.generated and (self.path.suffix.lower() == ".ly" or self.path.is_dir())
 
 
 @dataclass(frozen=True)
@@ -64,12 +71,15 @@ class Edition:
 
     def _engrave(self, source: Source, pdf: Path) -> Truth:
         path, generated = source
-        if path.suffix.lower() == ".ly":
+        rng = np.random.default_rng([self.seed, zlib.crc32(path.stem.encode())])
+        if source.is_for_lilypond:
+            if path.is_dir():
+                text, path = transposed_lilypond(load_piece(path), rng), pdf.with_suffix(".ly")
+                path.write_text(text, encoding="utf-8")
             return engrave_with_lilypond(path, pdf)
         from coda_tools.engraving.with_musescore import engrave_with_musescore
         from coda_tools.engraving.with_verovio import engrave_with_verovio
 
-        rng = np.random.default_rng([self.seed, zlib.crc32(path.stem.encode())])
         score = notate(compose(GENERATED_BARS, rng), rng) if generated else read_musicxml(path)
         if self.arranged:
             arrange(score, rng)
