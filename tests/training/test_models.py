@@ -3,7 +3,7 @@ import torch
 
 from coda_training import SHIPPED_CHECKPOINT
 from coda_training.checkpoint import load_checkpoint
-from coda_training.models import mamba
+from coda_training.models import mamba, scan
 from coda_training.models.lite.page_encoder import in_force
 from coda_training.models.mamba import Mamba
 
@@ -57,9 +57,24 @@ def test_the_fused_scan_is_called_as_mamba_ssm_documents(monkeypatch):
 
     block, frames = Mamba(32), torch.randn(2, 9, 32)
     expected = block(frames)
-    monkeypatch.setattr(mamba, "fused_kernel", lambda: selective_scan_fn)
-    monkeypatch.setattr(mamba, "_plain_scan", mamba.fused_scan)
+    monkeypatch.setattr(scan, "fused_kernel", lambda: selective_scan_fn)
+    monkeypatch.setattr(mamba, "best_scan", lambda on_gpu, has_state: scan.best_scan(True, has_state))
     torch.testing.assert_close(block(frames), expected)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 16, 23])
+@pytest.mark.parametrize("has_state", [False, True])
+def test_the_scan_for_gpus_gives_the_plain_ones_values_and_gradients(frames, has_state):
+    shapes = [(2, frames, 6), (2, frames, 6), (6, 3), (2, frames, 3), (2, frames, 3), (2, 3, 6)]
+    inputs = [torch.rand(shape, dtype=torch.double, requires_grad=True) for shape in shapes[: 5 + has_state]]
+    x, interval, rate, write, read, ssm = (*inputs, None)[:6]
+
+    @torch.enable_grad()
+    def values_and_gradients(form):
+        y, last = form(x, interval, -rate, write, read, ssm)
+        return y, last, torch.autograd.grad(y.sin().sum() + last.sin().sum(), inputs)
+
+    torch.testing.assert_close(values_and_gradients(scan.chunked_scan), values_and_gradients(scan.plain_scan))
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")

@@ -2,4 +2,9 @@
 
 from pathlib import Path
 
-SHIPPED_CHECKPOINT = Path(__file__).parent / "weights" / "lite.safetensors"
+
+def shipped_checkpoint(name: str) -> Path:
+    return Path(__file__).parent / "weights" / f"{name}.safetensors"
+
+
+SHIPPED_CHECKPOINT = shipped_checkpoint("lite")

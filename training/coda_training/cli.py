@@ -13,6 +13,7 @@ from coda_runtime.files.reading import read_text, read_toml
 from coda_runtime.files.settings import read_settings
 
 PAPER_DEFAULTS = Path(__file__).parent / "recipes" / "paper" / "defaults.toml"
+FAST_DEFAULTS = PAPER_DEFAULTS.parent / "fast" / "defaults.toml"
 
 app = new_app("Train a model. Run the same command again to resume.")
 
@@ -26,7 +27,11 @@ class Device(StrEnum):
 Output = Annotated[Path, typer.Option("-o", "--output", help="The run's folder.")]
 Config = Annotated[Path | None, typer.Option(help="A TOML file of settings that differ from the defaults.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Overrides the setting.")]
-Workers = Annotated[int, typer.Option(min=0, help="Processes that make batches.")]
+Workers = Annotated[
+    int | None, typer.Option(min=0, help="Processes that make batches. A GPU gets all cores but two.")
+]
+Extra = Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")]
+Steps = Annotated[int | None, typer.Option(min=1, help="Overrides the setting.")]
 MixedPrecision = Annotated[bool | None, typer.Option(help="Use bfloat16. The default, if a GPU has it.")]
 
 
@@ -48,12 +53,12 @@ def train_own_network(
     context: typer.Context,
     data: Annotated[Path, typer.Argument(help="A corpus, with the folders train and valid.")],
     output: Output,
-    extra: Annotated[list[Path] | None, typer.Option(help="A further folder of training pieces.")] = None,
+    extra: Extra = None,
     config: Config = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="Overrides the setting.")] = None,
+    steps: Steps = None,
     seed: Seed = None,
     device: Device = Device.AUTO,
-    workers: Workers = 0,
+    workers: Workers = None,
     mixed_precision: MixedPrecision = None,
 ) -> None:
     with needing_extra("train" if (name := str(context.info_name)) == "lite" else "train,engrave"):
@@ -70,20 +75,26 @@ def train_own_network(
     _say_done(output, machine.leads)
 
 
-def _show_config(wanted: bool) -> None:
+def _show_config(context: typer.Context, wanted: bool) -> None:
     if wanted:
-        print(read_text(PAPER_DEFAULTS), end="")
+        print(read_text(FAST_DEFAULTS if context.params.get("fast") else PAPER_DEFAULTS), end="")
         raise typer.Exit
 
 
 @app.command()
 def paper(
+    context: typer.Context,
     data: Annotated[Path, typer.Argument(help="MSMD, with msmd_train and msmd_valid, or a corpus.")],
     output: Output,
     config: Config = None,
     show_config: Annotated[
-        bool, typer.Option("--show-config", callback=_show_config, is_eager=True, help="Print the defaults.")
+        bool, typer.Option("--show-config", callback=_show_config, help="Print the defaults.")
     ] = False,
+    fast: Annotated[
+        bool, typer.Option("--fast", is_eager=True, help="Our short recipe, for a corpus of engraved pieces.")
+    ] = False,
+    extra: Extra = None,
+    steps: Steps = None,
     no_cascade: Annotated[bool, typer.Option("--no-cascade", help="An ablation.")] = False,
     no_cross_attention: Annotated[bool, typer.Option("--no-cross-attention", help="An ablation.")] = False,
     no_beam: Annotated[bool, typer.Option("--no-beam", help="An ablation.")] = False,
@@ -93,12 +104,15 @@ def paper(
     ] = False,
     seed: Seed = None,
     device: Device = Device.AUTO,
-    workers: Workers = 0,
+    workers: Workers = None,
     mixed_precision: MixedPrecision = None,
 ) -> None:
-    """Train the paper's network with the paper's recipe."""
+    """Train the paper's network, with the paper's recipe or a fast one."""
+    if (extra or steps) and not fast:
+        context.fail("--extra and --steps go with --fast.")
     with needing_extra("train"):
         from coda_training.recipes.machine import open_machine
+        from coda_training.recipes.paper.fast.recipe import FastSettings, train_fast
         from coda_training.recipes.paper.recipe import train_paper
         from coda_training.recipes.paper.settings import PaperSettings
 
@@ -110,13 +124,18 @@ def paper(
     }
     flags = {
         "seed": seed,
+        "steps": steps,
         "model": {name: False for name, off in ablations.items() if off} or None,
-        "scheduled_sampling": {"chance": 0} if no_scheduled_sampling else None,
+        "scheduled_sampling": {"chance": 0} if no_scheduled_sampling and not fast else None,
     }
-    chosen = _merged(_merged(read_toml(PAPER_DEFAULTS), read_toml(config) if config else {}), flags)
-    settings = read_settings(PaperSettings, chosen, config or output)
+    defaults = read_toml(FAST_DEFAULTS if fast else PAPER_DEFAULTS)
+    chosen = _merged(_merged(defaults, read_toml(config) if config else {}), flags)
+    settings: Any = read_settings(FastSettings if fast else PaperSettings, chosen, config or output)
     with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
-        train_paper(data, output, settings, machine, progress)
+        if fast:
+            train_fast(data, extra or [], output, settings, machine, progress)
+        else:
+            train_paper(data, output, settings, machine, progress)
     _say_done(output, machine.leads)
 
 

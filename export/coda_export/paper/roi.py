@@ -5,20 +5,18 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torchvision.ops import roi_align
 
-from coda_training.models.paper.backbone import PAGE_SIZE, STRIDE
-from coda_training.models.paper.model import patches
-
-MAP_SIZE = PAGE_SIZE // STRIDE
+from coda_training.models.paper.backbone import STRIDE
+from coda_training.models.paper.roi import MAP_SIZE, sampling_matrices
 
 
 class Portable:
-    """ROIAlign is separable: a patch is rows @ map @ columns, with two matrices that are fixed for a page."""
+    """Two matrix products, whose matrices are fixed for a page."""
 
     @staticmethod
     def prepare(name: str, boxes: Tensor, size: tuple[int, int]) -> dict[str, Tensor]:
-        left, top, right, bottom = (boxes / STRIDE).unbind(1)
-        rows, columns = _sampling(top, bottom, size[0]), _sampling(left, right, size[1])
+        rows, columns = sampling_matrices(boxes, size)
         return {f"{name}_rows": rows, f"{name}_columns": columns.mT}
 
     @staticmethod
@@ -42,7 +40,7 @@ class Plugin:
     def cut(name: str, features: Tensor, page: Mapping[str, Tensor], size: tuple[int, int]) -> Tensor:
         boxes = page[f"{name}_boxes"]
         if not torch.onnx.is_in_onnx_export():
-            return patches(features, [boxes * STRIDE], size)
+            return roi_align(features, [boxes], size, sampling_ratio=-1, aligned=False)
         attributes: dict[str, Any] = {
             "coordinate_transformation_mode": "output_half_pixel",  # ONNX's name for no half-pixel shift
             "mode": "avg",
@@ -57,16 +55,3 @@ class Plugin:
 
 
 FORMS: dict[str, type[Portable | Plugin]] = {"portable": Portable, "plugin": Plugin}
-
-
-def _sampling(start: Tensor, end: Tensor, cells: int) -> Tensor:
-    """Along one axis, [box, cell, position]: each cell's mean of bilinear samples about a position apart.
-
-    Boxes lie on the page, which bounds the samples in a cell.
-    """
-    cell = ((end - start).clamp(min=1) / cells)[:, None, None]
-    count, sample = cell.ceil(), torch.arange(MAP_SIZE // cells + 1.0)
-    places = start[:, None, None] + (torch.arange(float(cells))[:, None] + (sample + 0.5) / count) * cell
-    weights = ((sample < count) & (places <= MAP_SIZE)) / count
-    bilinear = (1 - (places.clamp(0, MAP_SIZE - 1)[..., None] - torch.arange(float(MAP_SIZE))).abs()).relu()
-    return (weights[..., None] * bilinear).sum(dim=2)

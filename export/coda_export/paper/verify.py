@@ -23,7 +23,7 @@ def page_difference(model: Paper, backend: Backend) -> float:
 
 
 def step_difference(model: Paper, backend: Backend) -> float:
-    """The graph goes frame by frame. PyTorch takes the audio at once, and uses torchvision's ROIAlign."""
+    """The graph goes frame by frame. PyTorch takes the audio at once."""
     spectra = compress(FRONT_END.magnitudes(demo_frames(FRONT_END)[:FRAMES]))
     encoder, pages = model.conditioning_network, _demo_pages()
     hidden, features = encoder(torch.tensor(spectra)[None]), [backend.read_page(page) for page in pages]

@@ -20,14 +20,18 @@ class Performance(NamedTuple):
 
 
 def perform(
-    written: np.ndarray, rng: np.random.Generator, pace: float | None = None, at_piano: bool = True
+    written: np.ndarray,
+    rng: np.random.Generator,
+    pace: float | None = None,
+    at_piano: bool = True,
+    machine_share: float = MACHINE_SHARE,
 ) -> Performance:
     """Play struck notes, in order of time, from time zero. `pace` is seconds for each beat, or random.
 
     Other players than pianists have no pedal, are slower, less together, and more often play legato.
     """
     beats, onset_of = np.unique(written["beat"], return_inverse=True)
-    looseness = 0.0 if rng.random() < MACHINE_SHARE else rng.uniform(0.2, 1)
+    looseness = 0.0 if rng.random() < machine_share else rng.uniform(0.2, 1)
     gaps = np.diff(beats, append=beats[-1] + 4)
     pace = pace or np.exp(rng.uniform(*np.log(NOTE_GAP))) / np.median(gaps) * (1 if at_piano else 1.4)
     rubato = np.exp(looseness * (rng.normal(0, 0.15, len(gaps)) + _drift(0.04, len(gaps), rng)))

@@ -1,14 +1,13 @@
 """The Mamba block (Gu and Dao, 2023), with its recurrent state passed in and handed back."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+
+from coda_training.models.scan import best_scan
 
 
 class MambaState(NamedTuple):
@@ -45,7 +44,7 @@ class Mamba(nn.Module):
         x, gate = self.in_proj(frames).chunk(2, dim=-1)
         x = F.silu(self.conv1d(F.pad(x.mT, (self.conv1d.kernel_size[0] - 1, 0))).mT)
         interval, write, read = self._select(x)
-        scan = _plain_scan if ssm is not None or not x.is_cuda or fused_kernel() is None else fused_scan
+        scan = best_scan(x.is_cuda, has_state=ssm is not None)
         y, ssm = scan(x, interval, -self.A_log.exp(), write, read, ssm)
         return self.out_proj((y + self.D * x) * F.silu(gate)), ssm
 
@@ -64,38 +63,3 @@ class Mamba(nn.Module):
         size = self.A_log.shape[1]
         interval, write, read = self.x_proj(x).split([self.dt_proj.in_features, size, size], dim=-1)
         return F.softplus(self.dt_proj(interval)), write, read
-
-
-def _plain_scan(
-    x: Tensor, interval: Tensor, rate: Tensor, write: Tensor, read: Tensor, ssm: Tensor | None
-) -> tuple[Tensor, Tensor]:
-    """One frame at a time keeps the state in cache, which on a CPU beats a parallel scan."""
-    rate, outputs = rate.T.contiguous(), []
-    ssm = torch.zeros_like(rate) if ssm is None else ssm
-    series = (interval[:, :, None], (interval * x)[:, :, None], write[..., None], read[:, :, None])
-    for interval_now, input_now, write_now, read_now in zip(*(s.unbind(1) for s in series), strict=True):
-        ssm = (interval_now * rate).exp() * ssm + write_now * input_now
-        outputs.append(read_now @ ssm)
-    return torch.cat(outputs, dim=1), ssm
-
-
-def fused_scan(
-    x: Tensor, interval: Tensor, rate: Tensor, write: Tensor, read: Tensor, ssm: Tensor | None
-) -> tuple[Tensor, Tensor]:
-    """mamba-ssm's CUDA kernel, which has time on the last axis and always starts from zero."""
-    kernel = fused_kernel()
-    assert kernel is not None
-    assert ssm is None
-    x, interval, write, read = (series.mT.contiguous() for series in (x, interval, write, read))
-    y, last = kernel(x, interval, rate, write, read, return_last_state=True)
-    return y.mT, last.mT
-
-
-@cache
-def fused_kernel() -> Callable[..., tuple[Tensor, Tensor]] | None:
-    """None unless it really imports. Its package can be installed without it, or for another PyTorch."""
-    try:
-        interface = import_module("mamba_ssm.ops.selective_scan_interface")
-    except Exception:  # a missing symbol, or Triton failing to find a driver
-        return None
-    return interface.selective_scan_fn if getattr(interface, "selective_scan_cuda", None) else None

@@ -18,7 +18,8 @@ from coda_training.data.corpus import piece_folders
 from coda_training.data.layout.crops import UNKNOWN, CropBatch, crop_batch
 from coda_training.data.layout.pages import TruePage, true_pages
 from coda_training.models.layout import LayoutConfig, LayoutNetwork
-from coda_training.recipes.loop import Run, moved
+from coda_training.recipes.feeding import moved
+from coda_training.recipes.loop import Run
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.muon_recipe import MuonRecipe, MuonSettings, first_model
 

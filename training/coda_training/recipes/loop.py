@@ -2,11 +2,10 @@
 
 import json
 import pickle
-import sys
 import tempfile
 import time
 from collections import ChainMap, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ import numpy as np
 import torch
 from rich.progress import Progress
 from torch.nn.parallel import DistributedDataParallel
-from torch.utils.data import DataLoader, Dataset
 from torch.utils.tensorboard import SummaryWriter
 
 from coda_runtime.cli.console import console
@@ -30,7 +28,8 @@ from coda_training.recipes.recipe import Recipe
 
 BEST, LAST, LOG, RESUME = "best.safetensors", "last.safetensors", "log.jsonl", "resume.pt"
 RESUME_VERSION = 3
-SAVE_EVERY = 250  # steps, and after each validation
+READ_EVERY = 50  # steps; reading their losses waits for the device
+SKIPPED = "skipped"  # among a step's losses: 1 if its gradients were not finite
 MOST_SKIPPED_STEPS = 8  # between two validations
 
 
@@ -42,23 +41,6 @@ class _Record:
     skipped: int = 0
     best_score: float = -np.inf
     log: list[dict[str, float]] = field(default_factory=list)  # an entry for each validation
-
-
-class _Batches(Dataset):
-    def __init__(self, make: Callable[[int], Any]) -> None:
-        self._make = make
-
-    def __getitem__(self, step: int) -> Any:
-        return self._make(step)
-
-
-def _made_ahead(make: Callable[[int], Any], steps: range, workers: int) -> Iterable[Any]:
-    """Forked workers share the corpus and the instruments. Spawned ones would each copy them, so none are."""
-    if workers and sys.platform == "linux":
-        return DataLoader(
-            _Batches(make), None, sampler=steps, num_workers=workers, multiprocessing_context="fork"
-        )
-    return in_threads(make, steps, max(workers, 1))
 
 
 class Run:
@@ -85,6 +67,8 @@ class Run:
         if self._saved:
             recipe.load_state_dict(todays_weights(self._saved["recipes"][machine.rank], recipe.state_dict()))
             for optimiser, state in zip(optimisers, self._saved["optimisers"], strict=True):
+                for saved, group in zip(state["param_groups"], optimiser.param_groups, strict=True):
+                    saved["fused"] = group.get("fused")  # the first releases' were not
                 optimiser.load_state_dict(state)
                 for weight, moments in optimiser.state.items():
                     moments.update({name: grown(moment, weight) for name, moment in moments.items()})
@@ -93,53 +77,70 @@ class Run:
 
         task = progress.add_task(title, total=recipe.steps, completed=self._record.step)
         monitor = _Monitor(self._folder, self._record.step) if machine.leads else None
+        unread: list[dict[str, torch.Tensor]] = []
         for losses in self._steps(recipe, shared, optimisers):
             progress.advance(task)
+            unread.append(losses)
             step = self._record.step
             validates = step % recipe.validate_every == 0 or step == recipe.steps
+            saves = validates or step % recipe.save_every == 0
             if monitor:
-                monitor.add(step, losses, recipe.learning_rate(step - 1))
-                if validates:
-                    self._validate(recipe, monitor, title)
+                monitor.board.add_scalar("learning_rate", recipe.learning_rate(step - 1), step)
+            if saves or step % READ_EVERY == 0:
+                read, unread = self._read(unread), []
+                if monitor:
+                    monitor.add(step, read)
             if validates:
                 self._record.skipped = 0
-            if validates or step % SAVE_EVERY == 0:
+                if monitor:
+                    self._validate(recipe, monitor, title)
+            if saves:
                 self._save(recipe, optimisers)
         if monitor:
             monitor.board.close()
 
     def _steps(
         self, recipe: Recipe, shared: torch.nn.Module, optimisers: list[torch.optim.Optimizer]
-    ) -> Iterator[dict[str, float]]:
-        """Take the remaining steps, and yield each one's losses."""
-        machine, record, device = self._machine, self._record, torch.device(self._machine.device)
+    ) -> Iterator[dict[str, torch.Tensor]]:
+        """Take the remaining steps, and yield each one's losses. Nothing here waits for a GPU."""
+        machine, record = self._machine, self._record
 
         def backpropagate(batch: Any) -> dict[str, torch.Tensor]:
-            with torch.autocast(device.type, torch.bfloat16, enabled=machine.mixed_precision):
-                total, losses = shared(moved(batch, device), record.step)
+            with machine.autocast():
+                total, losses = shared(batch, record.step)
             total.backward()
-            return dict(losses)
+            return {name: loss.detach() for name, loss in losses.items()}
 
         # Networks this small use a CPU's cores better side by side than one after the other.
-        side_by_side = device.type == "cpu" and machine.processes == 1
-        remaining = range(record.step, recipe.steps)
-        for batch in _made_ahead(recipe.batches, remaining, machine.workers):
+        side_by_side = not machine.on_gpu and machine.processes == 1
+        for batch in recipe.feed(range(record.step, recipe.steps), machine):
             seed = np.random.SeedSequence([self._settings["seed"], record.step, machine.rank])
             torch.manual_seed(int(seed.generate_state(1)[0]))  # for dropout
-            shared.train().zero_grad()
+            if not recipe.training:
+                shared.train()
+            for optimiser in optimisers:
+                optimiser.zero_grad()
             parts = recipe.independent_parts(batch) if side_by_side else [batch]
             losses = ChainMap(*in_threads(backpropagate, parts, len(parts)))
-            if finite := bool(recipe.clip_gradients().isfinite()):
-                for optimiser in optimisers:
-                    for group in optimiser.param_groups:
-                        group["lr"] = recipe.learning_rate(record.step)
-                    optimiser.step()
-            record.step, record.skipped = record.step + 1, record.skipped + (not finite)
-            if record.skipped > MOST_SKIPPED_STEPS:
-                raise file_error(
-                    self._folder, f"stopped at step {record.step}: too many gradients were not finite"
-                )
-            yield {name: loss.item() for name, loss in losses.items()} if finite else {}
+            skipped = (~recipe.clip_gradients().isfinite()).float()
+            for optimiser in optimisers:
+                for group in optimiser.param_groups:
+                    group["lr"] = recipe.learning_rate(record.step)
+                vars(optimiser)["found_inf"] = skipped
+                optimiser.step()
+            record.step += 1
+            yield {**losses, SKIPPED: skipped}
+
+    def _read(self, steps: list[dict[str, torch.Tensor]]) -> dict[str, list[float]]:
+        """Each loss of those steps that were not skipped. Stops the run if too many were."""
+        losses = {name: torch.stack([step[name] for step in steps]).float().cpu() for name in steps[0]}
+        taken, record = losses.pop(SKIPPED) == 0, self._record
+        record.skipped += int((~taken).sum())
+        if record.skipped > MOST_SKIPPED_STEPS:
+            raise file_error(
+                self._folder, f"stopped at step {record.step}: too many gradients were not finite"
+            )
+        return {name: values[taken].tolist() for name, values in losses.items() if taken.any()}
 
     def _validate(self, recipe: Recipe, monitor: "_Monitor", title: str) -> None:
         record = self._record
@@ -184,7 +185,7 @@ class Run:
 
 
 class _Monitor:
-    """Sends every step to TensorBoard, and averages the losses between validations."""
+    """Sends the losses to TensorBoard, and averages them between validations."""
 
     def __init__(self, folder: Path, step: int) -> None:
         with blaming(folder, "written"):
@@ -192,11 +193,10 @@ class _Monitor:
         self._losses: dict[str, list[float]] = defaultdict(list)
         self._since = time.perf_counter()
 
-    def add(self, step: int, losses: Mapping[str, float], learning_rate: float) -> None:
-        self.board.add_scalar("learning_rate", learning_rate, step)
-        for name, loss in losses.items():
-            self.board.add_scalar(f"loss/{name}", loss, step)
-            self._losses[name].append(loss)
+    def add(self, step: int, losses: Mapping[str, list[float]]) -> None:
+        for name, values in losses.items():
+            self.board.add_scalar(f"loss/{name}", np.mean(values), step)
+            self._losses[name] += values
 
     def close_period(self, step: int, measures: Mapping[str, float]) -> dict[str, float]:
         """The log's entry for a validation."""
@@ -206,10 +206,3 @@ class _Monitor:
         began, self._since = self._since, time.perf_counter()
         self._losses.clear()
         return {"step": step, **measures, **means, "seconds": self._since - began}
-
-
-def moved(batch: Any, device: torch.device) -> Any:
-    if isinstance(batch, torch.Tensor):
-        return batch.to(device)
-    parts = [moved(part, device) for part in batch]
-    return type(batch)(*parts) if hasattr(batch, "_fields") else tuple(parts)

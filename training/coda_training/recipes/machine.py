@@ -12,8 +12,8 @@ from typing import TypeVar
 import torch
 import torch.distributed as distributed
 
+from coda_runtime.cores import usable_cores
 from coda_runtime.errors import CodaError
-from coda_training.models.mamba import fused_kernel
 
 Value = TypeVar("Value")
 NO_CUDA = "this build has no CUDA, as PyPI's for Windows has not: install one from pytorch.org"
@@ -34,10 +34,17 @@ class Machine:
         """Only the leader validates, and reads and writes checkpoints."""
         return self.rank == 0
 
+    @property
+    def on_gpu(self) -> bool:
+        return self.device != "cpu"
+
+    def autocast(self) -> torch.autocast:
+        return torch.autocast(torch.device(self.device).type, torch.bfloat16, enabled=self.mixed_precision)
+
     def describe(self) -> str:
-        name = torch.cuda.get_device_name(self.device) if self.device != "cpu" else "the CPU"
-        scan = "mamba-ssm's" if self.device != "cpu" and fused_kernel() else "PyTorch's plain"
-        return f"Training on {name} in {'bfloat16' if self.mixed_precision else 'float32'}, with {scan} scan"
+        name = torch.cuda.get_device_name(self.device) if self.on_gpu else "the CPU"
+        precision = "bfloat16" if self.mixed_precision else "float32"
+        return f"Training on {name} in {precision}; workers: {self.workers}"
 
     def require_even_shares(self, **batch_sizes: int) -> None:
         for name, count in batch_sizes.items():
@@ -55,8 +62,8 @@ class Machine:
 
 
 @contextmanager
-def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Iterator[Machine]:
-    """`device` is auto, cpu or cuda. Mixed precision is on by default where a GPU has bfloat16."""
+def open_machine(device: str, workers: int | None, mixed_precision: bool | None) -> Iterator[Machine]:
+    """`device` is auto, cpu or cuda. By default a GPU gets workers, and bfloat16 if it has that."""
     if device == "cuda" and not torch.cuda.is_available():
         raise CodaError(
             "--device cuda: PyTorch finds no GPU" + ("" if torch.version.cuda else f"; {NO_CUDA}")
@@ -72,6 +79,8 @@ def open_machine(device: str, workers: int, mixed_precision: bool | None) -> Ite
         distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=PATIENCE)
     if mixed_precision is None:  # a T4, for one, only emulates bfloat16, and slowly
         mixed_precision = on_gpu and torch.cuda.is_bf16_supported(including_emulation=False)
+    if workers is None:
+        workers = max(usable_cores() // int(os.environ.get("LOCAL_WORLD_SIZE", "1")) - 2, 1) if on_gpu else 0
     yield Machine(device, workers, mixed_precision, rank, processes)
     # Not after a failure: under NCCL this would wait for the others, which wait for this process.
     if processes > 1:

@@ -62,7 +62,7 @@ class MuonRecipe(Recipe):
     def optimisers(self) -> list[torch.optim.Optimizer]:
         matrices: list[Tensor] = []
         others: list[Tensor] = []
-        for name, weight in self.model.named_parameters():
+        for name, weight in self.named_parameters():
             if not weight.requires_grad:
                 continue
             is_matrix = name.endswith("weight") and weight.ndim > 1
@@ -70,7 +70,7 @@ class MuonRecipe(Recipe):
             (matrices if wide else others).append(weight)
         return [
             Muon(matrices, self.peak_rate, self.weight_decay),
-            torch.optim.AdamW(others, self.peak_rate, weight_decay=0),
+            torch.optim.AdamW(others, self.peak_rate, weight_decay=0, fused=True),
         ]
 
     def learning_rate(self, step: int) -> float:

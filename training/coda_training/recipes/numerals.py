@@ -17,7 +17,8 @@ from coda_training.data.corpus import load_piece, piece_folders
 from coda_training.data.lite.staff_examples import StaffExample
 from coda_training.data.numerals import NumeralBatch, numeral_batch, plain_staves
 from coda_training.models.numerals import NumeralsConfig, NumeralsNetwork
-from coda_training.recipes.loop import Run, moved
+from coda_training.recipes.feeding import moved
+from coda_training.recipes.loop import Run
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.muon_recipe import MuonRecipe, MuonSettings, first_model
 

@@ -1,13 +1,15 @@
 """What the training loop needs to know about a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from coda_training.checkpoint import Model
+from coda_training.recipes.feeding import made_ahead
+from coda_training.recipes.machine import Machine
 
 
 class Recipe(nn.Module, ABC):
@@ -17,9 +19,15 @@ class Recipe(nn.Module, ABC):
     resume change it.
     """
 
+    save_every = 250  # steps, and after each validation
+
     def __init__(self, model: Model, batches: Callable[[int], Any], steps: int, validate_every: int) -> None:
         super().__init__()
         self.model, self.batches, self.steps, self.validate_every = model, batches, steps, validate_every
+
+    def feed(self, steps: range, machine: Machine) -> Iterable[Any]:
+        """The batch of each of these steps, on the device."""
+        return made_ahead(self.batches, steps, machine)
 
     @abstractmethod
     def forward(self, batch: Any, step: int) -> tuple[Tensor, dict[str, Tensor]]:
@@ -30,7 +38,8 @@ class Recipe(nn.Module, ABC):
         return [batch]
 
     @abstractmethod
-    def optimisers(self) -> list[torch.optim.Optimizer]: ...
+    def optimisers(self) -> list[torch.optim.Optimizer]:
+        """Each must pass over a step if its `found_inf` is 1, as PyTorch's fused ones do."""
 
     @abstractmethod
     def learning_rate(self, step: int) -> float: ...

@@ -38,6 +38,7 @@ class PaperDecoderSettings:
     systems_kept: int = 3
     bars_kept: int = 3  # in each of those systems
     turning: TurningSettings = TurningSettings()
+    knows_page: bool = False  # a system's logit is its log-odds against the playing being on another page
 
     def __post_init__(self) -> None:
         require_positive(self, "systems_kept", "bars_kept")

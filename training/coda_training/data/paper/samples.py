@@ -13,6 +13,7 @@ from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.square_page import SquarePage
 from coda_training.augmentation.jumps import JumpWeights, jump_destination
 from coda_training.augmentation.rooms import random_room, reverberate
+from coda_training.data.paper.candidates import Candidates, padded_candidates
 from coda_training.data.paper.pieces import PaperPiece
 from coda_training.models.paper.model import FRONT_END
 
@@ -53,13 +54,11 @@ class Sample(NamedTuple):
 class PaperBatch(NamedTuple):
     pages: Tensor  # [page, 1, y, x]: each distinct image once
     page: Tensor  # [sample]: index into `pages`
-    systems: tuple[Tensor, ...]  # for each sample, [system, 4]
-    bars: tuple[Tensor, ...]
-    bar_system: tuple[Tensor, ...]
+    systems: Candidates
+    bars: Candidates  # of the true system
+    page_bars: Candidates  # of the whole page, for a model without the cascade
     spectra: Tensor  # [sample, frame, band], padded at the end
     last_frame: Tensor  # [sample]
-    target: Tensor  # [sample, (system, bar)]
-    previous: Tensor  # [sample, (system, bar)]
     place: Tensor  # [sample, (x, y)]
 
 
@@ -143,15 +142,23 @@ def shift(page: SquarePage, rng: np.random.Generator) -> SquarePage:
 def collate(samples: Sequence[Sample]) -> PaperBatch:
     images = {id(sample.page): sample.page.image for sample in samples}
     pages, truth = [sample.page for sample in samples], np.array([sample.truth for sample in samples])
+    previous_system, previous_bar = np.array([sample.previous for sample in samples]).T
+
+    def bars_among(chosen: list[np.ndarray]) -> Candidates:
+        return padded_candidates([page.bar_boxes for page in pages], chosen, truth["bar"], previous_bar)
+
     return PaperBatch(
         pages=torch.tensor(np.stack(list(images.values())))[:, None],
         page=torch.tensor([list(images).index(id(page)) for page in pages]),
-        systems=tuple(torch.tensor(page.system_boxes) for page in pages),
-        bars=tuple(torch.tensor(page.bar_boxes) for page in pages),
-        bar_system=tuple(torch.tensor(page.bar_system) for page in pages),
+        systems=padded_candidates(
+            [page.system_boxes for page in pages],
+            [np.arange(len(page.system_boxes)) for page in pages],
+            truth["system"],
+            previous_system,
+        ),
+        bars=bars_among([np.flatnonzero(s.page.bar_system == s.truth["system"]) for s in samples]),
+        page_bars=bars_among([np.arange(len(page.bar_boxes)) for page in pages]),
         spectra=torch.nn.utils.rnn.pad_sequence([torch.tensor(s.spectra) for s in samples], batch_first=True),
         last_frame=torch.tensor([len(sample.spectra) - 1 for sample in samples]),
-        target=torch.tensor(np.column_stack([truth["system"], truth["bar"]])),
-        previous=torch.tensor([sample.previous for sample in samples]),
         place=torch.tensor(truth["place"].copy()),
     )

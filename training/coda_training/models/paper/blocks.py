@@ -12,6 +12,8 @@ def _conv(inputs: int, outputs: int, kernel: int, stride: int = 1) -> nn.Conv2d:
 
 
 def double(x: Tensor) -> Tensor:
+    if x.is_cuda:  # the gradient is then a plain sum
+        return x[:, :, :, None, :, None].expand(-1, -1, -1, 2, -1, 2).flatten(4).flatten(2, 3)
     return F.interpolate(x, scale_factor=2.0)
 
 
@@ -20,6 +22,10 @@ class Norm(nn.GroupNorm):
         super().__init__(1, channels)
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.is_cuda:  # PyTorch's kernel gives a whole map to one block of threads, and wants channels first
+            variance, mean = torch.var_mean(x.float(), dim=(1, 2, 3), correction=0, keepdim=True)
+            normal = (x - mean) * (variance + self.eps).rsqrt()
+            return (normal * self.weight[:, None, None] + self.bias[:, None, None]).to(x.dtype)
         if not torch.compiler.is_exporting():
             return super().forward(x)
         # ONNX Runtime's own norm adds up a whole map in one float, which costs the logits two digits.

@@ -25,6 +25,10 @@ class Audio(NamedTuple):
     def select(self, frames: Tensor) -> "Audio":
         return Audio(*(part[frames] for part in self))
 
+    def for_candidates(self, count: int) -> "Audio":
+        """For so many in each frame. They share its window, so that its keys and values are made once."""
+        return self._replace(z=self.z[:, None].expand(-1, count, -1).flatten(0, 1))
+
 
 class AudioEncoder(nn.Module):
     def __init__(self, bands: int, dropout: float) -> None:
@@ -41,12 +45,18 @@ class AudioEncoder(nn.Module):
 
     def forward(self, spectra: Tensor) -> Tensor:
         """Whole sequences, [clip, time, band] -> [clip, time, WIDTH]."""
-        x = self.frame_encoder(self.input_norm(spectra))
+        return self.go_on(spectra, None)[0]
+
+    def go_on(self, spectra: Tensor, ssm: Tensor | None) -> tuple[Tensor, Tensor]:
+        """As `forward`, from these SSM states, [layer, clip, state, inner], and with those it ends in."""
+        x, ends = self.frame_encoder(self.input_norm(spectra)), []
         with torch.autocast(x.device.type, enabled=False):  # rounding would build up in the recurrence
             x = x.float()
-            for mamba, norm in zip(self.mamba_layers, self.mamba_norms, strict=True):
-                x = norm(x + self.dropout(mamba(x)[0]))
-        return x
+            for index, (mamba, norm) in enumerate(zip(self.mamba_layers, self.mamba_norms, strict=True)):
+                y, end = mamba(x, None if ssm is None else ssm[index])
+                x = norm(x + self.dropout(y))
+                ends.append(end)
+        return x, torch.stack(ends)
 
     def at(self, hidden: Tensor, clip: Tensor, time: Tensor) -> Audio:
         """The audio as it stands at some frames of `forward`'s result."""

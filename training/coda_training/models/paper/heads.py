@@ -1,6 +1,6 @@
 """The three stages of the cascade. Each takes patches of the feature map, [candidate, 128, y, x].
 
-The audio is that of one frame for all candidates, or of one frame for each.
+The audio is that of one frame for all candidates, or else `Audio.for_candidates`.
 """
 
 import torch
@@ -63,4 +63,6 @@ class NoteHead(FiLM):
         self.conv, self.pos_head = Conv(CHANNELS, CHANNELS // 2), nn.Linear(CHANNELS // 2, 2)
 
     def forward(self, patches: Tensor, audio: Audio) -> Tensor:
-        return self.pos_head(self.conv(self.steer(patches, audio.z)).flatten(2).mean(dim=2)).float().sigmoid()
+        x = self.conv(self.steer(patches, audio.z)).flatten(2)
+        with torch.autocast(x.device.type, enabled=False):
+            return self.pos_head(x.float().mean(dim=2)).sigmoid()

@@ -3,9 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import torch
 from torch import Tensor, nn
-from torchvision.ops import roi_align
 
 from coda_runtime.models.paper.front_end import PaperFrontEnd
 from coda_runtime.models.paper.settings import (
@@ -15,10 +13,11 @@ from coda_runtime.models.paper.settings import (
     Rules,
     break_settings,
 )
-from coda_training.models.paper.backbone import STRIDE, Backbone, Stem
+from coda_training.models.paper.backbone import Backbone, Stem
 from coda_training.models.paper.encoder import Audio, AudioEncoder
 from coda_training.models.paper.heads import BAR_PATCH, NOTE_PATCH, SYSTEM_PATCH, NoteHead, SelectionHead
 from coda_training.models.paper.priors import TransitionPrior
+from coda_training.models.paper.roi import cut_patches
 
 FRONT_END = PaperFrontEnd()
 
@@ -27,6 +26,7 @@ FRONT_END = PaperFrontEnd()
 class PaperConfig:
     rules: Rules = "paper"
     dropout: float = 0.1
+    knows_page: bool = False  # its system logits were also trained against 0, which stands for another page
     # Turning one of these off is an ablation.
     cascade: bool = True
     cross_attention: bool = True
@@ -44,13 +44,6 @@ class PageScores(NamedTuple):
     system_logits: Tensor  # [frame, system]
     bar_logits: Tensor  # [frame, bar]
     note_places: Tensor  # [frame, bar, 2]
-
-
-def patches(features: Tensor, boxes: list[Tensor], size: tuple[int, int]) -> Tensor:
-    """ROIAlign as published: adaptive sampling, no half-pixel shift. There is a set of boxes for each map."""
-    return roi_align(
-        features.float(), boxes, size, spatial_scale=1 / STRIDE, sampling_ratio=-1, aligned=False
-    )
 
 
 class Paper(nn.Module):
@@ -73,17 +66,19 @@ class Paper(nn.Module):
 
     def forward(self, stem: Stem, systems: Tensor, bars: Tensor, audio: Audio) -> PageScores:
         """Score one page, with these boxes, against some frames of audio."""
-        features, frames = self.backbone(stem, audio.z), len(audio.z)
+        features = self.backbone(stem, audio.z)
+        boxes = (each.expand(len(features), -1, -1) for each in (systems, bars, bars))
+        return self.score(features, audio, *boxes)
 
-        def run(head: nn.Module, boxes: Tensor, size: tuple[int, int]) -> Tensor:
-            owner = torch.arange(frames, device=boxes.device).repeat_interleave(len(boxes))
-            heard = audio.select(owner) if frames > 1 else audio
-            return head(patches(features, [boxes] * frames, size), heard).unflatten(0, (frames, -1))
-
+    def score(self, features: Tensor, audio: Audio, *boxes: Tensor) -> PageScores:
+        """Each frame has its own map, and its own boxes for each of the three heads, [frame, box, 4]."""
+        heads = (self.system_head, self.bar_head, self.note_head)
+        cut = cut_patches(features, boxes, (SYSTEM_PATCH, BAR_PATCH, NOTE_PATCH))
         return PageScores(
-            run(self.system_head, systems, SYSTEM_PATCH),
-            run(self.bar_head, bars, BAR_PATCH),
-            run(self.note_head, bars, NOTE_PATCH),
+            *(
+                head(patches, audio.for_candidates(own.shape[1])).unflatten(0, own.shape[:2])
+                for head, patches, own in zip(heads, cut, boxes, strict=True)
+            )
         )
 
     def decoder_settings(self) -> PaperDecoderSettings:
@@ -91,6 +86,11 @@ class Paper(nn.Module):
         priors = (self.system_transition_prior, self.bar_transition_prior) if config.priors else ()
         system, bar = [tuple(prior.relative_logits.tolist()) for prior in priors] or [(), ()]
         settings = PaperDecoderSettings(
-            config.rules, system, bar, break_settings(config.rules), config.cascade
+            config.rules,
+            system,
+            bar,
+            break_settings(config.rules),
+            config.cascade,
+            knows_page=config.knows_page,
         )
         return settings if config.beam else replace(settings, systems_kept=1, bars_kept=1)

@@ -13,11 +13,16 @@ class TransitionPrior(nn.Module):
         self._steps, self._rules = steps, rules
         self.relative_logits = nn.Parameter(torch.tensor(initial))  # for `steps`, then for any other
 
-    def forward(self, candidates: Tensor, previous: int) -> Tensor:
-        """What to add to the logits of one set of candidates. `previous` is -1 if there was none."""
-        kinds = torch.full_like(candidates, len(self._steps) + 1)
-        for kind, step in enumerate((0, *self._steps)):
-            kinds[candidates - previous == step] = kind
-        logits = F.pad(self.relative_logits, (1, 0))[kinds]
-        prior = logits.clamp(max=0) if self._rules == "paper" else logits - kinds.bincount()[kinds].log()
-        return prior * (previous >= 0)
+    def forward(self, candidates: Tensor, present: Tensor, previous: Tensor) -> Tensor:
+        """What to add to the logits of sets of candidates, [set, candidate], of which some are padding.
+
+        `previous`, [set], counts as they do, and is -1 where there was none.
+        """
+        named = torch.stack([candidates - previous[:, None] == step for step in (0, *self._steps)], dim=2)
+        kinds = torch.cat([named, ~named.any(dim=2, keepdim=True)], dim=2)  # one-hot
+        logits = F.pad(self.relative_logits, (1, 0))
+        if self._rules == "paper":
+            logits = logits.clamp(max=0)
+        else:
+            logits = logits - (kinds & present[..., None]).sum(dim=1, keepdim=True).clamp(min=1).log()
+        return (kinds * logits).sum(dim=2) * (previous >= 0)[:, None]

@@ -25,20 +25,21 @@ def page_losses(encoding: PageEncoding, batch: StaffBatch) -> dict[str, Tensor]:
     staff, row, column = batch.place
     heads = max(len(staff), 1)
 
-    def logistic(logits: Tensor, target: Tensor) -> Tensor:
-        return F.binary_cross_entropy_with_logits(logits, target, reduction="sum") / heads
+    def logistic(logits: Tensor, target: Tensor, counted: Tensor | None = None) -> Tensor:
+        return F.binary_cross_entropy_with_logits(logits, target, counted, reduction="sum") / heads
 
     def softmax(logits: Tensor, target: Tensor) -> Tensor:
         return F.cross_entropy(logits, target, reduction="sum") / heads
 
-    def distance(found: Tensor, target: Tensor) -> Tensor:
-        return F.smooth_l1_loss(found, target, reduction="sum", beta=0.2) / heads
+    def distance(found: Tensor, target: Tensor, counted: Tensor | int = 1) -> Tensor:
+        return (counted * F.smooth_l1_loss(found, target, reduction="none", beta=0.2)).sum() / heads
 
     # A head's peak is up to three columns wide, and the runtime reads all three.
-    beside = (column + torch.tensor([[-1], [0], [1]], device=column.device)).clamp(
+    beside = (column + torch.arange(-1, 2, device=column.device)[:, None]).clamp(
         0, encoding.head.shape[-1] - 1
     )
     alteration = encoding.alteration[staff, :, row, beside].flatten(0, 1)
+    # Picking by a mask would wait for the device, so what does not count is weighed by zero.
     rests, told = batch.rest > 0, batch.trilled != UNKNOWN
     return {
         "head": logistic(encoding.head, batch.head_map),
@@ -47,8 +48,8 @@ def page_losses(encoding: PageEncoding, batch: StaffBatch) -> dict[str, Tensor]:
         "clef": softmax(encoding.clef[staff, :, column], batch.clef),
         "length": distance(encoding.length[staff, column], batch.length) * 0.6,
         "rest": logistic(encoding.rest[staff, column], rests.float())
-        + distance(encoding.rest_length[staff, column][rests], batch.rest[rests].log2()),
-        "trill": logistic(encoding.trill[staff, column][told], batch.trilled[told].float()),
+        + distance(encoding.rest_length[staff, column], batch.rest.where(rests, 1).log2(), rests),
+        "trill": logistic(encoding.trill[staff, column], (batch.trilled > 0).float(), told.float()),
         "bar_line": logistic(encoding.bar_line, batch.bar_line_map),
     }
 
@@ -87,7 +88,7 @@ def audio_score(encoding: AudioEncoding, batch: ClipBatch, reading: int = ALONE)
 
 
 def _matching_losses(scores: Tensor, event: Tensor, onset: Tensor) -> tuple[Tensor, Tensor]:
-    weight = SUSTAIN_WEIGHT + (1 - SUSTAIN_WEIGHT) * onset
+    weight, event = (SUSTAIN_WEIGHT + (1 - SUSTAIN_WEIGHT) * onset) * (event >= 0), event.clamp(min=0)
     weight = 0.5 * weight / weight.sum().clamp(min=1)
 
     # Noise-contrastive estimation against other clips' events makes a score a log-likelihood ratio. The
@@ -100,10 +101,11 @@ def _matching_losses(scores: Tensor, event: Tensor, onset: Tensor) -> tuple[Tens
 
 
 def _match(encoding: AudioEncoding, batch: ClipBatch, reading: int) -> tuple[Tensor, Tensor, Tensor]:
-    """For frames with an event: every template's score under the true hypothesis; the event; the onset."""
-    clip, frame = (batch.event[reading, :, SETTLING_FRAMES:] >= 0).nonzero().T
-    frame = frame + SETTLING_FRAMES
-    onset = batch.onset[reading, clip, frame]
+    """For settled frames: every template's score under the true hypothesis; the event or -1; the onset."""
+    clips, frames = (torch.arange(size, device=batch.event.device) for size in batch.event.shape[1:])
+    clip, frame = torch.cartesian_prod(clips, frames[SETTLING_FRAMES:]).T
+    event = batch.event[reading, clip, frame]
+    onset = batch.onset[reading, clip, frame] * (event >= 0)
     chosen = (clip, frame, 2 * reading + onset.long())
     scores = encoding.query[chosen] @ batch.templates[reading].T + encoding.offset[chosen][:, None]
-    return scores, batch.event[reading, clip, frame], onset
+    return scores, event, onset

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from coda_training.data.lite.staff_batches import StaffBatch
 from coda_training.models.lite.audio_encoder import MAMBA_LAYERS
 from coda_training.models.lite.model import Lite
+from coda_training.recipes.feeding import moved
 from coda_training.recipes.lite.data import Batch, LiteData, load_data
 from coda_training.recipes.lite.losses import (
     ACCOMPANIED,
@@ -23,7 +24,7 @@ from coda_training.recipes.lite.losses import (
     page_score,
 )
 from coda_training.recipes.lite.settings import LiteSettings
-from coda_training.recipes.loop import Run, moved
+from coda_training.recipes.loop import Run
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.muon_recipe import MuonRecipe, first_model
 

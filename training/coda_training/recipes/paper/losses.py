@@ -2,13 +2,14 @@
 
 import torch
 import torch.nn.functional as F
-from torch import Tensor, nn
+from torch import Tensor
 
+from coda_training.data.paper.candidates import Candidates
 from coda_training.data.paper.samples import PaperBatch
 from coda_training.models.paper.backbone import Stem
 from coda_training.models.paper.encoder import Audio
-from coda_training.models.paper.heads import BAR_PATCH, NOTE_PATCH, SYSTEM_PATCH
-from coda_training.models.paper.model import Paper, patches
+from coda_training.models.paper.heads import MASKED
+from coda_training.models.paper.model import PageScores, Paper
 
 TASKS = ("system", "bar", "note")
 
@@ -21,45 +22,30 @@ def cascade_losses(model: Paper, batch: PaperBatch, self_routed: Tensor) -> Tens
     """
     audio = _listen(model, batch)
     features = model.backbone(Stem(*(part[batch.page] for part in model.backbone.stem(batch.pages))), audio.z)
-    true_system, true_bar = batch.target.T
-    previous_system, previous_bar = batch.previous.T.tolist()
-
-    def logits(head: nn.Module, boxes: list[Tensor], size: tuple[int, int]) -> list[Tensor]:
-        counts = [len(each) for each in boxes]
-        owner = torch.repeat_interleave(torch.tensor(counts, device=features.device))
-        return list(head(patches(features, boxes, size), audio.select(owner)).split(counts))
-
-    system_logits = logits(model.system_head, list(batch.systems), SYSTEM_PATCH)
-    if model.config.priors:
-        for index, own in enumerate(system_logits):
-            candidates = torch.arange(len(own), device=own.device)
-            system_logits[index] = own + model.system_transition_prior(candidates, previous_system[index])
-    system_loss = torch.stack(
-        [F.cross_entropy(*pair) for pair in zip(system_logits, true_system, strict=True)]
-    )
-
     # A wrongly routed sample is masked, so only the true system's bars ever need scoring.
-    rightly_chosen = torch.stack([own.argmax() for own in system_logits]) == true_system
+    systems, bars = batch.systems, batch.bars if model.config.cascade else batch.page_bars
+    scores = model.score(features, audio, systems.boxes, bars.boxes, bars.true_boxes())
+    system_logits, bar_logits = with_priors(model, scores, systems, bars)
+
+    rightly_chosen = system_logits.argmax(dim=1) == systems.true
     weight = (~self_routed | rightly_chosen | (not model.config.cascade)).float()
     weight = weight / weight.sum().clamp(min=1)
-    groups = [
-        ((owners == system) | (not model.config.cascade)).nonzero()[:, 0]
-        for owners, system in zip(batch.bar_system, true_system, strict=True)
-    ]
-    bar_logits = logits(
-        model.bar_head, [bars[group] for bars, group in zip(batch.bars, groups, strict=True)], BAR_PATCH
-    )
-    bar_loss = []
-    for own, group, bar, previous in zip(bar_logits, groups, true_bar, previous_bar, strict=True):
-        prior = model.bar_transition_prior(group, previous) if model.config.priors else 0
-        bar_loss.append(F.cross_entropy(own + prior, bar - group[0]))
-
-    true_boxes = [bars[bar][None] for bars, bar in zip(batch.bars, true_bar, strict=True)]
-    places = model.note_head(patches(features, true_boxes, NOTE_PATCH), audio)
-    note_loss = (places - batch.place).square().mean(dim=1)
+    bar_loss = F.cross_entropy(bar_logits, bars.true, reduction="none")
+    note_loss = (scores.note_places[:, 0] - batch.place).square().mean(dim=1)
     return torch.stack(
-        [system_loss.mean(), (weight * torch.stack(bar_loss)).sum(), (weight * note_loss).sum()]
+        [F.cross_entropy(system_logits, systems.true), (weight * bar_loss).sum(), (weight * note_loss).sum()]
     )
+
+
+def with_priors(model: Paper, scores: PageScores, systems: Candidates, bars: Candidates) -> list[Tensor]:
+    """The logits of the systems and of the bars, with the padding masked."""
+    logits = [scores.system_logits, scores.bar_logits]
+    if model.config.priors:
+        logits[0] = logits[0] + model.system_transition_prior(
+            systems.numbers, systems.present, systems.previous
+        )
+        logits[1] = logits[1] + model.bar_transition_prior(bars.numbers, bars.present, bars.previous)
+    return [own.masked_fill(~each.present, MASKED) for own, each in zip(logits, (systems, bars), strict=True)]
 
 
 def weighted_total(losses: Tensor, log_variances: Tensor) -> Tensor:

@@ -92,7 +92,7 @@ class PaperRecipe(Recipe):
             }
             for decays, decay in ((True, self._settings.weight_decay), (False, 0.0))
         ]
-        return [torch.optim.AdamW(groups, self._phase.learning_rate)]
+        return [torch.optim.AdamW(groups, self._phase.learning_rate, fused=True)]
 
     def learning_rate(self, step: int) -> float:
         cosine = (1 + math.cos(math.pi * (step // self._epoch_steps) / self._phase.epochs)) / 2

@@ -1,0 +1,1 @@
+"""A recipe for `paper` that needs minutes of one GPU."""
