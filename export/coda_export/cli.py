@@ -9,7 +9,7 @@ import typer
 from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import collect_garbage_seldom, console, needing_extra, progress_bar, run
-from coda_runtime.models.bundle import shipped_bundle
+from coda_runtime.models.bundle import KINDS, bundle_folder, shipped_bundle
 from coda_runtime.sheet.finder.network import LAYOUT
 
 app = new_app()
@@ -29,16 +29,19 @@ def _group() -> None:
 def onnx(
     output: Annotated[Path, typer.Option("-o", "--output", help="The bundle's folder.")],
     checkpoint: Annotated[
-        Path | None, typer.Argument(help="Ours, or the paper's authors'. The default is the shipped one.")
+        Path | None,
+        typer.Argument(help="Ours or the paper's authors'; or lite, the default, or paper."),
     ] = None,
     roi: Annotated[Roi, typer.Option(help="The form of ROIAlign in a paper model.")] = Roi.PORTABLE,
 ) -> None:
     """Export the page and step graphs, and check them against PyTorch."""
     with needing_extra("export"):
         from coda_export.bundling import export_bundle, load_any_checkpoint
-        from coda_training import SHIPPED_CHECKPOINT
+        from coda_training import shipped_checkpoint
 
-    model = load_any_checkpoint(checkpoint or SHIPPED_CHECKPOINT)
+    if checkpoint is None or (str(checkpoint) in KINDS and not checkpoint.is_file()):
+        checkpoint = shipped_checkpoint(str(checkpoint or "lite"))
+    model = load_any_checkpoint(checkpoint)
     with progress_bar() as progress:
         progress.add_task("Exporting and comparing", total=None)
         differences = export_bundle(model, output, roi.value)
@@ -50,7 +53,8 @@ def onnx(
 @app.command()
 def trt(
     bundle: Annotated[
-        Path | None, typer.Argument(help="The default is the shipped one, and the layout network.")
+        Path | None,
+        typer.Argument(help="A folder, or lite or paper. The default is lite, and the layout network."),
     ] = None,
     fp16: Annotated[
         bool, typer.Option("--fp16", help="Half precision, but for the recurrent state.")
@@ -60,7 +64,7 @@ def trt(
     with needing_extra("trt"):
         from coda_export.trt.building import build_engines
 
-    for folder in [bundle] if bundle else [shipped_bundle(), shipped_graphs(LAYOUT)]:
+    for folder in [bundle_folder(bundle)] if bundle else [shipped_bundle(), shipped_graphs(LAYOUT)]:
         with progress_bar() as progress:
             progress.add_task("Building engines", total=None)
             record = build_engines(folder, fp16)

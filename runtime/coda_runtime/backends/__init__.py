@@ -25,7 +25,7 @@ def open_backend(name: str, graphs: Graphs) -> tuple[Backend, list[str]]:
     passed_over: list[str] = []
     for candidate, is_set_up in (("trt", has_engines(graphs)), ("cuda", has_cuda_provider())):
         try:
-            if is_set_up:
+            if is_set_up and graphs.gains_from_gpu:
                 return BACKENDS[candidate](graphs), passed_over
         except CodaError as error:
             passed_over.append(str(error))

@@ -7,7 +7,7 @@ import numpy as np
 from coda_runtime.backends.graphs import NEXT, STEP_GRAPH, Graphs, StateTensor
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.onnx_runtime import onnx_runtime
-from coda_runtime.backends.sessions import CPU, Sessions
+from coda_runtime.backends.sessions import CPU, Sessions, load_session
 from coda_runtime.cores import usable_cores
 
 
@@ -16,7 +16,7 @@ class CpuBackend(Sessions):
 
     def __init__(self, graphs: Graphs) -> None:
         threads = min(usable_cores(), graphs.most_threads)
-        super().__init__(graphs, [CPU], threads)
+        super().__init__(graphs, lambda graph: load_session(graph, [CPU], threads))
         self.device = "one core" if threads == 1 else f"{threads} cores"
 
     def new_stream(self) -> "CpuStream":

@@ -38,6 +38,11 @@ class Graphs(Protocol):
         """Among which a CPU can usefully share one frame."""
         ...
 
+    @property
+    def gains_from_gpu(self) -> bool:
+        """Whether a GPU runs one stream faster than a CPU does."""
+        ...
+
     def check_shapes(self, shapes: Shapes) -> None:
         """Called once the graphs are loaded. Raises CodaError if their user expects other shapes."""
         ...

@@ -19,7 +19,7 @@ class Stream(Protocol):
     def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
         """Run one frame. The state is fed and kept here, and is in neither `inputs` nor the result.
 
-        `page` is a result of `read_page`, fed as further inputs; a GPU keeps it from its first use on.
+        `page` is a result of `read_page`, fed as further inputs; a GPU keeps it while it is in use.
         """
         ...
 

@@ -1,5 +1,6 @@
 """What the two ONNX Runtime back ends share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,8 @@ CPU = "CPUExecutionProvider"
 
 
 class Sessions:
-    def __init__(
-        self, graphs: Graphs, providers: list[str | tuple[str, dict[str, str]]], threads: int
-    ) -> None:
-        self._sessions = {graph: _load(graphs.folder / graph, providers, threads) for graph in graphs.sha256s}
+    def __init__(self, graphs: Graphs, load: Callable[[Path], Any]) -> None:
+        self._sessions = {graph: load(graphs.folder / graph) for graph in graphs.sha256s}
         self._page, self._states = self._sessions[PAGE_GRAPH], graphs.states
         tensors = self._page.get_inputs()
         if step := self._sessions.get(STEP_GRAPH):
@@ -27,7 +26,7 @@ class Sessions:
         return dict(zip(names, self._page.run(names, inputs), strict=True))
 
 
-def _load(graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int) -> Any:
+def load_session(graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int) -> Any:
     options = onnx_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.enable_mem_pattern = graph.name == STEP_GRAPH  # the page graph seldom sees a shape twice

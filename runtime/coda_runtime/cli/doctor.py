@@ -22,7 +22,7 @@ from coda_runtime.files.home import cache_folder
 from coda_runtime.following.frame_times import BUDGET_MS
 from coda_runtime.following.score import Score
 from coda_runtime.following.stream import PositionStream
-from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_runtime.models.bundle import load_bundle
 from coda_runtime.outputs.summary import Summary
 from coda_runtime.rendition import Rendition
 
@@ -63,7 +63,7 @@ def _versions() -> str:
 
 
 def _backend(name: str, model: Path | None) -> str:
-    return open_backend(name, load_bundle(model or shipped_bundle()))[0].device
+    return open_backend(name, load_bundle(model))[0].device
 
 
 def _driver() -> str:

@@ -14,7 +14,7 @@ from coda_runtime.files.writing import check_outputs
 from coda_runtime.following.cache import cache_entry, recall, remember
 from coda_runtime.following.read_score import ReadScore, load_read_score
 from coda_runtime.following.stream import AnyTake, PositionStream
-from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_runtime.models.bundle import bundle_folder, load_bundle
 from coda_runtime.models.interface import Tracker
 from coda_runtime.position import Position
 from coda_runtime.rendition import Rendition, stated_rendition
@@ -38,8 +38,8 @@ class Score:
     Args:
         path: A PDF, an image, a folder of images, an MSMD `.npz` or a saved `.coda`. Or the bytes of such
             a file, or a list of pages: Pillow images, arrays, or the bytes of image files.
-        model: A bundle's folder. The default is the shipped `lite` model.
-        backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for a GPU if one is set up and works.
+        model: A bundle's folder, or the name of a shipped model: `lite`, the default, or `paper`.
+        backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for the fastest that works.
         layout: A layout file, to use in place of the layout that would be found.
         pages: The pages to follow, from 1. Systems and bars are counted over these pages alone.
         on_page: Called after each page is read, with the pages done and the pages to do.
@@ -70,7 +70,7 @@ class Score:
     ) -> None:
         self._spilled = None if isinstance(path, str | PathLike) else Spilled(files_of(path))
         self.path = self._spilled.path if self._spilled else Path(path)  # type: ignore[arg-type]
-        self._open_model(None if model is None else Path(model).absolute(), backend)
+        self._open_model(None if model is None else bundle_folder(Path(model)).absolute(), backend)
         numbers = None if pages is None else sorted({*islice(pages, 2 * MOST_PAGES)})
         with self._spilled.named() if self._spilled else nullcontext():
             self._take_in(self._obtain(None if layout is None else Path(layout), numbers, on_page, cache))
@@ -132,7 +132,7 @@ class Score:
         return IN_MEMORY if self._spilled else str(self.path)
 
     def _open_model(self, model: Path | None, backend: str) -> None:
-        bundle, self._model, self._wanted = load_bundle(model or shipped_bundle()), model, backend
+        bundle, self._model, self._wanted = load_bundle(model), model, backend
         self._description, self.framing = bundle.description, bundle.description.front_end
         self._backend, self.passed_over = open_backend(backend, bundle)
         self.backend, self.device = self._backend.name, self._backend.device

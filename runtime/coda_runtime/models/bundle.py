@@ -44,6 +44,10 @@ class Bundle:
     def most_threads(self) -> int:
         return self.description.most_threads
 
+    @property
+    def gains_from_gpu(self) -> bool:
+        return self.description.gains_from_gpu
+
     def check_shapes(self, shapes: Shapes) -> None:
         model, path = self.description, self.folder / DESCRIPTION
         states = {
@@ -62,7 +66,15 @@ def shipped_bundle() -> Path:
     return shipped_graphs("lite")
 
 
-def load_bundle(folder: Path) -> Bundle:
+def bundle_folder(model: Path | None) -> Path:
+    """Of a bundle as users name it: by its folder, or else as a shipped model. None is the default."""
+    if model is None:
+        return shipped_bundle()
+    return shipped_graphs(str(model)) if str(model) in KINDS and not model.is_dir() else model
+
+
+def load_bundle(model: Path | None) -> Bundle:
+    folder = bundle_folder(model)
     with blaming(folder, "read"):
         if not (folder / DESCRIPTION).exists():
             raise file_error(folder, f"is not a bundle: no {DESCRIPTION} there; `coda-export onnx` makes one")

@@ -85,6 +85,11 @@ class Description(ABC):
     def most_threads(self) -> int:
         """Among which a CPU can usefully share one frame."""
 
+    @property
+    @abstractmethod
+    def gains_from_gpu(self) -> bool:
+        """Whether a GPU runs one stream faster than a CPU does."""
+
     @abstractmethod
     def page_input(self) -> tuple[str, int]:
         """The name and height of the page graph's image."""

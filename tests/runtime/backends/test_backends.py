@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import onnxruntime
@@ -12,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.backends import cuda, open_backend
 from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.backends.replay import Replayer
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.lite.front_end import Spectrum
 from support import HOP, WINDOW, assert_refused, assert_same_streams, has_gpu, run
@@ -20,23 +22,24 @@ without_gpu = pytest.mark.skipif(has_gpu(), reason="is about a machine with no G
 with_gpu = pytest.mark.skipif(not has_gpu(), reason="needs a GPU")
 
 
-def bound_stream(bundle):
+def replayer(bundle):
     """ONNX Runtime's real IO binding, with the host as the device."""
     session = onnxruntime.InferenceSession(bundle.folder / "step.onnx", providers=["CPUExecutionProvider"])
-    return cuda.BoundStream(session, bundle.description.states, {}, "cpu")
+    return Replayer(session, bundle.description.states, "cpu", nullcontext)
 
 
-def test_io_binding_carries_the_state_of_lite_while_the_keys_change_in_number():
+def test_streams_that_take_turns_on_a_device_keep_their_states_while_the_keys_change_in_number():
     bundle, rng = load_bundle(shipped_bundle()), np.random.default_rng(0)
-    streams = (bound_stream(bundle), CpuBackend(bundle).new_stream())
-    for count in rng.integers(1, 50, 20):
+    backends = (replayer(bundle), CpuBackend(bundle))
+    streams = [[backend.new_stream() for backend in backends] for _ in range(3)]
+    for turn, count in rng.integers((0, 1), (3, 4), (40, 2)):
         inputs = {"spectrum": rng.random((3, 96), np.float32), "keys": rng.random((count, 264), np.float32)}
-        np.testing.assert_equal(*(stream.step(inputs) for stream in streams))
+        np.testing.assert_equal(*(stream.step(inputs) for stream in streams[turn]))
 
 
-def test_io_binding_carries_the_state_and_pages_of_paper(paper_bundle):
+def test_a_device_carries_the_state_and_pages_of_paper(paper_bundle):
     backend = CpuBackend(bundle := load_bundle(paper_bundle))
-    assert_same_streams(backend, bound_stream(bundle), backend)
+    assert_same_streams(backend, replayer(bundle).new_stream(), backend)
 
 
 @without_gpu

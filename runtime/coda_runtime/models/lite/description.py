@@ -39,6 +39,10 @@ class LiteDescription(Description):
     def most_threads(self) -> int:
         return 1
 
+    @property
+    def gains_from_gpu(self) -> bool:
+        return False  # a core has done the whole step before a GPU has launched its kernels
+
     def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
         return read_notes(pages, backend, self.strips)
 

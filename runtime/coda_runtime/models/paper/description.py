@@ -28,16 +28,24 @@ class PaperDescription(Description):
     def most_threads(self) -> int:
         return 4
 
+    @property
+    def gains_from_gpu(self) -> bool:
+        return True
+
     def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
-        """Each output of the page graph, after the number of its page."""
-        return {
-            f"{page.number}-{name}": features
-            for page in pages
-            if page.systems
-            for name, features in backend.read_page(
-                square_page(page.grey, page.systems, self.page_size).graph_inputs()
-            ).items()
-        }
+        return page_arrays(pages, self.page_size, backend)
 
     def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> PaperScore:
         return PaperScore(systems, read, backend, self.front_end, self.decoder)
+
+
+def page_arrays(pages: Iterable[AnalysedPage], size: int, backend: Backend) -> Arrays:
+    """Each output of the page graph, after the number of its page."""
+    return {
+        f"{page.number}-{name}": features
+        for page in pages
+        if page.systems
+        for name, features in backend.read_page(
+            square_page(page.grey, page.systems, size).graph_inputs()
+        ).items()
+    }

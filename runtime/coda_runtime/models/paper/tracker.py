@@ -1,7 +1,7 @@
 """One frame in, one estimate out."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NoReturn
 
@@ -22,6 +22,7 @@ from coda_runtime.sheet.layout import Box, System, bar_systems
 
 FIRST_SOUND = 1e-3  # RMS; the network knows no noise, so only near silence counts as waiting
 LONGEST_STEP = 2  # bars; a longer one is a jump
+WARM_UP_FRAMES = 3  # in which a GPU chooses its kernels and records them
 LIVE_AUDIO_ONLY = "a paper model follows only audio, and only live"
 
 
@@ -34,6 +35,11 @@ class _Page:
     bar_system: np.ndarray
     features: Tensors  # the page graph's outputs, which the step graph takes under the same names
 
+    def own(self, outputs: Tensors) -> Tensors:
+        """Without those of spare boxes."""
+        systems, bars = self.bar_system[-1] + 1, len(self.bars)
+        return {name: each[: systems if name == "system_logits" else bars] for name, each in outputs.items()}
+
     def view(self, outputs: Tensors) -> PageView:
         return PageView.of(outputs["system_logits"], outputs["bar_logits"], self.bar_system)
 
@@ -45,6 +51,16 @@ class _Page:
         )
         system = self.first_system + int(self.bar_system[bar])
         return Estimate(self.number, system + 1, self.first_bar + bar + 1, x, y, round(confidence, 4), state)
+
+
+def _alike_in_shape(pages: list[_Page]) -> list[_Page]:
+    """A GPU scores spare boxes at little cost, but a new shape at a turn would cost it several frames."""
+    most = {name: max(len(page.features[name]) for page in pages) for name in pages[0].features}
+
+    def padded(name: str, array: np.ndarray) -> np.ndarray:
+        return array if len(array) == most[name] else np.resize(array, (most[name], *array.shape[1:]))
+
+    return [replace(page, features={n: padded(n, a) for n, a in page.features.items()}) for page in pages]
 
 
 class PaperScore:
@@ -69,6 +85,11 @@ class PaperScore:
             bars = [bar for system in own for bar in system.bars]
             self._pages.append(_Page(number, first_system, self.bars, bars, bar_systems(own), features))
             first_system, self.bars = first_system + len(own), self.bars + len(bars)
+        if backend.name != "cpu" and self._pages:
+            self._pages = _alike_in_shape(self._pages)
+            stream = backend.new_stream()
+            for _ in range(WARM_UP_FRAMES):
+                stream.step({"spectrum": np.zeros((1, front_end.bands), np.float32)}, self._pages[0].features)
 
     def tracker(
         self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
@@ -109,6 +130,13 @@ class PaperTracker:
         self._decoder = PageDecoder(pages[first].bar_system, settings, remembered)
         self._latest = pages[first].estimate(self._bar, (0, 0.5), 1.0, "waiting")
 
+    def tell_page(self, number: int) -> None:
+        """As the paper is told it in every frame. From then on no page is sought."""
+        index = next(index for index, page in enumerate(self._pages) if page.number == number)
+        if index != self._turner.page:
+            self._decoder = PageDecoder(self._pages[index].bar_system, self._settings)
+        self._turner = PageTurner(1, index, self._settings.turning)
+
     def steps(self, frames: Sequence[np.ndarray]) -> Iterator[Estimate]:
         return (self.step(frame, self.front_end(frame)) for frame in frames)
 
@@ -130,7 +158,7 @@ class PaperTracker:
         rival = None if silent or waiting else self._turner.rival
         page = self._pages[self._turner.page if rival is None else rival]
         # The graph runs in silence too: its state is kept, never reset.
-        outputs = self._stream.step({"spectrum": spectrum}, page.features)
+        outputs = page.own(self._stream.step({"spectrum": spectrum}, page.features))
         if waiting:
             return self._latest
         if silent and self._as_in_the_paper:

@@ -30,6 +30,7 @@ class FinderGraph:
     folder: Path
     states = ()
     most_threads = 1
+    gains_from_gpu = True
 
     @cached_property
     def sha256s(self) -> dict[str, str]:
