@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from rich.table import Column, Table
 
-from coda_runtime.cli.console import needing_extra
+from coda_runtime.audio.files import open_recording
+from coda_runtime.cli.console import needing_extra, progress_bar
+from coda_runtime.errors import file_error
 from coda_runtime.files.writing import replacing
 from coda_runtime.position import Estimate
 from coda_tools.benchmarks.hardware import describe_hardware, peak_memory_mb
-from coda_tools.benchmarks.timed_run import STAGES, TimedRun
+from coda_tools.benchmarks.timed_run import STAGES, Job, TimedRun
 
 VERSION = 1
 WARM_UP_FRAMES = 10
@@ -24,7 +26,38 @@ COMMON_LINES = (
 )
 
 
-def build_report(run: TimedRun, budget_ms: float, early_memory_mb: float | None) -> dict[str, Any]:
+def measure(
+    job: Job, backend: str, budget_ms: float, keeps_track: bool
+) -> tuple[TimedRun, list[Estimate], dict[str, Any]]:
+    """The track is empty unless it is kept, which would count as growing memory."""
+    with open_recording(job.audio) as recording:
+        seconds = 60 * job.minutes if job.minutes else recording.seconds
+    with progress_bar() as progress:
+        task = progress.add_task(f"Measuring {job.bundle.name} on {backend}", total=None)
+        timed, track, early_memory = TimedRun(job, backend), [], None
+        for frame, estimate in enumerate(timed.follow()):
+            if keeps_track:
+                track.append(estimate)
+            if frame == WARM_UP_FRAMES:
+                early_memory = peak_memory_mb()
+            if frame % 20 == 0:
+                progress.update(task, completed=frame / timed.framing.frames_per_second, total=seconds)
+    if len(timed.frames) <= WARM_UP_FRAMES:
+        raise file_error(job.audio, "is too short to measure: give at least a second")
+    return timed, track, _build_report(timed, budget_ms, early_memory)
+
+
+def failures(report: dict[str, Any]) -> dict[str, bool]:
+    """Each check, in the words for its failure, and whether it failed."""
+    budget = report["budget_ms"]
+    return {
+        f"p99 is over the budget of {budget:g} ms": report["frame_ms"]["whole"]["p99"] > budget,
+        "the step graph gave values that are not finite": not report["outputs_finite"],
+        "the positions differ from the CPU's": report.get("agreement_with_cpu", 1) < LEAST_AGREEMENT,
+    }
+
+
+def _build_report(run: TimedRun, budget_ms: float, early_memory_mb: float | None) -> dict[str, Any]:
     warm_up, frames = np.split(1000 * run.frames, [WARM_UP_FRAMES])
     whole = frames.sum(axis=1)
     tenth = math.ceil(len(whole) / 10)

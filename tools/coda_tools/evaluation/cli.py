@@ -18,6 +18,8 @@ from coda_tools.parallel import in_parallel
 
 Data = Annotated[list[Path], typer.Argument(help="Pieces, or folders of them: engraved, recorded or MSMD.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. The default is one for each core.")]
+Orders = Annotated[Path | None, typer.Option(metavar="FILE", help="MSMD's repeat_annotations.json.")]
+Soundfont = Annotated[Path | None, typer.Option(help="Play with this, and not with the test piano.")]
 PAGES = (".html", ".htm")
 
 app = new_app()
@@ -40,16 +42,12 @@ def evaluate(
         ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the jumps, and the rough playing.")] = 0,
-    orders: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="MSMD's repeat_annotations.json.")
-    ] = None,
+    orders: Orders = None,
     roughly: Annotated[
         bool, typer.Option("--roughly", help="Play engraved pieces with rubato and slips, in a noisy room.")
     ] = False,
     model: Model = None,
-    soundfont: Annotated[
-        Path | None, typer.Option(help="Play with this, and not with the test piano.")
-    ] = None,
+    soundfont: Soundfont = None,
     no_break_mode: Annotated[
         bool, typer.Option("--no-break-mode", help="Treat silence like any sound.")
     ] = False,
@@ -64,18 +62,14 @@ def evaluate(
 ) -> None:
     """Measure the runtime, with its own layout, on pieces whose truth is known."""
     with needing_extra("eval"):
-        from coda_tools.evaluation.following import Trial, follow_piece, piece_name
+        from coda_tools.evaluation.following import Trial, follow_piece
         from coda_tools.evaluation.layouts import check_piece
         from coda_tools.evaluation.orders import read_orders
         from coda_tools.evaluation.report import build_layout_report, build_report
-        from coda_tools.evaluation.sources import find_pieces
         from coda_tools.evaluation.worst_pieces import worst_pieces_html
         from coda_training.data.fluidsynth import TEST_PIANO
 
-    pieces: dict[str, Path] = {}
-    for piece in (piece for each in data for piece in find_pieces(each)):
-        if (other := pieces.setdefault(piece_name(piece), piece)).resolve() != piece.resolve():
-            raise file_error(piece, f"has the same name as {other}: measure them in separate runs")
+    pieces = named_pieces(data)
     inputs = [
         file for piece in pieces.values() for file in (piece, piece.with_suffix(".wav"), *piece.glob("*"))
     ]
@@ -112,6 +106,17 @@ def evaluate(
         with replacing(path) as draft:
             draft.write_text(worst_pieces_html(results), encoding="utf-8")
     _show(build_report(results, seed), [path for path in output or [] if path.suffix.lower() not in PAGES])
+
+
+def named_pieces(data: list[Path]) -> dict[str, Path]:
+    from coda_tools.evaluation.following import piece_name
+    from coda_tools.evaluation.sources import find_pieces
+
+    pieces: dict[str, Path] = {}
+    for piece in (piece for each in data for piece in find_pieces(each)):
+        if (other := pieces.setdefault(piece_name(piece), piece)).resolve() != piece.resolve():
+            raise file_error(piece, f"has the same name as {other}: measure them in separate runs")
+    return pieces
 
 
 def _show(report: dict[str, Any], paths: list[Path]) -> None:

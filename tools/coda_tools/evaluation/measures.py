@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coda_runtime import Position
+from coda_runtime.position import Estimate
 from coda_runtime.sheet.finder.runs import runs_of
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.takes import AFTER_JUMP, FRAMES_PER_SECOND, OTHER_MUSIC, UNJUDGED, Take
@@ -30,7 +31,7 @@ class Placed:
     lost: np.ndarray
 
     @classmethod
-    def of(cls, track: Sequence[Position], pages: PageTruth) -> "Placed":
+    def of(cls, track: Sequence[Position | Estimate], pages: PageTruth) -> "Placed":
         page, x, y, confidence = np.array([(p.page, p.x, p.y, p.confidence) for p in track]).T
         places = pages.locate(page, x, y)
         return cls(places, pages.bar_at(places), confidence, np.array([p.state == "lost" for p in track]))

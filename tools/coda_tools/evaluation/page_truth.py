@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coda_runtime.sheet.layout import System, bar_systems
+from coda_runtime.sheet.layout import Box, System, bar_systems
 
 NOWHERE = -10.0  # the place of a prediction that is in no labelled system
 
@@ -30,6 +30,16 @@ class PageTruth:
             np.array([system.box for system in systems]),
         )
         return cls(pages, boxes, bar_systems(systems), np.array([bar for s in systems for bar in s.bars]))
+
+    def systems(self) -> list[System]:
+        return [
+            System(
+                page, Box(*box), tuple(Box(*bar) for bar in self.bar_boxes[self.bar_system == index].tolist())
+            )
+            for index, (page, box) in enumerate(
+                zip(self.page.tolist(), self.system_boxes.tolist(), strict=True)
+            )
+        ]
 
     def place(self, system: np.ndarray, x: np.ndarray) -> np.ndarray:
         left, _, right, _ = self.system_boxes[system].T

@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from coda_tools.evaluation.following import Result
 from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS
 from coda_tools.evaluation.measures import Verdicts
-from coda_tools.evaluation.published import TABLE_1, published
+from coda_tools.evaluation.published import TABLE_1, TABLE_2, published
 
 VERSION = 1
 FOLLOWING = {
@@ -104,9 +104,25 @@ def tables(report: dict[str, Any]) -> Iterator[Table]:
         yield _rows("Ways of playing", "way (pieces)", WAYS, totals)
 
 
+def variant_tables(reports: Mapping[str, dict[str, Any]]) -> Iterator[Table]:
+    """The paper's two tables, with a row for the total of each report."""
+    first = next(iter(reports.values()))
+    totals = {name: report["total"] for name, report in reports.items()}
+    yield _with_published(_rows(f"Table 1: {len(first['pieces'])} pieces", "", PAPER, totals), PAPER, first)
+    for kind, section in first["jumps"].items():
+        totals = {name: report["jumps"][kind]["total"] for name, report in reports.items()}
+        headings = {name: JUMPS[name] for name in TABLE_2}
+        title = f"Table 2, {kind}: {section['total']['jumps']} jumps"
+        yield _with_published(_rows(title, "", headings, totals), headings, section)
+
+
 def _table(title: str, headings: dict[str, str], section: dict[str, Any]) -> Table:
     table = _rows(title, "piece", headings, section["pieces"])
     _add(table, f"all {len(section['pieces'])}", headings, section["total"], "bold")
+    return _with_published(table, headings, section)
+
+
+def _with_published(table: Table, headings: dict[str, str], section: dict[str, Any]) -> Table:
     for method, figures in section["published"].items():
         _add(table, f"on MSMD: {method}", headings, figures, "dim")
     return table
