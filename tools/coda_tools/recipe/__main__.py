@@ -10,10 +10,9 @@ from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.bundle import shipped_bundle
 from coda_runtime.sheet.finder.network import NETWORKS
 from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
-from coda_training import SHIPPED_CHECKPOINT
+from coda_training import shipped_checkpoint
 from coda_training.cli import Device, MixedPrecision, Workers
 
 app = new_app()
@@ -24,21 +23,21 @@ def make(
     data: Annotated[Path, typer.Argument(help="The folder of the data sets that the recipe names.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="Gets a folder for each stage.")],
     recipe: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The default is that of the shipped model.")
+        Path | None, typer.Option(metavar="FILE", help="Or a shipped one: lite, the default, or paper.")
     ] = None,
     ship: Annotated[bool, typer.Option("--ship", help="Make the result the shipped model.")] = False,
     lite_only: Annotated[
         bool, typer.Option("--lite-only", help="Leave out the layout finder's two networks.")
     ] = False,
     device: Device = Device.AUTO,
-    workers: Workers = 0,
+    workers: Workers = None,
     mixed_precision: MixedPrecision = None,
 ) -> None:
     """Engrave, train, export and learn the priors. Run the same command again to resume."""
     with needing_extra("recipe"):
         from coda_tools.recipe.stages import CHECKPOINT, plan_stages
 
-    options = [f"--device={device.value}", f"--workers={workers}"]
+    options = [f"--device={device.value}"] + [f"--workers={workers}"] * (workers is not None)
     if mixed_precision is not None:
         options.append("--mixed-precision" if mixed_precision else "--no-mixed-precision")
     chosen = read_recipe(recipe or SHIPPED_RECIPE)
@@ -48,13 +47,14 @@ def make(
         console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
         stage.run()
 
-    made = {stages[-1].folder: (shipped_bundle(), SHIPPED_CHECKPOINT)}
-    for network in (network for network in NETWORKS if getattr(chosen, network)):
-        made[output / network / "exported"] = (shipped_graphs(network), SHIPPED_CHECKPOINT.with_stem(network))
-    for folder, (graphs, weights) in made.items():
+    made = {chosen.model: stages[-1].folder}
+    made |= {network: output / network / "exported" for network in NETWORKS if getattr(chosen, network)}
+    for name, folder in made.items():
+        graphs, weights = shipped_graphs(name), shipped_checkpoint(name)
         console.print(f"Done: {folder / 'bundle'}, from the checkpoint {folder / CHECKPOINT}")
         copies = {path: graphs / path.name for path in (folder / "bundle").iterdir()}
         for source, shipped in (copies | {folder / CHECKPOINT: weights}).items() if ship else ():
+            shipped.parent.mkdir(exist_ok=True)
             with replacing(shipped) as draft:
                 draft.write_bytes(source.read_bytes())
 

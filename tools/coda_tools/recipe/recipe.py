@@ -6,8 +6,14 @@ from typing import Any, Literal
 
 from coda_runtime.files.reading import read_toml
 from coda_runtime.files.settings import read_settings
+from coda_runtime.models.bundle import KINDS
 
-SHIPPED_RECIPE = Path(__file__).with_name("lite.toml")
+
+def shipped_recipe(model: str) -> Path:
+    return Path(__file__).with_name(f"{model}.toml")
+
+
+SHIPPED_RECIPE = shipped_recipe("lite")
 
 
 @dataclass(frozen=True)
@@ -47,11 +53,12 @@ class Priors:
 class Recipe:
     corpus: str
     train: tuple[Training, ...]
-    priors: Priors
+    priors: Priors = Priors((), 0)  # without data there is no such stage; `paper` learns its own in training
     engrave: tuple[Engraving, ...] = ()
     instruments: tuple[Instrument, ...] = ()
     layout: tuple[Training, ...] = ()  # stages of the finder's two networks, which no follower depends on
     numerals: tuple[Training, ...] = ()
+    model: Literal["lite", "paper"] = "lite"  # `paper` is trained with `--fast`
 
     def __post_init__(self) -> None:
         if not self.train:
@@ -68,4 +75,6 @@ class Recipe:
 
 
 def read_recipe(path: Path) -> Recipe:
+    """From a file, or else by the name of a shipped model."""
+    path = shipped_recipe(str(path)) if str(path) in KINDS and not path.is_file() else path
     return read_settings(Recipe, read_toml(path), path)

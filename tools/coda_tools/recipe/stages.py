@@ -76,6 +76,7 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
             extra, sounds = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
             needs = [stage.fingerprint for stage in (*extra, *sounds, *trained[-1:])]
             options = [model, corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
+            options += ["--fast"] * (model == "paper")
             work = partial(_train, each, options, sounds, trained[-1].folder if trained else None)
             trained.append(Stage(folder / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
         return [
@@ -86,11 +87,11 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
     for network in NETWORKS:
         if own := getattr(recipe, network):
             yield from train_and_export(network, own, run / network)
-    *trained, exported = train_and_export("lite", recipe.train, run)
+    *trained, exported = train_and_export(recipe.model, recipe.train, run)
     yield from (*trained, exported)
-    pieces = [path for pattern in recipe.priors.data for path in _matching(data, pattern)]
-    work = partial(_learn_priors, recipe.priors, pieces, exported.folder)
-    yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
+    if pieces := [path for pattern in recipe.priors.data for path in _matching(data, pattern)]:
+        work = partial(_learn_priors, recipe.priors, pieces, exported.folder)
+        yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
 
 
 def _matching(data: Path, pattern: str) -> list[Path]:
