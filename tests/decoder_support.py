@@ -1,8 +1,8 @@
 """Made-up scores, and an audio encoder that hears chords without fault."""
 
 import numpy as np
-
 from coda_runtime.models.lite.columns import columns_of
+
 from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder

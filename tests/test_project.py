@@ -24,7 +24,7 @@ def test_the_wheel_alone_follows_the_demo_without_torch(tmp_path):
         archive.extractall(tmp_path / "site")
         assert sum(entry.file_size for entry in archive.infolist() if "runtime/demo/" in entry.filename) < 1e6
         assert "coda_training/weights/lite.safetensors" in archive.namelist()
-        assert {"coda_runtime/py.typed", "coda_runtime/stand/static/app.js"} <= set(archive.namelist())
+        assert {"coda_runtime/py.typed", "coda_runtime/web/static/app.js"} <= set(archive.namelist())
     program = """
 import sys
 sys.modules["torch"] = None

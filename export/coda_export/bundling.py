@@ -11,7 +11,6 @@ from coda_export.lite import verify as lite_verify
 from coda_export.paper import graphs as paper_graphs
 from coda_export.paper import verify as paper_verify
 from coda_export.paper.authors import load_authors_checkpoint
-from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
@@ -64,11 +63,9 @@ def _write_graphs(model: Model, folder: Path, roi: paper_graphs.Roi) -> str:
 def largest_differences(model: Model, folder: Path) -> dict[str, float]:
     if isinstance(model, layout.Finder):
         return {PAGE_GRAPH: layout.page_difference(model, folder)}
-    backend, verify = (
-        CpuBackend(load_bundle(folder)),
-        lite_verify if isinstance(model, Lite) else paper_verify,
-    )
+    bundle, verify = load_bundle(folder), lite_verify if isinstance(model, Lite) else paper_verify
+    backend, _ = bundle.open("cpu")
     return {
         PAGE_GRAPH: verify.page_difference(model, backend),
-        STEP_GRAPH: verify.step_difference(model, backend),
+        STEP_GRAPH: verify.step_difference(model, backend, bundle.description),
     }

@@ -18,13 +18,16 @@ from coda_runtime.models.bundle import VERSION
 
 OPSET = 18
 
+FreeAxes = Mapping[str, Mapping[int, Any]]
+
 
 class Graph(nn.Module):
     """A module whose `forward` takes a mapping of named tensors, and returns one."""
 
-    def write(
-        self, path: Path, examples: Mapping[str, Tensor], free_axes: Mapping[str, Mapping[int, Any]]
-    ) -> None:
+    def write(self, path: Path, examples: Mapping[str, Tensor], free_axes: FreeAxes) -> None:
+        write_model(path, self.traced(examples, free_axes))
+
+    def traced(self, examples: Mapping[str, Tensor], free_axes: FreeAxes) -> onnx.ModelProto:
         """`free_axes` gives, by input, the axes whose size may differ from the example's."""
         self.eval()
         for library in ("torch.onnx", "onnxscript"):
@@ -47,8 +50,12 @@ class Graph(nn.Module):
         assert program is not None
         model = program.model_proto
         _drop_stack_traces(model)
-        onnx.checker.check_model(model, full_check=True)
-        path.write_bytes(model.SerializeToString())
+        return model
+
+
+def write_model(path: Path, model: onnx.ModelProto) -> None:
+    onnx.checker.check_model(model, full_check=True)
+    path.write_bytes(model.SerializeToString())
 
 
 def describe_graphs(kind: str, folder: Path, state: Mapping[str, Tensor]) -> dict[str, Any]:

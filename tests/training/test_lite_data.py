@@ -13,7 +13,7 @@ from coda_training.augmentation.recording import record
 from coda_training.data.corpus import load_piece
 from coda_training.data.fluidsynth import SOUNDFONTS, TEST_PIANO, training_soundfont
 from coda_training.data.instruments import modelled_instrument
-from coda_training.data.lite.clip_batches import Band, clip_batch
+from coda_training.data.lite.clip_batches import Ensemble, clip_batch
 from coda_training.data.lite.staff_batches import staff_batch
 from coda_training.data.lite.staff_examples import staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
@@ -57,7 +57,7 @@ def test_labels_move_with_the_worn_image(staves):
 
 def test_a_key_labelled_as_struck_grows_louder_in_that_frame(piece):
     rng = np.random.default_rng(0)
-    batch = clip_batch([piece.struck_notes()] * 8, Band([modelled_piano(RATE, rng)]), FrontEnd(), rng)
+    batch = clip_batch([piece.struck_notes()] * 8, Ensemble([modelled_piano(RATE, rng)]), FrontEnd(), rng)
     clip, frame, key = batch.pitch_onsets[:, 3:-2].nonzero().T
     before, at, after = (batch.spectra[clip, frame + 3 + shift, 0, key].mean() for shift in (-2, 0, 2))
     assert at > before + 0.15

@@ -15,22 +15,14 @@ from coda_runtime.errors import file_error
 from coda_runtime.files.reading import check_version, read_head
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
+from coda_runtime.models.earlier_releases import FORMER_WEIGHT_NAMES, GROWN_LAYERS, with_todays_keys
 from coda_training.models.layout import LayoutConfig, LayoutNetwork
 from coda_training.models.lite.model import Lite, LiteConfig
 from coda_training.models.numerals import NumeralsConfig, NumeralsNetwork
 from coda_training.models.paper.model import Paper, PaperConfig
 
-VERSION = 3
+VERSION = 4
 METADATA_KEY = "coda"
-# The parts of a weight's name that version 1 had otherwise.
-FORMER_NAMES = {
-    "reader": "page_encoder",
-    "listener": "audio_encoder",
-    "key_head": "pitch_head",
-    "over_keys": "over_pitches",
-}
-# Layers that have gained outputs since version 2. Weights of zero leave those silent.
-GROWN_LAYERS = ("page_encoder.columns.2.", "page_encoder.clefs.2.", "pitch_head.", "frame_head.2.")
 
 Model = Lite | Paper | LayoutNetwork | NumeralsNetwork
 KINDS: dict[str, tuple[type[Model], type]] = {
@@ -68,7 +60,7 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def load_checkpoint(path: Path) -> Model:
     """The model, in evaluation mode."""
-    header = read_header(path)
+    header = with_todays_keys(read_header(path))
     if (kind := str(header.get("kind"))) not in KINDS:
         raise file_error(path, f"holds an unknown kind of model: {header.get('kind')!r}")
     network, config = KINDS[kind]
@@ -84,7 +76,7 @@ def load_checkpoint(path: Path) -> Model:
 def todays_weights(weights: Mapping[str, Tensor], expected: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """From those of an earlier version."""
     renamed = {
-        ".".join(FORMER_NAMES.get(part, part) for part in name.split(".")): weight
+        ".".join(FORMER_WEIGHT_NAMES.get(part, part) for part in name.split(".")): weight
         for name, weight in weights.items()
     }
     has_grown = {name for name in renamed.keys() & expected if any(layer in name for layer in GROWN_LAYERS)}

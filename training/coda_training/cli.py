@@ -11,6 +11,7 @@ from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import collect_garbage_seldom, console, needing_extra, progress_bar, run
 from coda_runtime.files.reading import read_text, read_toml
 from coda_runtime.files.settings import read_settings
+from coda_runtime.models.earlier_releases import with_todays_keys
 
 PAPER_DEFAULTS = Path(__file__).parent / "recipes" / "paper" / "defaults.toml"
 FAST_DEFAULTS = PAPER_DEFAULTS.parent / "fast" / "defaults.toml"
@@ -68,7 +69,7 @@ def train_own_network(
 
         kind, train = _own_networks()[name]
 
-    chosen = _merged(read_toml(config) if config else {}, {"steps": steps, "seed": seed})
+    chosen = _merged(with_todays_keys(read_toml(config)) if config else {}, {"steps": steps, "seed": seed})
     settings = read_settings(kind, chosen, config or output)
     with open_machine(device, workers, mixed_precision) as machine, progress_bar() as progress:
         train(data, extra or [], output, settings, machine, progress)

@@ -10,7 +10,8 @@ from torch.export import Dim
 
 from coda_export.onnx_file import Graph, describe_graphs
 from coda_export.paper.roi import FORMS
-from coda_runtime.backends.graphs import NEXT, PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
+from coda_runtime.frames import NEXT, SPECTRUM
 from coda_runtime.models.paper.description import PaperDescription
 from coda_training.models.paper.backbone import PAGE_SIZE, Stem
 from coda_training.models.paper.heads import BAR_PATCH, NOTE_PATCH, SYSTEM_PATCH
@@ -40,13 +41,15 @@ class PageGraph(_PaperGraph):
 
 
 class StepGraph(_PaperGraph):
+    """Of one frame of one stream. Those two axes are there all the same, as in every step graph."""
+
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        audio, after = self.model.conditioning_network.step(inputs["spectrum"], dict(inputs))
+        audio, after = self.model.conditioning_network.step(inputs[SPECTRUM][:, 0], dict(inputs))
         features = self.model.backbone(Stem(*(inputs[name] for name in Stem._fields)), audio.z)
         outputs = {
             output: self.model.get_submodule(f"{stage}_head")(
                 self.roi.cut(stage, features, inputs, size), audio
-            )
+            )[None, None]
             for stage, (_, size, output) in STAGES.items()
         }
         return outputs | {NEXT + name: state for name, state in after.items()}
@@ -66,9 +69,10 @@ def write_graphs(model: Paper, folder: Path, roi: Roi) -> PaperDescription:
     features = {name: value.detach().contiguous() for name, value in page_graph(page).items()}
     state = model.conditioning_network.initial_state()
     free = {name: {0: counts[STAGES[name.split("_")[0]][0]]} for name in features if name not in Stem._fields}
-    StepGraph(model, roi).write(
-        folder / STEP_GRAPH, {"spectrum": torch.zeros(1, FRONT_END.bands)} | features | state, free
-    )
+    frame = {SPECTRUM: torch.zeros(1, 1, FRONT_END.bands)} | {
+        name: each[None] for name, each in state.items()
+    }
+    StepGraph(model, roi).write(folder / STEP_GRAPH, frame | features, free)
     graphs = describe_graphs("paper", folder, state)
     return PaperDescription(
         **graphs, front_end=FRONT_END, page_size=PAGE_SIZE, roi=roi, decoder=model.decoder_settings()

@@ -2,9 +2,10 @@
 
 import torch
 
-from coda_export.comparing import demo_frames, largest_difference
+from coda_export.comparing import SteppedGraph, demo_frames, largest_difference
 from coda_runtime import demo
 from coda_runtime.backends.interface import Backend, Tensors
+from coda_runtime.models.description import Description
 from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.sheet.analysis import analyse_pages
@@ -22,19 +23,19 @@ def page_difference(model: Paper, backend: Backend) -> float:
     )
 
 
-def step_difference(model: Paper, backend: Backend) -> float:
+def step_difference(model: Paper, backend: Backend, description: Description) -> float:
     """The graph goes frame by frame. PyTorch takes the audio at once."""
     spectra = compress(FRONT_END.magnitudes(demo_frames(FRONT_END)[:FRAMES]))
     encoder, pages = model.conditioning_network, _demo_pages()
     hidden, features = encoder(torch.tensor(spectra)[None]), [backend.read_page(page) for page in pages]
-    stream, pairs = backend.new_stream(), []
+    graph, pairs = SteppedGraph(backend, description), []
     for time, spectrum in enumerate(spectra):
-        exported = stream.step({"spectrum": spectrum[None]}, features[time % len(pages)])
+        exported = graph(spectrum[None, None], features[time % len(pages)])
         if time % COMPARE_EVERY == 0:
             image, systems, bars = map(torch.tensor, pages[time % len(pages)].values())
             audio = encoder.at(hidden, torch.tensor([0]), torch.tensor([time]))
             scores = model(model.backbone.stem(image), systems, bars, audio)
-            pairs.append((exported, {name: value[0] for name, value in scores._asdict().items()}))
+            pairs.append((exported, {name: value[None] for name, value in scores._asdict().items()}))
     return largest_difference(pairs)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import onnx
 
+from coda_export.control_flow import for_one_frame
 from coda_export.trt.half import to_half
 from coda_runtime.backends.trt.engine_files import (
     RECORD,
@@ -23,13 +24,15 @@ from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, STANDARD, Library, load_library
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.writing import check_outputs, replacing
+from coda_runtime.frames import STREAMS
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.models.paper.description import PaperDescription
 from coda_runtime.sheet.finder.network import FinderGraph, holds_finder_graph
 
 # The smallest, usual and largest size of each free axis. A strip's `width` is in steps of four columns.
 PROFILE = {
-    "notes": (1, 512, 4096),
+    STREAMS: (1, 1, 64),
+    "notes": (1, 1, 1),  # of earlier bundles
     "staves": (1, 2, 12),
     "width": (2, 55, 250),
     "systems": (1, 6, 32),
@@ -91,7 +94,7 @@ def profile_shapes(model: onnx.ModelProto) -> dict[str, list[tuple[int, ...]]]:
 
 
 def _build(graph: Path, library: Library, gpu: Gpu | None, fp16: bool) -> bytes:
-    trt, model = library.module, onnx.load_model_from_string(graph.read_bytes())
+    trt, model = library.module, for_one_frame(onnx.load_model_from_string(graph.read_bytes()))
     library.errors.clear()
     builder = trt.Builder(library.logger)
     # TensorRT 10 needs this flag. Later versions are always strongly typed, and may drop it.

@@ -3,7 +3,7 @@
 import onnx
 from onnx import TensorProto, helper
 
-from coda_runtime.backends.graphs import NEXT
+from coda_runtime.frames import NEXT
 
 # Nearly all the work is in these. Norms, softmaxes and box arithmetic keep the range and precision of FP32.
 HEAVY = {"Conv", "Gemm", "MatMul"}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 
 ATTACK_DELAY = 0.007  # seconds: on sampled pianos, an attack is found 4 to 8 ms after its note's MIDI time
 SEARCHED, RINGING = 1.45, 0.9  # hops, from the frame's start

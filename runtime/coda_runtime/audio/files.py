@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from coda_runtime.audio import ffmpeg_apart
+from coda_runtime.audio import ffmpeg_process
 from coda_runtime.audio.framing import check_stream
 from coda_runtime.audio.headers import Length, skip_tag, wave_length
 from coda_runtime.audio.recording import BLOCK, Recording, warn_cut_off
@@ -48,7 +48,7 @@ def _decoder(path: Path, file: BinaryIO) -> AbstractContextManager[Recording]:
         except soundfile.LibsndfileError:
             pass  # a codec that it lacks, perhaps
     if sys.platform == "darwin":
-        return ffmpeg_apart.decode(path, ignore_length=length is Length.UNDERSTATED)
+        return ffmpeg_process.decode(path, ignore_length=length is Length.UNDERSTATED)
     from coda_runtime.audio import ffmpeg  # slow to import
 
     return ffmpeg.decode(path, file, ignore_length=length is Length.UNDERSTATED)

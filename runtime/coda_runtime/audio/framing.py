@@ -1,41 +1,15 @@
 """From blocks of any size, rate and channel count to the model's frames."""
 
-from dataclasses import dataclass, fields
-
 import numpy as np
 
 from coda_runtime.audio.downmix import Downmix
 from coda_runtime.audio.resampling import Resampler, new_resampler
 from coda_runtime.errors import CodaError
-from coda_runtime.files.settings import require_positive
+from coda_runtime.frames import RATES, Framing
 
-RATES = (4_000, 768_000)
 MOST_CHANNELS = 64
 LOUDEST = 1e10  # allows floats on a 32-bit integer scale; their squares still fit in float32
 LEAST_OFFSET = 1e-3  # of full scale; less does no harm even to a very quiet recording
-
-
-@dataclass(frozen=True)
-class Framing:
-    """What both front ends share. Frame f is the `window` samples from f * `hop`."""
-
-    rate: int = 22050
-    window: int = 2048
-    hop: int = 1102
-    lowest_pitch: int = 21  # MIDI number of the first band; there is one for each semitone
-    bands: int = 96
-
-    def __post_init__(self) -> None:
-        require_positive(self, *(field.name for field in fields(self)))
-        if not RATES[0] <= self.rate <= RATES[1]:
-            raise ValueError(f'the front end\'s "rate" must be from {RATES[0]} to {RATES[1]}')
-        highest_hertz = 440 * 2 ** (min(self.lowest_pitch + self.bands - 68, 120) / 12)
-        if not self.hop <= self.window <= self.rate or self.window % 4 or 2 * highest_hertz > self.rate:
-            raise ValueError('the front end\'s "hop", "window" or "bands" does not fit its "rate"')
-
-    @property
-    def frames_per_second(self) -> float:
-        return self.rate / self.hop
 
 
 class Framer:

@@ -4,10 +4,10 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
-from coda_runtime.audio.framing import Framing
 from coda_runtime.errors import CodaError
+from coda_runtime.frames import Framing, Keys
 
 NOTE_OFF, NOTE_ON, CONTROL = 0x80, 0x90, 0xB0
 SUSTAIN, SOSTENUTO, ALL_SOUND_OFF, RESET, ALL_NOTES_OFF = 64, 66, 120, 121, 123  # controls
@@ -17,14 +17,6 @@ LONGEST = 24 * 3600  # seconds of a performance
 HOW_TO_PUSH = "give MIDI as pairs of seconds and bytes, or as mido's messages with seconds since the start"
 
 Message = tuple[float, bytes]  # seconds since the start
-
-
-class Keys(NamedTuple):
-    """Of one frame, as MIDI's numbers."""
-
-    struck: frozenset[int]
-    sounding: frozenset[int]  # by a finger or a pedal
-    is_late: bool = False  # most of its chord comes after its own hop
 
 
 class KeyFramer:

@@ -48,13 +48,13 @@ def open_stdin(rate: int | None, channels: int | None) -> Iterator[Feed]:
     if not head:
         raise file_error(NAME, "no audio came")
     if head[:4] in (b"RIFF", b"RF64") and head[8:] == b"WAVE":
-        (form, size), head = _read_wav_header(), b""
+        (pcm, size), head = _read_wav_header(), b""
     elif rate:
-        form, size = _Format(rate, channels or 1), math.inf
+        pcm, size = _Format(rate, channels or 1), math.inf
     else:
         raise file_error(NAME, "is not a WAV stream: send WAV, or raw 16-bit PCM with --rate")
-    feed = Feed(NAME, form.rate, form.channels, real_time=False)
-    feed.pump(_blocks(form, head, size))
+    feed = Feed(NAME, pcm.rate, pcm.channels, real_time=False)
+    feed.pump(_blocks(pcm, head, size))
     try:
         yield feed
     finally:
@@ -63,16 +63,16 @@ def open_stdin(rate: int | None, channels: int | None) -> Iterator[Feed]:
 
 def _read_wav_header() -> tuple[_Format, float]:
     """The format, and the size of the samples in bytes."""
-    form, room = None, LONGEST_HEADER
+    pcm, room = None, LONGEST_HEADER
     while len(chunk := _read_fully(8)) == 8:
         name, size = struct.unpack("<4sI", chunk)
-        if name == b"data" and form:
-            return form, size if 0 < size < UNKNOWN_SIZE else math.inf
+        if name == b"data" and pcm:
+            return pcm, size if 0 < size < UNKNOWN_SIZE else math.inf
         if (room := room - 8 - size) < 0:
             break
         body = _read_fully(size + size % 2)
         if name == b"fmt " and len(body) >= 16:
-            form = _wav_format(body)
+            pcm = _wav_format(body)
     raise file_error(NAME, "the WAV header is damaged or cut off")
 
 
@@ -88,12 +88,12 @@ def _wav_format(chunk: bytes) -> _Format:
     return _Format(rate, channels, tag, sample_bytes)
 
 
-def _blocks(form: _Format, pending: bytes, size: float) -> Iterator[np.ndarray]:
-    stride = form.channels * form.sample_bytes
+def _blocks(pcm: _Format, pending: bytes, size: float) -> Iterator[np.ndarray]:
+    stride = pcm.channels * pcm.sample_bytes
     while size and (data := _read(int(min(size, READ_BYTES)))):
         pending, size = pending + data, size - len(data)
         if whole := len(pending) - len(pending) % stride:
-            yield form.decode(pending[:whole])
+            yield pcm.decode(pending[:whole])
             pending = pending[whole:]
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 from coda_runtime.rendition import CONCERT_PITCH
 
 PEAKS = (200, 1600)  # hertz: below, a frame cannot part the notes; above, partials are stretched

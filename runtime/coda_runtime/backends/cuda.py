@@ -12,7 +12,7 @@ import numpy as np
 from coda_runtime.backends.graphs import STEP_GRAPH, Graphs
 from coda_runtime.backends.interface import GPU_NEEDS, Tensors
 from coda_runtime.backends.onnx_runtime import SWAP, onnx_runtime
-from coda_runtime.backends.replay import UNRECORDED, ReplayedStream, Replayer, run_options
+from coda_runtime.backends.replay import UNRECORDED, Replayer, run_options
 from coda_runtime.backends.sessions import CPU, Sessions, load_session
 from coda_runtime.errors import CodaError
 
@@ -28,7 +28,7 @@ def has_cuda_provider() -> bool:
 
 
 class CudaBackend(Sessions):
-    name, device = "cuda", "the first GPU"
+    name, device, most_frames = "cuda", "the first GPU", 1
 
     def __init__(self, graphs: Graphs) -> None:
         if not has_cuda_provider():
@@ -41,19 +41,22 @@ class CudaBackend(Sessions):
                 inputs = {each.name: _smallest(each.shape) for each in session.get_inputs()}
                 session.run(None, inputs, run_options(UNRECORDED))
             if step := self._sessions.get(STEP_GRAPH):
-                self._replayer = Replayer(step, self._states, "cuda", _on_the_gpu)
+                self._replayer = Replayer(step, "cuda")
 
     def read_page(self, inputs: Tensors) -> Tensors:
         with _on_the_gpu():
             return super().read_page(inputs)
 
-    def new_stream(self) -> ReplayedStream:
-        return self._replayer.new_stream()
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        with _on_the_gpu():
+            return self._replayer.step(inputs, page)
 
 
 def _session(graph: Path) -> Any:
     options = CUDA_OPTIONS | {"enable_cuda_graph": str(int(graph.name == STEP_GRAPH))}
-    session = load_session(graph, [(CUDA, options), CPU], threads=1)  # the CPU computes shapes
+    session = load_session(
+        graph, [(CUDA, options), CPU], threads=1, one_frame=True
+    )  # the CPU computes shapes
     if CUDA not in session.get_providers():  # one whose libraries fail to load is dropped without a word
         raise CodaError("ONNX Runtime cannot start CUDA")
     return session

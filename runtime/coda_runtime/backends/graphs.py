@@ -10,7 +10,6 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
 
 PAGE_GRAPH, STEP_GRAPH, DESCRIPTION = "page.onnx", "step.onnx", "model.json"
-NEXT = "next_"  # the step graph returns the state `name` as `next_name`
 
 Shapes = Mapping[str, Sequence[object]]  # by the name of a graph's input or output
 
@@ -18,7 +17,7 @@ Shapes = Mapping[str, Sequence[object]]  # by the name of a graph's input or out
 @dataclass(frozen=True)
 class StateTensor:
     name: str
-    shape: tuple[int, ...]  # float32, zero at the start of a stream
+    shape: tuple[int, ...]  # for one stream; float32, and zero at its start
 
 
 class Graphs(Protocol):
@@ -29,9 +28,6 @@ class Graphs(Protocol):
     def sha256s(self) -> Mapping[str, str]:
         """By the name of each graph's file, the page graph first."""
         ...
-
-    @property
-    def states(self) -> tuple[StateTensor, ...]: ...
 
     @property
     def most_threads(self) -> int:

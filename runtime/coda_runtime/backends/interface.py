@@ -13,24 +13,21 @@ MOST_PAGE_THREADS = 8  # each holds some 100 MB
 Tensors = Mapping[str, np.ndarray]  # float32, on the host
 
 
-class Stream(Protocol):
-    """The step graph with the recurrent state of one performance."""
+class Backend(Protocol):
+    """It keeps nothing of a performance, and any thread may call it."""
+
+    name: str
+    device: str  # for people to read
+    most_frames: int  # of each stream in one step, if the graph takes several
+
+    def read_page(self, inputs: Tensors) -> Tensors: ...
 
     def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        """Run one frame. The state is fed and kept here, and is in neither `inputs` nor the result.
+        """The state is among the inputs, and the next among the results. All begin with an axis of streams.
 
         `page` is a result of `read_page`, fed as further inputs; a GPU keeps it while it is in use.
         """
         ...
-
-
-class Backend(Protocol):
-    name: str
-    device: str  # for people to read
-
-    def read_page(self, inputs: Tensors) -> Tensors: ...
-
-    def new_stream(self) -> Stream: ...
 
 
 def page_threads(backend: str) -> int:

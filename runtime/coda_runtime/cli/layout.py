@@ -13,12 +13,12 @@ from coda_runtime.cli.options import SCORE_HELP, Layout, Model, NoCache, Pages, 
 from coda_runtime.errors import file_error
 from coda_runtime.files.writing import Failures, check_outputs, replacing
 from coda_runtime.following.score import Score
+from coda_runtime.outputs.destinations import ending_in
 from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.layout_file import layout_json
 from coda_runtime.sheet.overlay import contact_sheet, draw_page, encode_png
 from coda_runtime.sheet.sources import holds_read_score
-from coda_runtime.stand.destinations import ending_in
 
 app = new_app()
 

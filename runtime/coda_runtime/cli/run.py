@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coda_runtime import demo as demo_piece
-from coda_runtime.audio.framing import MOST_CHANNELS, RATES
+from coda_runtime.audio.framing import MOST_CHANNELS
 from coda_runtime.audio.midi_files import is_midi
 from coda_runtime.audio.sources import STDIN, from_file, from_microphone, from_midi_port, from_stdin, in_order
 from coda_runtime.cli.app import new_app
@@ -26,13 +26,14 @@ from coda_runtime.cli.options import (
 )
 from coda_runtime.cli.terminal import Terminal, print_devices
 from coda_runtime.files.writing import check_outputs
+from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
+from coda_runtime.frames import RATES
+from coda_runtime.outputs.destinations import KINDS, TAKE, Destinations
 from coda_runtime.rendition import stated_rendition
-from coda_runtime.stand.batch import follow_takes, prepare_outputs
-from coda_runtime.stand.destinations import KINDS, TAKE, Destinations
-from coda_runtime.stand.setup import Setup
-from coda_runtime.stand.stand_score import StandScore
-from coda_runtime.stand.take import Take
+from coda_runtime.takes.batch import follow_takes, prepare_outputs
+from coda_runtime.takes.setup import Setup
+from coda_runtime.takes.take import Take
 
 DEMO_TITLE = "Page-Turner's Waltz"
 
@@ -175,7 +176,7 @@ def follow(
     read = partial(Score, model=model, backend=backend, cache=not no_cache)
     setup = Setup(destinations, Terminal(), not no_break_mode, stated, offline)
 
-    def open_score(path: Path) -> StandScore:
+    def open_score(path: Path) -> OpenScore:
         with progress_bar() as progress:
             task = progress.add_task("Reading the score", total=None)
             loaded = read(
@@ -184,7 +185,7 @@ def follow(
                 pages=parse_pages(pages),
                 on_page=lambda done, total: progress.update(task, completed=done, total=total),
             )
-        return StandScore(loaded, str(path), DEMO_TITLE if demo else path.resolve().name, start_bar)
+        return OpenScore(loaded, str(path), DEMO_TITLE if demo else path.resolve().name, start_bar)
 
     if view:
         from coda_runtime.stand.viewer import Viewer  # the web library is slow to import
@@ -194,7 +195,7 @@ def follow(
     elif score and more_takes:
         follow_takes(open_score(score), takes, setup, jobs)
     elif score and source:
-        Take(open_score(score), setup, None).follow(source)
+        Take(open_score(score), setup).follow(source)
 
 
 def main() -> None:

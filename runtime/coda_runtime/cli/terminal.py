@@ -11,7 +11,7 @@ from rich.table import Table
 from coda_runtime.audio.microphone import input_devices
 from coda_runtime.cli.console import console, progress_bar
 from coda_runtime.outputs.summary import Summary
-from coda_runtime.stand.reporter import ShowProgress
+from coda_runtime.takes.reporter import ShowProgress
 
 
 class Terminal:

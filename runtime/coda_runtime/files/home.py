@@ -1,4 +1,4 @@
-"""The user's own folders, or those under CODA_HOME."""
+"""Where things are kept: the viewer's files, and the user's own folders or those under CODA_HOME."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import platformdirs
 
 NAME = "coda"
+PAGE_FILES = Path(__file__).parents[1] / "web" / "static"  # which are served, and put into replays
 
 
 def cache_folder() -> Path:

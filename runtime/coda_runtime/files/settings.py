@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
@@ -19,8 +18,7 @@ _hints = cache(get_type_hints)
 def read_settings(kind: type[Settings], data: object, path: Path, name: str = "") -> Settings:
     """Build `kind` from `data`, which came from `path`. What is absent keeps its default.
 
-    A dataclass may check itself by raising ValueError from `__post_init__`. Its `FORMER_KEYS` maps each key
-    of an earlier release to today's, or to None if it no longer has an effect.
+    A dataclass may check itself by raising ValueError from `__post_init__`.
     """
     try:
         return _convert(kind, data, name)
@@ -77,9 +75,7 @@ def _convert_plain(kind: Any, value: Any, name: str) -> Any:
 def _convert_table(kind: Any, table: Any, name: str) -> Any:
     if not isinstance(table, dict):
         raise ValueError(f'"{name or "the top level"}" must be a table of settings')
-    prefix, hints = f"{name}." if name else "", dict(_hints(kind))
-    table = _with_todays_keys(table, getattr(kind, "FORMER_KEYS", {}))
-    hints.pop("FORMER_KEYS", None)
+    prefix, hints = f"{name}." if name else "", _hints(kind)
     for key in table:
         if key not in hints:
             raise ValueError(f'"{prefix}{key}" is not a setting; choose from {", ".join(hints)}')
@@ -87,9 +83,3 @@ def _convert_table(kind: Any, table: Any, name: str) -> Any:
         if field.name not in table and field.default is field.default_factory is dataclasses.MISSING:
             raise ValueError(f'"{prefix}{field.name}" is missing')
     return kind(**{key: _convert(hints[key], value, prefix + key) for key, value in table.items()})
-
-
-def _with_todays_keys(table: dict[str, Any], former: Mapping[str, str | None]) -> dict[str, Any]:
-    """A former key wins over today's: only a program that edits the file puts it there."""
-    renamed = {today: table[key] for key, today in former.items() if today and key in table}
-    return {key: value for key, value in table.items() if key not in former} | renamed

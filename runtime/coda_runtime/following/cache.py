@@ -61,6 +61,8 @@ def _trim(folder: Path) -> None:
 def _this_release() -> bytes:
     """By the code that reads, since a clone changes without a new version."""
     package = Path(__file__).parents[1]
-    files = [path for room in ("sheet", "models") for path in sorted((package / room).rglob("*.py"))]
+    files = [
+        path for room in ("notation", "sheet", "models") for path in sorted((package / room).rglob("*.py"))
+    ]
     files += [shipped_graphs(network) / DESCRIPTION for network in NETWORKS]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()

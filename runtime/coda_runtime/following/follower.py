@@ -83,7 +83,7 @@ class Follower:
     def follow(self, audio: AnyTake) -> Iterator[Position]:
         """Yield a position for each frame of a recording, a MIDI file or `(samples, rate)`.
 
-        Each call is a performance of its own.
+        A file may be a path, open, or its bytes. Each call is a performance of its own.
         """
         return self._new_stream().follow(audio)
 

@@ -20,8 +20,8 @@ class FrameTimes:
     def count(self) -> int:
         return sum(self._counts)
 
-    def add(self, milliseconds: float) -> None:
-        self._counts[min(int(math.log(max(milliseconds / SHORTEST_MS, 1), BIN_RATIO)), BINS - 1)] += 1
+    def add(self, milliseconds: float, frames: int = 1) -> None:
+        self._counts[min(int(math.log(max(milliseconds / SHORTEST_MS, 1), BIN_RATIO)), BINS - 1)] += frames
 
     def percentile(self, percent: float) -> float:
         running = np.cumsum(self._counts)

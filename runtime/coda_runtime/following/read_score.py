@@ -10,13 +10,13 @@ import numpy as np
 
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
+from coda_runtime.files.spilled import Files
 from coda_runtime.files.writing import replacing
 from coda_runtime.models.interface import Arrays
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import Box, System
 from coda_runtime.sheet.layout_file import layout_json, parse_layout
 from coda_runtime.sheet.line_crops import line_crops
-from coda_runtime.sheet.sources.memory import Files
 from coda_runtime.sheet.sources.packed import HEADER, SOURCES, open_packed
 from coda_runtime.sheet.sources.sizes import MOST_PAGES
 

@@ -7,27 +7,27 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coda_runtime.backends import open_backend
+from coda_runtime.cores import one_matrix_thread
 from coda_runtime.errors import CodaError, file_error, warn_about
 from coda_runtime.files.reading import read_text
+from coda_runtime.files.spilled import Content
 from coda_runtime.files.writing import check_outputs
 from coda_runtime.following.cache import cache_entry, recall, remember
+from coda_runtime.following.driver import new_stepper, warm_up
 from coda_runtime.following.read_score import ReadScore, load_read_score
-from coda_runtime.following.stream import AnyTake, PositionStream
+from coda_runtime.following.stream import LIVE_AUDIO_ONLY, AnyTake, PositionStream
 from coda_runtime.models.bundle import bundle_folder, load_bundle
-from coda_runtime.models.interface import Tracker
+from coda_runtime.models.interface import AlignableScore, Tracker
 from coda_runtime.position import Position
 from coda_runtime.rendition import Rendition, stated_rendition
 from coda_runtime.sheet.analysis import OnPage, analyse_pages
-from coda_runtime.sheet.form import read_form
-from coda_runtime.sheet.layout import System, bar_systems
-from coda_runtime.sheet.numbering import number_bars
+from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.sources import holds_read_score, source_files
-from coda_runtime.sheet.sources.memory import IN_MEMORY, Picture, Spilled, files_of
+from coda_runtime.sheet.sources.memory import Picture, spill_pages, spill_score
 from coda_runtime.sheet.sources.sizes import MOST_PAGES
 
 AnyPath = str | PathLike[str]
-AnyScore = AnyPath | bytes | Iterable[Picture]
+AnyScore = AnyPath | Content | Iterable[Picture]
 
 
 class Score:
@@ -36,8 +36,8 @@ class Score:
     It can be pickled, and then carries what was read but not the model, which must be where it was.
 
     Args:
-        path: A PDF, an image, a folder of images, an MSMD `.npz` or a saved `.coda`. Or the bytes of such
-            a file, or a list of pages: Pillow images, arrays, or the bytes of image files.
+        path: A PDF, an image, a folder of images, an MSMD `.npz` or a saved `.coda`. Or such a file,
+            open or as bytes. Or a list of pages: Pillow images, arrays, or image files given in those ways.
         model: A bundle's folder, or the name of a shipped model: `lite`, the default, or `paper`.
         backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for the fastest that works.
         layout: A layout file, to use in place of the layout that would be found.
@@ -68,7 +68,7 @@ class Score:
         on_page: Callable[[int, int], None] | None = None,
         cache: bool = False,
     ) -> None:
-        self._spilled = None if isinstance(path, str | PathLike) else Spilled(files_of(path))
+        self._spilled = None if isinstance(path, str | PathLike) else spill_score(path)
         self.path = self._spilled.path if self._spilled else Path(path)  # type: ignore[arg-type]
         self._open_model(None if model is None else bundle_folder(Path(model)).absolute(), backend)
         numbers = None if pages is None else sorted({*islice(pages, 2 * MOST_PAGES)})
@@ -113,7 +113,11 @@ class Score:
         if stated.staves and (staff := stated.staves[-1]) > most:
             raise file_error(self._name, f"has no staff {staff}: its systems have at most {most}")
         try:
-            return self._encoded.tracker(start_bar - 1, break_mode, stated, offline)
+            if not offline:
+                return self._encoded.tracker(start_bar - 1, break_mode, stated)
+            if not isinstance(self._encoded, AlignableScore):
+                raise CodaError(LIVE_AUDIO_ONLY.format(self.kind))
+            return self._encoded.aligner(start_bar - 1, break_mode, stated)
         except CodaError as error:
             raise file_error(self._name, str(error)) from error
 
@@ -122,20 +126,21 @@ class Score:
         return {"source": source, "model": self._model, "backend": self._wanted, "read": self.read}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._spilled = None if isinstance(state["source"], Path) else Spilled(state["source"])
+        self._spilled = None if isinstance(state["source"], Path) else spill_pages(state["source"])
         self.path = self._spilled.path if self._spilled else state["source"]
         self._open_model(state["model"], state["backend"])
         self._take_in(self._by_this_model(state["read"], None))
 
     @property
     def _name(self) -> str:
-        return IN_MEMORY if self._spilled else str(self.path)
+        return self._spilled.name if self._spilled else str(self.path)
 
     def _open_model(self, model: Path | None, backend: str) -> None:
         bundle, self._model, self._wanted = load_bundle(model), model, backend
         self._description, self.framing = bundle.description, bundle.description.front_end
-        self._backend, self.passed_over = open_backend(backend, bundle)
+        self._backend, self.passed_over = bundle.open(backend)
         self.backend, self.device = self._backend.name, self._backend.device
+        self.kind, self.stepper = bundle.description.kind, new_stepper(bundle.description, self._backend)
 
     def _obtain(
         self, layout: Path | None, pages: list[int] | None, on_page: OnPage | None, cache: bool
@@ -168,7 +173,8 @@ class Score:
     ) -> ReadScore:
         read = ReadScore(self._description.page_sha256)
         analysed = analyse_pages(self.path, layout, pages, on_page, self.backend, read.warnings.append)
-        read.arrays = self._description.read_pages(read.noting(analysed), self._backend)
+        with one_matrix_thread:  # pages are read side by side
+            read.arrays = self._description.read_pages(read.noting(analysed), self._backend)
         return read
 
     def _take_in(self, read: ReadScore) -> None:
@@ -178,8 +184,7 @@ class Score:
             raise file_error(
                 self._name, "the read score is damaged: make it anew with coda-layout"
             ) from error
-        self.read, self.systems, self.bars = read, read.systems, self._encoded.bars
-        self.pages = {page.number: page for page in read.pages}
-        self.form, self.bar_system = read_form(read.systems), bar_systems(read.systems).tolist()
-        self.bar_lengths = self._encoded.bar_lengths
-        self.numbering = number_bars(read.systems, set(self._encoded.uncounted_bars))
+        self.read, self.systems, self.notation = read, read.systems, self._encoded.notation
+        self.bars, self.pages = self.notation.playable_bars, {page.number: page for page in read.pages}
+        if self.bars and self.backend != "cpu":
+            warm_up(self.stepper, self._encoded, self.framing)

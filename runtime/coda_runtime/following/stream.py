@@ -2,36 +2,41 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from coda_runtime.audio.files import open_recording
-from coda_runtime.audio.framing import Framer, Framing
-from coda_runtime.audio.midi import KeyFramer, Keys
+from coda_runtime.audio.framing import Framer
+from coda_runtime.audio.midi import KeyFramer
 from coda_runtime.audio.midi_files import is_midi, read_midi
 from coda_runtime.audio.recording import BLOCK
+from coda_runtime.cores import one_matrix_thread
 from coda_runtime.errors import CodaError, file_error
+from coda_runtime.files.spilled import Content, Spilled, content_of, is_content, name_of
 from coda_runtime.following.frame_times import FrameTimes
-from coda_runtime.following.route import Route
-from coda_runtime.models.interface import Tracker
+from coda_runtime.following.stepping import Stepper
+from coda_runtime.frames import Framing, Keys
+from coda_runtime.models.interface import Aligner, MidiTracker, Tracker
+from coda_runtime.notation.route import Route
+from coda_runtime.notation.tables import Notation
 from coda_runtime.position import Estimate, Position
 from coda_runtime.rendition import Rendition
-from coda_runtime.sheet.form import Form
-from coda_runtime.sheet.numbering import Numbering
 
+LIVE_AUDIO_ONLY = "a {} model follows only audio, and only live"
+IN_MEMORY = "the take in memory"
 TOO_SHORT = "is shorter than one frame, a tenth of a second"
 AUDIBLE = 1e-4  # of full scale
-BATCH = 64  # frames that are heard at a time, if so many are at hand
 FAIRLY_SURE = 0.4  # the confidence from which the route takes note of a bar
 
 SURE_OF_THE_WAY = 0.8  # the confidence from which the other way from a sign is no longer shown
 
-AnyTake = str | PathLike[str] | tuple[np.ndarray, float]
+AnyTake = str | PathLike[str] | Content | tuple[np.ndarray, float]
 Frame = np.ndarray | Keys
 
 
@@ -39,14 +44,11 @@ class Followed(Protocol):
     """What a stream needs of a `Score`."""
 
     framing: Framing
-    form: Form
-    numbering: Numbering
-    bar_system: list[int]
-    bar_lengths: Sequence[float] | None
+    notation: Notation
+    stepper: Stepper
+    kind: str
 
-    def tracker(
-        self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
-    ) -> Tracker: ...
+    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition, offline: bool) -> Tracker: ...
 
 
 class PositionStream:
@@ -56,14 +58,19 @@ class PositionStream:
         self._score, self._break_mode, self.stated, self._offline = score, break_mode, stated, offline
         self._framer: Framer | KeyFramer | None = None
         self._frames_per_second = score.framing.frames_per_second
-        self.frames = 0
+        self.frames = self._decoded = 0
         self.is_silent = True  # so far
         self.frame_times = FrameTimes()
         self.seek(start_bar)
 
     @property
     def rendition(self) -> Rendition:
-        return self._tracker.rendition
+        return self._stream.tracker.rendition
+
+    @property
+    def seconds(self) -> float:
+        """Up to which `rendition` is known. For a file, that runs a little ahead of the positions."""
+        return round(max(self._decoded - 1, 0) / self._frames_per_second, 4)
 
     def wanted_bars(self, position: Position, seconds: float) -> list[int]:
         """From 1: where other systems may be entered next, or within so many seconds. The likeliest first."""
@@ -80,14 +87,21 @@ class PositionStream:
     def push_midi(self, messages: Iterable[Any], until: float) -> list[Position]:
         return list(self._steps(self._framing_by(KeyFramer).push(messages, until)))
 
+    @staticmethod
+    def step_together(streams: Sequence["PositionStream"], frames: np.ndarray) -> list[Position]:
+        """A frame of audio for each of some streams, [stream, window], in one step. They share a model."""
+        with one_matrix_thread:
+            estimates = streams[0]._score.stepper.advance_together([each._stream for each in streams], frames)
+        return list(map(PositionStream._advance, streams, frames, estimates))
+
     def flush(self) -> list[Position]:
         """At the end of the audio."""
         return list(self._steps(self._framer.flush())) if isinstance(self._framer, Framer) else []
 
     def seek(self, bar: int, stated: Rendition | None = None) -> None:
         score = self._score
-        self._tracker = score.tracker(bar, self._break_mode, stated or self.stated, self._offline)
-        self._route = Route(score.form, score.bar_system, score.bar_lengths or [1.0] * len(score.bar_system))
+        tracker = score.tracker(bar, self._break_mode, stated or self.stated, self._offline)
+        self._stream, self._route = score.stepper.start(tracker), Route(score.notation)
         self._latest: Estimate | None = None
         self.stated = stated or self.stated
 
@@ -97,23 +111,30 @@ class PositionStream:
 
     def follow(self, take: AnyTake, on_frame: Callable[[Position], None] | None = None) -> Iterator[Position]:
         """Offline, all positions come at the end. Meanwhile `on_frame` is told the live ones."""
+        if is_content(take):
+            name = name_of(take, IN_MEMORY)
+            with closing(spilled := Spilled([("", content_of(take, name))], name)), spilled.named():
+                yield from self.follow(spilled.path, on_frame)
+            return
         for position in self._steps(self._frames(take)):
             if on_frame:
                 on_frame(position)
             if not self._offline:
                 yield position
         if not self.frames:
-            raise file_error("the audio" if isinstance(take, tuple) else take, TOO_SHORT)
+            raise file_error(take if isinstance(take, str | PathLike) else "the audio", TOO_SHORT)
         if self._offline:
             yield from _with_hindsight(
-                [self._position(*each) for each in enumerate(self._tracker.best_path())]
+                [self._position(*each) for each in enumerate(cast(Aligner, self._stream.tracker).best_path())]
             )
 
     def _frames(self, take: AnyTake) -> Iterator[Frame]:
         framer = Framer(self._score.framing)
         if not isinstance(take, str | PathLike):
             if not isinstance(take, tuple | list) or len(take) != 2 or not np.ndim(take[0]):
-                raise CodaError("a take must be a path, or a pair of samples and their rate")
+                raise CodaError(
+                    "a take must be a path, an open file, bytes, or a pair of samples and their rate"
+                )
             for start in range(0, len(take[0]), BLOCK):
                 yield from framer.push(take[0][start : start + BLOCK], take[1])
         elif is_midi(Path(take)):
@@ -135,18 +156,26 @@ class PositionStream:
         return self._framer
 
     def _steps(self, frames: Iterable[Frame], skip: bool = False) -> Iterator[Position]:
-        frames, tracker = iter(frames), self._tracker
-        while batch := list[Any](islice(frames, 1 if skip else BATCH)):
-            if skip and self._latest:
-                yield self._advance(batch[0], self._latest)
-                continue
-            began = time.perf_counter()
-            estimates = map(tracker.step_keys, batch) if isinstance(batch[0], Keys) else tracker.steps(batch)
-            shared = (time.perf_counter() - began) / len(batch)
-            for frame in batch:
-                began, estimate = time.perf_counter(), next(estimates)
-                self.frame_times.add(1000 * (shared + time.perf_counter() - began))
-                yield self._advance(frame, estimate)
+        frames, most = iter(frames), 1 if skip else self._score.stepper.most_frames
+        batch: list[Any] = []
+        while batch := batch + list(islice(frames, most - len(batch))):
+            estimates = [self._latest] if skip and self._latest else self._estimates(batch)
+            self._decoded = self.frames + len(estimates)
+            yield from map(self._advance, batch, estimates)
+            del batch[: len(estimates)]
+
+    def _estimates(self, frames: list[Any]) -> list[Estimate]:
+        """Of the first few."""
+        began, tracker = time.perf_counter(), self._stream.tracker
+        with one_matrix_thread:
+            if not isinstance(frames[0], Keys):
+                estimates = self._score.stepper.advance(self._stream, np.array(frames))
+            elif isinstance(tracker, MidiTracker):
+                estimates = list(map(tracker.decode_keys, frames))
+            else:
+                raise CodaError(LIVE_AUDIO_ONLY.format(self._score.kind))
+        self.frame_times.add(1000 * (time.perf_counter() - began) / len(estimates), len(estimates))
+        return estimates
 
     def _advance(self, frame: Frame, estimate: Estimate) -> Position:
         self._latest = estimate
@@ -160,7 +189,7 @@ class PositionStream:
         return self._position(self.frames - 1, estimate)
 
     def _position(self, frame: int, estimate: Estimate) -> Position:
-        bar, numbering = estimate.bar - 1, self._score.numbering
+        bar, bars = estimate.bar - 1, self._score.notation.bars
         beat, tempo = estimate.beat, estimate.tempo
         system, beats, _ = self._route.ahead(bar)
         next_in = (
@@ -169,8 +198,8 @@ class PositionStream:
             else round(max(beats - beat, 0) * 60 / tempo, 2)
         )
         musical = (
-            numbering.pieces[bar],
-            numbering.labels[bar],
+            bars.piece[bar],
+            bars.label[bar],
             beat,
             tempo,
             None if system is None else system + 1,

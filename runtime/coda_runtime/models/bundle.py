@@ -3,24 +3,26 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from coda_runtime.backends import open_backend
 from coda_runtime.backends.graphs import (
     DESCRIPTION,
-    NEXT,
     PAGE_GRAPH,
     STEP_GRAPH,
     Shapes,
-    StateTensor,
     check_graphs,
     shipped_graphs,
 )
+from coda_runtime.backends.interface import Backend
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
-from coda_runtime.models.interface import Description
+from coda_runtime.frames import NEXT, SPECTRUM
+from coda_runtime.models.description import Description
+from coda_runtime.models.earlier_releases import AXES_SINCE, EarlierGraphs, with_todays_keys
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.paper.description import PaperDescription
 
-VERSION = 3
+VERSION = 4
 KINDS: dict[str, type[Description]] = {"lite": LiteDescription, "paper": PaperDescription}
 EXPORT_AGAIN = "copy or export the bundle again"
 
@@ -37,10 +39,6 @@ class Bundle:
         return {PAGE_GRAPH: self.description.page_sha256, STEP_GRAPH: self.description.step_sha256}
 
     @property
-    def states(self) -> tuple[StateTensor, ...]:
-        return self.description.states
-
-    @property
     def most_threads(self) -> int:
         return self.description.most_threads
 
@@ -48,14 +46,23 @@ class Bundle:
     def gains_from_gpu(self) -> bool:
         return self.description.gains_from_gpu
 
+    def open(self, backend: str) -> tuple[Backend, list[str]]:
+        """As `open_backend`, whichever release wrote the graphs."""
+        opened, passed_over = open_backend(backend, self)
+        is_todays = self.description.version >= AXES_SINCE
+        return opened if is_todays else EarlierGraphs(opened, self.description.kind), passed_over
+
     def check_shapes(self, shapes: Shapes) -> None:
         model, path = self.description, self.folder / DESCRIPTION
+        own = slice(int(model.version >= AXES_SINCE), None)  # of one stream
         states = {
-            name.removeprefix(NEXT): tuple(shape) for name, shape in shapes.items() if name.startswith(NEXT)
+            name.removeprefix(NEXT): tuple(shape[own])
+            for name, shape in shapes.items()
+            if name.startswith(NEXT)
         }
         if states != {state.name: state.shape for state in model.states}:
             raise file_error(path, f'"states" are not those of {STEP_GRAPH}: {EXPORT_AGAIN}')
-        if "spectrum" not in shapes or shapes["spectrum"][-1] != model.front_end.bands:
+        if SPECTRUM not in shapes or shapes[SPECTRUM][-1] != model.front_end.bands:
             raise file_error(path, f'"front_end" does not fit {STEP_GRAPH}: {EXPORT_AGAIN}')
         image, height = model.page_input()
         if image not in shapes or shapes[image][2] != height:
@@ -84,7 +91,6 @@ def load_bundle(model: Path | None) -> Bundle:
             f"describes an unknown kind of model, {data.get('kind')!r}: this release has {', '.join(KINDS)}"
         )
         raise file_error(folder / DESCRIPTION, cause)
-    todays = data | {"version": VERSION}  # which it is, once its former keys are renamed
-    bundle = Bundle(folder, read_settings(KINDS[data["kind"]], todays, folder / DESCRIPTION))
+    bundle = Bundle(folder, read_settings(KINDS[data["kind"]], with_todays_keys(data), folder / DESCRIPTION))
     check_graphs(folder, bundle.sha256s, EXPORT_AGAIN)
     return bundle

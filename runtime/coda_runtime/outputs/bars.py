@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 from coda_runtime.position import Position
 
 SETTLED_FRAMES = 4  # a bar named for no longer is a flicker, and is not listed

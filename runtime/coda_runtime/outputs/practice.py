@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import Literal
 
+from coda_runtime.notation.form import Form
 from coda_runtime.outputs.bars import PlayedBars
 from coda_runtime.position import Position
 
@@ -28,8 +29,8 @@ class Practice:
     incidents: list[Incident]
 
 
-def review(track: Sequence[Position], printed_jumps: set[tuple[int, int]]) -> Practice:
-    """`printed_jumps` are those that the page asks for: from the end of one bar to another, each from 1."""
+def review(track: Sequence[Position], form: Form) -> Practice:
+    printed_jumps = [(edge.after + 1, edge.to + 1) for edge in form.of_kind("repeat", "direction")]
     bars, tempi = PlayedBars(track).bars, []
     seconds_per_frame = track[-1].time / max(track[-1].frame, 1)
     for bar in bars:

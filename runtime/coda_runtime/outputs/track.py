@@ -39,16 +39,6 @@ class JsonLinesTrack:
         self._file.write(json.dumps(dict(zip(COLUMNS, _row(position), strict=True))) + "\n")
 
 
-class KeptTrack:
-    """In memory, for what is made from the whole track."""
-
-    def __init__(self, positions: list[Position]) -> None:
-        self._positions = positions
-
-    def write(self, position: Position) -> None:
-        self._positions.append(position)
-
-
 TRACKS: dict[str, Callable[[TextIO], Output]] = {".csv": CsvTrack, ".jsonl": JsonLinesTrack}
 
 

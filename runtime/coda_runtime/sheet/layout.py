@@ -1,6 +1,5 @@
 """Where the systems, bars and staves of a score are. All coordinates are fractions of the page."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +7,8 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from coda_runtime.notation.tables import usual_count
 
 # Fields of a System: the signs at the start of a bar, and those at its end.
 OPENING_SIGNS = ("opens_repeat", "opens_ending", "segno", "coda", "opens_piece")
@@ -149,5 +150,4 @@ def rounded(*fractions: float) -> tuple[float, ...]:
 
 def usual_staves(systems: Sequence[System]) -> int:
     """How many most systems have."""
-    counts = Counter(len(system.staves) for system in systems if system.staves)
-    return max(counts, key=lambda count: (counts[count], count), default=0)
+    return usual_count(len(system.staves) for system in systems)

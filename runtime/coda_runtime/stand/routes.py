@@ -2,39 +2,50 @@
 
 import asyncio
 import json
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from aiohttp import WSMsgType, web
 
-from coda_runtime.audio.framing import RATES
 from coda_runtime.errors import CodaError
-from coda_runtime.stand import STATIC
-from coda_runtime.stand.messages import PULSE
-from coda_runtime.stand.pictures import page_picture
-from coda_runtime.stand.stand import Outbox, PageMicrophone, Stand
-from coda_runtime.stand.uploads import receive_files
+from coda_runtime.frames import RATES
+from coda_runtime.outputs.pictures import page_picture
+from coda_runtime.stand.stand import PageMicrophone, Stand
+from coda_runtime.web.access import Access
+from coda_runtime.web.broadcast import accept_socket
+from coda_runtime.web.page_files import page_routes
+from coda_runtime.web.server import Server
+from coda_runtime.web.uploads import receive_files
 
-# Spelt out, since on Windows `mimetypes` may call a script plain text.
-TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-HEARTBEAT, PULSE_EVERY = 30, 2  # seconds
-LARGEST_MESSAGE = 2**18  # bytes
 CACHED_PAGES = 32
 MICROPHONE = "the browser's microphone"
+
+
+@contextmanager
+def serving(
+    access: Access, takes_requests: bool, own_routes: Callable[[Stand], list[web.RouteDef]] | None = None
+) -> Iterator[Stand]:
+    """`own_routes` are those of a library."""
+    with TemporaryDirectory(prefix="coda-", ignore_cleanup_errors=True) as folder:
+        server = Server(access)
+        stand = Stand(server.broadcast, Path(folder), takes_requests, has_library=own_routes is not None)
+        with server.serving([*(own_routes(stand) if own_routes else []), *Routes(stand).table()]):
+            yield stand
 
 
 class Routes:
     def __init__(self, stand: Stand) -> None:
         self._stand = stand
-        self._static = {file.name: file for file in STATIC.iterdir() if file.suffix in TYPES}
         self._picture = lru_cache(CACHED_PAGES)(page_picture)
         self._drawing = asyncio.Lock()
 
     def table(self) -> list[web.RouteDef]:
         routes = [
-            web.get("/", self._static_file),
-            web.get("/static/{name}", self._static_file),
+            *page_routes(),
             web.get("/pages/{key}/{page:[0-9]{1,9}}.png", self._page),
             web.get("/audio/{key}.wav", self._audio),
             web.get("/events", self._events),
@@ -42,16 +53,6 @@ class Routes:
         if self._stand.takes_requests:
             routes += [web.post("/files", self._files), web.get("/microphone", self._microphone)]
         return routes
-
-    async def _static_file(self, request: web.Request) -> web.Response:
-        if not (file := self._static.get(request.match_info.get("name", "index.html"))):
-            raise web.HTTPNotFound
-        return web.Response(
-            body=file.read_bytes(),
-            content_type=TYPES[file.suffix],
-            charset="utf-8",
-            headers={"Cache-Control": "no-cache"},
-        )
 
     async def _page(self, request: web.Request) -> web.Response:
         shown, page = self._stand.shown, int(request.match_info["page"])
@@ -64,7 +65,7 @@ class Routes:
                     raise web.HTTPGone
                 png = await asyncio.to_thread(self._picture, score, page)
         except CodaError as error:
-            self._stand.say("error", str(error))
+            self._stand.show_notice("error", str(error))
             raise web.HTTPNotFound from error
         return web.Response(
             body=png, content_type="image/png", headers={"Cache-Control": "private, max-age=86400"}
@@ -77,18 +78,14 @@ class Routes:
         return web.FileResponse(shown.audio, headers={"Content-Type": "audio/wav"})
 
     async def _events(self, request: web.Request) -> web.WebSocketResponse:
-        socket, outbox = await _accept(request), self._stand.join()
-        sending = asyncio.create_task(_send_all(outbox, socket))
-        try:
+        socket = await accept_socket(request)
+        async with self._stand.broadcast.joined(socket):
             async for message in socket:
                 with suppress(ValueError, TypeError, KeyError, RecursionError):  # not a message that we know
                     if (command := json.loads(message.data))["type"] == "seek":
                         self._stand.seek(command["bar"])
                     elif command["type"] == "practise":
                         self._stand.practise(command.get("staves"), command.get("loop"))
-        finally:
-            self._stand.leave(outbox)
-            sending.cancel()
         return socket
 
     async def _files(self, request: web.Request) -> web.Response:
@@ -100,7 +97,7 @@ class Routes:
         rate = request.query.get("rate", "")
         if not (rate.isdecimal() and len(rate) < 9 and RATES[0] <= int(rate) <= RATES[1]):
             raise web.HTTPBadRequest(text=f"The rate must be from {RATES[0]} to {RATES[1]} Hz.")
-        socket, feed = await _accept(request), PageMicrophone(MICROPHONE, int(rate), 1)
+        socket, feed = await accept_socket(request), PageMicrophone(MICROPHONE, int(rate), 1)
         self._stand.request(feed)
         try:
             async for message in socket:
@@ -116,25 +113,3 @@ class Routes:
             feed.end()
         await socket.close(code=feed.close_code)
         return socket
-
-
-async def _accept(request: web.Request) -> web.WebSocketResponse:
-    socket = web.WebSocketResponse(heartbeat=HEARTBEAT, compress=False, max_msg_size=LARGEST_MESSAGE)
-    await socket.prepare(request)
-    return socket
-
-
-async def _send_all(outbox: Outbox, socket: web.WebSocketResponse) -> None:
-    """Each page has a task of its own, so a stalled one holds up no other."""
-    with suppress(ConnectionError):
-        while (text := await _next_message(outbox)) is not None:
-            await socket.send_str(text)
-        await socket.close()
-
-
-async def _next_message(outbox: Outbox) -> str | None:
-    try:
-        async with asyncio.timeout(PULSE_EVERY):
-            return await outbox.get()
-    except TimeoutError:
-        return json.dumps(PULSE)

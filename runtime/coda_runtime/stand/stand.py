@@ -1,7 +1,5 @@
 """What passes between the thread that follows and the thread that serves."""
 
-import asyncio
-import json
 import math
 import secrets
 from collections import deque
@@ -14,14 +12,16 @@ from typing import Any, TypeGuard
 
 from coda_runtime.audio.feed import POLL, Feed
 from coda_runtime.audio.writing import write_playable
+from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
-from coda_runtime.outputs.renditions import Changes
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.scene import Json, Mode, describe_score, describe_track, scene_message
 from coda_runtime.position import Position
-from coda_runtime.stand import messages
-from coda_runtime.stand.stand_score import StandScore
-from coda_runtime.stand.uploads import LIMIT, Upload
+from coda_runtime.takes.display import PlayersChoice
+from coda_runtime.web import messages
+from coda_runtime.web.broadcast import Broadcast
+from coda_runtime.web.uploads import LIMIT, Upload
 
-MOST_UNSENT = 1200  # messages, a minute's worth; a page further behind is dropped, and reconnects
 QUIETEST = 1e-5
 
 
@@ -34,10 +34,7 @@ class PageMicrophone(Feed):
         return self.close_code == self.TAKEN_OVER
 
 
-Request = (
-    PageMicrophone | list[Upload] | StandScore | None
-)  # the last two: to put a score on the stand, or take it off
-Outbox = asyncio.Queue[str | None]  # None drops the page
+Request = PageMicrophone | list[Upload] | OpenScore | None  # the last takes the score off the stand
 
 
 @dataclass(frozen=True)
@@ -50,17 +47,8 @@ class Shown:
     audio_key: str = ""
 
 
-@dataclass(frozen=True)
-class Wish:
-    """What the player has asked for in a page. Bars and staves are from 1."""
-
-    bar: int | None = None  # at which to wait
-    staves: tuple[int, ...] | None = None
-    loop: tuple[int, int] | None = None
-
-
 class Stand:
-    """No method of the follower's side waits for a page, except `next_request`.
+    """A take's `Display`. No method of the follower's side waits for a page, except `next_request`.
 
     Args:
         folder: Temporary, for uploads and the audio that is played.
@@ -68,29 +56,60 @@ class Stand:
     """
 
     def __init__(
-        self, loop: asyncio.AbstractEventLoop, folder: Path, takes_requests: bool, has_library: bool = False
+        self, broadcast: Broadcast, folder: Path, takes_requests: bool, has_library: bool = False
     ) -> None:
-        self._loop, self.folder, self.takes_requests = loop, folder, takes_requests
+        self.broadcast, self.folder, self.takes_requests = broadcast, folder, takes_requests
         self.shown, self._has_library = Shown(), has_library
         self._requests: SimpleQueue[Request] = SimpleQueue()
-        self._wishes: deque[Wish] = deque(maxlen=1)
-        self._practice = Wish()  # which holds from take to take
+        self._choices: deque[PlayersChoice] = deque(maxlen=1)
+        self._practice = PlayersChoice()  # which holds from take to take
         self._level, self._level_was_sent = 0.0, False  # the largest sample since the last position
-        # The server's thread alone touches these.
-        self._outboxes: set[Outbox] = set()
-        self._greeting: dict[str, str] = {}  # by type, what a page that joins now must be told
-        self._microphone: PageMicrophone | None = None
-        self.show("idle")
+        self._microphone: PageMicrophone | None = None  # the server's thread alone touches it
+        self.show_score(None)
 
     # The follower's side
 
-    def show(
-        self,
-        mode: messages.Mode,
-        opened: StandScore | None = None,
-        audio: Path | None = None,
-        track: Sequence[Position] = (),
-        renditions: Changes = (),
+    def show_score(self, opened: OpenScore | None) -> None:
+        self._set_scene("idle", opened)
+
+    def show_live(self, opened: OpenScore, audio: Path | None) -> None:
+        self._set_scene("live", opened, audio)
+
+    def show_replay(self, take: FinishedTake) -> None:
+        track = describe_track(take.track, take.renditions, take.opened.score)
+        self._set_scene("replay", take.opened, take.audio, track)
+
+    def show_level(self, level: float) -> None:
+        self._level = max(0.0 if self._level_was_sent else self._level, level)
+        self._level_was_sent = False
+
+    def show_position(self, position: Position, wanted_bars: Sequence[int] = ()) -> None:
+        self._level_was_sent, level_db = True, 20 * math.log10(max(self._level, QUIETEST))
+        self.broadcast.send(messages.position_message(position, level_db, wanted_bars))
+
+    def show_rendition(self, words: str) -> None:
+        self.broadcast.send(messages.rendition_message(words))
+
+    def show_warning(self, text: str) -> None:
+        self.show_notice("warning", text)
+
+    def show_notice(self, tone: messages.Tone, text: str) -> None:
+        self.broadcast.send(messages.notice_message(tone, text))
+
+    def announce(self, kind: str, **news: object) -> None:
+        """Only to the pages that are open now."""
+        self.broadcast.send({"type": kind, **news}, lasting=False)
+
+    def new_choice(self) -> PlayersChoice | None:
+        return self._choices.pop() if self._choices else None
+
+    def next_request(self) -> Request:
+        while True:
+            with suppress(Empty):
+                return self._requests.get(timeout=POLL)
+
+    def _set_scene(
+        self, mode: Mode, opened: OpenScore | None, audio: Path | None = None, track: Json | None = None
     ) -> None:
         before, score, audio_key = self.shown, opened.score if opened else None, secrets.token_hex(8)
         key = (opened and opened.id) or (before.score_key if score is before.score else secrets.token_hex(8))
@@ -99,72 +118,27 @@ class Stand:
             write_playable(audio, playable)
         self.shown = Shown(score, key, playable, audio_key)
         if key != before.score_key or mode == "replay":
-            self._wishes.clear()
-            self._practice = Wish()
-        elif mode == "live" and not self._wishes:
-            self._wishes.append(self._practice)
-        scene = messages.scene_message(
+            self._choices.clear()
+            self._practice = PlayersChoice()
+        elif mode == "live" and not self._choices:
+            self._choices.append(self._practice)
+        scene = scene_message(
             mode,
-            messages.describe_score(opened, lambda page: f"/pages/{key}/{page}.png") if opened else None,
+            describe_score(opened, lambda page: f"/pages/{key}/{page}.png") if opened else None,
             f"/audio/{audio_key}.wav" if audio else None,
-            messages.describe_track(track, renditions, score) if score and track else None,
+            track,
             LIMIT if self.takes_requests else None,
         )
-        self._send(scene | {"library": self._has_library})
+        self.broadcast.send(scene | {"library": self._has_library})
         if before.audio:
             with suppress(OSError):  # Windows keeps a file that is being served
                 before.audio.unlink()
 
-    def say(self, tone: messages.Tone, text: str) -> None:
-        self._send(messages.notice_message(tone, text))
-
-    def describe(self, rendition: str) -> None:
-        self._send(messages.rendition_message(rendition))
-
-    def tell(self, kind: str, **news: object) -> None:
-        """Only those pages that are open now."""
-        self._loop.call_soon_threadsafe(self._broadcast, None, json.dumps({"type": kind, **news}))
-
-    def hear(self, level: float) -> None:
-        self._level = max(0.0 if self._level_was_sent else self._level, level)
-        self._level_was_sent = False
-
-    def write(self, position: Position, wanted: Sequence[int] = ()) -> None:
-        self._level_was_sent = True
-        self._send(messages.position_message(position, 20 * math.log10(max(self._level, QUIETEST)), wanted))
-
-    def new_wish(self) -> Wish | None:
-        """Since the last call."""
-        return self._wishes.pop() if self._wishes else None
-
-    def next_request(self) -> Request:
-        while True:
-            with suppress(Empty):
-                return self._requests.get(timeout=POLL)
-
-    def _send(self, message: messages.Json) -> None:
-        self._loop.call_soon_threadsafe(self._broadcast, message["type"], json.dumps(message))
-
     # The server's side
-
-    def join(self) -> Outbox:
-        outbox = Outbox()
-        for text in self._greeting.values():
-            outbox.put_nowait(text)
-        self._outboxes.add(outbox)
-        return outbox
-
-    def leave(self, outbox: Outbox) -> None:
-        self._outboxes.discard(outbox)
-        outbox.put_nowait(None)
-
-    def close(self) -> None:
-        for outbox in list(self._outboxes):
-            self.leave(outbox)
 
     def seek(self, bar: object) -> None:
         if self._is_bar(bar):
-            self._wishes.append(replace(self._practice, bar=bar))
+            self._choices.append(replace(self._practice, bar=bar))
 
     def practise(self, staves: Any, loop: Any) -> None:
         """Either may be null."""
@@ -172,11 +146,11 @@ class Stand:
             map(self._is_bar, loop or ())
         ):
             first, last = sorted(loop) if loop else (0, 0)
-            self._practice = Wish(
+            self._practice = PlayersChoice(
                 None, tuple(sorted(staves)) if staves else None, (first, last) if loop else None
             )
-            waiting = self.new_wish()
-            self._wishes.append(replace(self._practice, bar=waiting.bar if waiting else None))
+            waiting = self.new_choice()
+            self._choices.append(replace(self._practice, bar=waiting.bar if waiting else None))
 
     def _is_bar(self, bar: object) -> TypeGuard[int]:
         return bool(self.shown.score and type(bar) is int and 1 <= bar <= self.shown.score.bars)
@@ -186,20 +160,9 @@ class Stand:
         if self._microphone:
             codes: dict[type, int] = {
                 PageMicrophone: PageMicrophone.TAKEN_OVER,
-                StandScore: PageMicrophone.NEW_SCORE,
+                OpenScore: PageMicrophone.NEW_SCORE,
             }
             self._microphone.close_code = codes.get(type(request), PageMicrophone.close_code)
             self._microphone.end()
         self._microphone = request if isinstance(request, PageMicrophone) else None
         self._requests.put(request)
-
-    def _broadcast(self, kind: str | None, text: str) -> None:
-        if kind == "scene":
-            self._greeting.clear()
-        if kind:
-            self._greeting[kind] = text
-        for outbox in list(self._outboxes):
-            if outbox.qsize() < MOST_UNSENT:
-                outbox.put_nowait(text)
-            else:
-                self.leave(outbox)

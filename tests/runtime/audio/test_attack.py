@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coda_runtime.audio.attack import onset_is_late
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 from support import HOP, RATE, WINDOW
 
 MILLISECOND = RATE // 1000

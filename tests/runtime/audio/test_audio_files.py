@@ -10,8 +10,9 @@ import soxr
 
 from coda_runtime import CodaError, demo
 from coda_runtime.audio.files import open_recording
-from coda_runtime.audio.framing import Framer, Framing
+from coda_runtime.audio.framing import Framer
 from coda_runtime.errors import CodaWarning
+from coda_runtime.frames import Framing
 from support import HOP, RATE, bar_accuracy, run
 
 pytestmark = pytest.mark.filterwarnings("error::coda_runtime.errors.CodaWarning")

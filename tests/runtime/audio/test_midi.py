@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coda_runtime import CodaError
-from coda_runtime.audio.framing import Framing
 from coda_runtime.audio.midi import KeyFramer
 from coda_runtime.audio.midi_files import read_midi
+from coda_runtime.frames import Framing
 from support import HOP, RATE, WINDOW
 
 

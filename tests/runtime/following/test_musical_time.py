@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from coda_runtime import CodaError, Follower, demo
-from coda_runtime.following.route import Route
+from coda_runtime.notation.route import Route
 from coda_runtime.sheet.form import read_form
 from coda_runtime.sheet.layout import Box, System
 from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, excerpt

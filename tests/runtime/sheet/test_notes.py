@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from coda_runtime.models.lite.columns import columns_of
 
 from coda_runtime import Score
-from coda_runtime.models.lite.columns import columns_of
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
 from support import needs_program
 

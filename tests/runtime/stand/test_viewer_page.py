@@ -30,8 +30,8 @@ from browser_support import (
     wait_for,
 )
 from coda_runtime import Score, demo
-from coda_runtime.stand.access import Access
-from coda_runtime.stand.server import serving
+from coda_runtime.stand.routes import serving
+from coda_runtime.web.access import Access
 from coda_tools.benchmarks.turning import SCREENS, perform, watch
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.sources import load_source

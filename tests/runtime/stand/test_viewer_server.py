@@ -19,8 +19,8 @@ import pypdfium2
 import pytest
 
 from coda_runtime import demo
-from coda_runtime.stand.access import Access
-from coda_runtime.stand.server import serving
+from coda_runtime.stand.routes import serving
+from coda_runtime.web.access import Access
 from live_support import PATIENCE, running
 from support import assert_refused, command
 

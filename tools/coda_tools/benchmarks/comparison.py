@@ -11,9 +11,8 @@ import soundfile
 import torch
 
 from coda_export.bundling import load_any_checkpoint
-from coda_export.comparing import demo_frames
+from coda_export.comparing import SteppedGraph, demo_frames
 from coda_runtime import Follower
-from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.cores import usable_cores
 from coda_runtime.errors import file_error
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
@@ -64,16 +63,16 @@ def print_comparison(
 
 def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Callable[[np.ndarray], object]]:
     """Both score every system, bar and note of the page."""
-    model, backend = load_any_checkpoint(checkpoint), CpuBackend(load_bundle(bundle))
+    model, backend = load_any_checkpoint(checkpoint), (loaded := load_bundle(bundle)).open("cpu")[0]
     if not isinstance(model, Paper):
         raise file_error(checkpoint, "is not a paper model")
     first = next(page for page in analyse_pages(score) if page.systems)
     page = square_page(first.grey, first.systems, PAGE_SIZE)
     print(f"paper's page: {len(page.system_boxes)} systems, {len(page.bar_boxes)} bars")
     inputs = page.graph_inputs()
-    features, stream = backend.read_page(inputs), backend.new_stream()
+    features, graph = backend.read_page(inputs), SteppedGraph(backend, loaded.description)
     image, systems, bars = map(torch.tensor, inputs.values())
-    state = model.conditioning_network.initial_state()
+    state = {name: each[None] for name, each in model.conditioning_network.initial_state().items()}
 
     @torch.inference_mode()
     def eager(spectrum: np.ndarray) -> object:
@@ -83,7 +82,7 @@ def _paper_steps(checkpoint: Path, bundle: Path, score: Path) -> dict[str, Calla
 
     return {
         "paper, eager PyTorch": eager,
-        "paper, exported step": lambda s: stream.step({"spectrum": s}, features),
+        "paper, exported step": lambda s: graph(s[None], features),
     }
 
 

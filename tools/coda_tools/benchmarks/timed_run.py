@@ -3,7 +3,7 @@
 import time
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -12,11 +12,12 @@ import numpy as np
 from coda_runtime.audio.files import open_recording
 from coda_runtime.audio.framing import Framer
 from coda_runtime.audio.pacing import in_blocks_of, paced
-from coda_runtime.backends import open_backend
-from coda_runtime.backends.interface import Backend, Stream, Tensors
+from coda_runtime.cores import one_matrix_thread
 from coda_runtime.errors import CodaError, file_error
+from coda_runtime.following.driver import new_stepper, warm_up
 from coda_runtime.following.read_score import ReadScore
 from coda_runtime.models.bundle import load_bundle
+from coda_runtime.models.interface import Arrays
 from coda_runtime.position import Estimate
 from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.analysis import analyse_pages
@@ -33,29 +34,6 @@ class Job:
     realtime: bool = False
 
 
-class _TimedBackend:
-    """Stands between a tracker and its back end, as that back end and as its one stream."""
-
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        self.name, self.device = backend.name, backend.device
-        self.seconds, self.outputs = 0.0, dict[str, np.ndarray]()
-
-    def read_page(self, inputs: Tensors) -> Tensors:
-        return self._backend.read_page(inputs)
-
-    def new_stream(self) -> Stream:
-        self._stream = self._backend.new_stream()
-        return self
-
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        began = time.perf_counter()
-        outputs = self._stream.step(inputs, page)
-        self.seconds += time.perf_counter() - began
-        self.outputs = dict(outputs)
-        return outputs
-
-
 class TimedRun:
     """Times are in seconds. Making one loads the model and reads the score."""
 
@@ -63,15 +41,17 @@ class TimedRun:
         self._job, self._began = job, time.perf_counter()
         bundle = load_bundle(job.bundle)
         self.kind, self.framing = bundle.description.kind, bundle.description.front_end
-        opened, self.passed_over = open_backend(backend, bundle)
-        self.backend = _TimedBackend(opened)
+        self.backend, self.passed_over = bundle.open(backend)
         clock = [time.perf_counter()]
         pages = analyse_pages(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
         read = ReadScore(bundle.description.page_sha256)
         arrays = bundle.description.read_pages(read.noting(pages), self.backend)
         self._score = bundle.description.encoded_score(read.systems, arrays, self.backend)
-        if not self._score.bars:
+        if not self._score.notation.playable_bars:
             raise file_error(job.score, "no notes found in its staves")
+        self._stepper = new_stepper(bundle.description, self.backend)
+        if self.backend.name != "cpu":
+            warm_up(self._stepper, self._score, self.framing)
         self.model_load, self.pages = clock[0] - self._began, np.diff(clock)
         self.first_position = 0.0
         self.all_finite = True
@@ -83,7 +63,8 @@ class TimedRun:
         return np.array(self._stages, float).reshape(-1, len(STAGES))
 
     def follow(self) -> Iterator[Estimate]:
-        framer, tracker, timed = Framer(self.framing), self._score.tracker(0, True, Rendition()), self.backend
+        framer, stepper = Framer(self.framing), replace(self._stepper, graph=self._timed_graph)
+        stream = stepper.start(self._score.tracker(0, True, Rendition()))
         rate, blocks = job_rate(self._job), job_audio(self._job, 1 / self.framing.frames_per_second)
         for block in paced(blocks, rate) if self._job.realtime else blocks:
             began = time.perf_counter()
@@ -93,15 +74,19 @@ class TimedRun:
                 raise file_error(self._job.audio, str(error)) from error
             framing = (time.perf_counter() - began) / max(len(frames), 1)
             for frame in frames:
-                began, timed.seconds = time.perf_counter(), 0.0
-                spectrum = tracker.front_end(frame)
-                heard = time.perf_counter()
-                estimate = tracker.step(frame, spectrum)
-                done = time.perf_counter()
-                self._stages.extend((framing + heard - began, timed.seconds, done - heard - timed.seconds))
+                began = time.perf_counter()
+                with one_matrix_thread:
+                    (estimate,) = stepper.advance(stream, frame[None])
+                done, (heard, stepped, outputs) = time.perf_counter(), self._last_step
+                self._stages.extend((framing + heard - began, stepped - heard, done - stepped))
                 self.first_position = self.first_position or done - self._began
-                self.all_finite &= all(np.isfinite(output).all() for output in timed.outputs.values())
+                self.all_finite &= all(np.isfinite(output).all() for output in outputs.values())
                 yield estimate
+
+    def _timed_graph(self, inputs: Arrays, page: Arrays | None) -> Arrays:
+        began, outputs = time.perf_counter(), self.backend.step(inputs, page)
+        self._last_step = began, time.perf_counter(), outputs
+        return outputs
 
 
 def job_rate(job: Job) -> int:

@@ -11,15 +11,16 @@ import typer
 
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import needing_extra, run
+from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
 from coda_runtime.following.stream import PositionStream
+from coda_runtime.outputs.scene import Json, describe_score, scene_message
 from coda_runtime.rendition import Rendition
 from coda_runtime.sheet.finder.runs import runs_of
-from coda_runtime.stand.access import Access
-from coda_runtime.stand.messages import Json, describe_score, position_message, scene_message
-from coda_runtime.stand.server import serving
-from coda_runtime.stand.stand_score import StandScore
-from coda_runtime.stand.take import READ_AHEAD
+from coda_runtime.stand.routes import serving
+from coda_runtime.takes.listening import READ_AHEAD
+from coda_runtime.web.access import Access
+from coda_runtime.web.messages import position_message
 from coda_tools.benchmarks.browsing import opened_browser
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE, Take
 from coda_tools.parallel import in_parallel
@@ -48,7 +49,7 @@ def perform(take: Take) -> Performance:
     stream = PositionStream(score, 1, True, Rendition())
     played = stream.follow(take.audio if isinstance(take.audio, Path) else (take.audio, RATE))
     positions = [position_message(each, -20, stream.wanted_bars(each, READ_AHEAD)) for each in played]
-    described = describe_score(StandScore(score, "", ""), lambda _: "/static/icon.svg")
+    described = describe_score(OpenScore(score, "", ""), lambda _: "/static/icon.svg")
     page, x, y = np.array([(s.page, *bar.centre) for s in score.systems for bar in s.bars]).T
     true_bars, owners = take.bars[: len(positions)], take.pages.bar_at(take.pages.locate(page, x, y))
     return Performance(

@@ -11,15 +11,17 @@ import numpy as np
 import torch
 
 from coda_runtime.backends.interface import Tensors
+from coda_runtime.frames import NEXT
 from coda_training.models.paper.model import Paper
 
+FRAME = "frame"
 FRAMES_AT_ONCE = {"cpu": 8, "cuda": 128}
 
 
 class Replay:
     """It keeps a page as the page graph's inputs."""
 
-    name, device = "cpu", "a replay"  # as on a CPU, pages may differ in shape
+    name, device, most_frames = "replay", "PyTorch", 1
 
     @torch.no_grad()
     def __init__(self, model: Paper, spectra: np.ndarray) -> None:
@@ -31,14 +33,15 @@ class Replay:
     def read_page(self, inputs: Tensors) -> Tensors:
         return inputs
 
-    def new_stream(self) -> "_Stream":
-        return _Stream(self)
-
-    def scores(self, page: Tensors, frame: int) -> Tensors:
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        """Its only state is the frame's number."""
+        assert page is not None
         if (key := id(page["page"])) not in self._pages:
             self._pages[key] = cache(lambda chunk: self._chunk(page, chunk))
-        chunk, row = divmod(frame, self._at_once)
-        return {name: rows[row] for name, rows in self._pages[key](chunk).items()}
+        chunk, row = divmod(int(inputs[FRAME].item()), self._at_once)
+        return {name: rows[None, row, None] for name, rows in self._pages[key](chunk).items()} | {
+            NEXT + FRAME: inputs[FRAME] + 1
+        }
 
     @torch.no_grad()
     def _chunk(self, page: Tensors, chunk: int) -> Tensors:
@@ -51,13 +54,3 @@ class Replay:
         )
         scores = self._model(self._model.backbone.stem(image), systems, bars, audio)
         return {name: rows.cpu().numpy() for name, rows in scores._asdict().items()}
-
-
-class _Stream:
-    def __init__(self, replay: Replay) -> None:
-        self._replay, self._frame = replay, -1
-
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        assert page is not None
-        self._frame += 1
-        return self._replay.scores(page, self._frame)

@@ -11,8 +11,9 @@ import torch
 from coda_export.bundling import load_any_checkpoint
 from coda_runtime.audio.framing import Framer
 from coda_runtime.errors import file_error
+from coda_runtime.following.stepping import Stepper
 from coda_runtime.models.interface import Arrays
-from coda_runtime.models.paper.description import page_arrays
+from coda_runtime.models.paper.description import page_arrays, paper_score
 from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.tracker import PaperScore
@@ -25,7 +26,7 @@ from coda_tools.evaluation.jumps import samples
 from coda_tools.evaluation.kinds import AS_PRINTED
 from coda_tools.evaluation.measures import Placed, frame_measures, jump_measures, onset_measures
 from coda_tools.evaluation.takes import RATE, Take
-from coda_tools.paper_tables.replaying import Replay
+from coda_tools.paper_tables.replaying import FRAME, Replay
 from coda_training.models.paper.backbone import PAGE_SIZE
 from coda_training.models.paper.model import FRONT_END, Paper
 
@@ -66,16 +67,15 @@ def follow_variants(checkpoint: Path, trial: Trial, piece: Path) -> dict[str, di
     model = load_paper(checkpoint).to("cuda" if torch.cuda.is_available() else "cpu")
     results: dict[str, dict[str, Result]] = {name: {} for name in VARIANTS}
     for kind, take in trial.takes(piece):
-        frames = Framer(FRONT_END).push(samples(take), RATE)
-        spectra = compress(FRONT_END.magnitudes(np.array(frames)))
-        replay = Replay(model, spectra)
+        frames = np.array(Framer(FRONT_END).push(samples(take), RATE))
+        replay = Replay(model, compress(FRONT_END.magnitudes(frames)))
         if kind == AS_PRINTED:
             bar_starts = take.bar_starts()
             read = {true: _read(take, true, replay) for true in (True, False)}
         for name, variant in VARIANTS.items():
             settings = variant.applied_to(model.decoder_settings())
-            score = PaperScore(*read[variant.true_boxes], replay, FRONT_END, settings)
-            track = Placed.of(list(_estimates(score, variant, take, frames, spectra)), take.pages)
+            score = paper_score(*read[variant.true_boxes], False, FRONT_END, settings)
+            track = Placed.of(list(_estimates(score, variant, take, frames, replay)), take.pages)
             averaged = frame_measures(take, track) | onset_measures(take, track)
             pooled = {} if kind == AS_PRINTED else jump_measures(take, track, bar_starts)
             results[name][kind] = Result(replace(take, audio=np.zeros(0)), track, averaged, pooled)
@@ -89,11 +89,13 @@ def _read(take: Take, true_boxes: bool, replay: Replay) -> tuple[list[System], A
 
 
 def _estimates(
-    score: PaperScore, variant: Variant, take: Take, frames: list[np.ndarray], spectra: np.ndarray
+    score: PaperScore, variant: Variant, take: Take, frames: np.ndarray, replay: Replay
 ) -> Iterator[Estimate]:
     tracker = score.tracker(0, variant.break_mode, Rendition())
+    stepper = Stepper(replay.step, {FRAME: ()}, 1, 1)
+    stream = stepper.start(tracker)
     pages = take.pages.page[take.pages.bar_system[take.bars_throughout(len(frames))]]
-    for frame, spectrum, page in zip(frames, spectra, pages.tolist(), strict=True):
+    for frame, page in zip(frames, pages.tolist(), strict=True):
         if variant.true_page:
             tracker.tell_page(page)
-        yield tracker.step(frame, spectrum[None])
+        yield from stepper.advance(stream, frame[None])

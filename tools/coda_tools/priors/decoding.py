@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
@@ -50,10 +49,8 @@ def cut_excerpts(takes: list[EncodedTake]) -> list[Excerpt]:
 
 def decode(take: EncodedTake, settings: DecoderSettings, start: int = 0, end: int | None = None) -> Decoded:
     events, bars, rows = take.events, take.bars[start:end], []
-    start_bar = take.columns.bar[np.argmax(take.column_bars == bars[0])] if start else 0
-    decoder = Decoder(
-        events, Beam(events, min(start_bar, events.bar.max()), SHIFTS, settings), SHIFTS, settings
-    )
+    start_bar = take.notation.columns.bar[np.argmax(take.column_bars == bars[0])] if start else 0
+    decoder = Decoder(events, min(start_bar, events.bar.max()), SHIFTS, settings)
     beam, event_bars = decoder.beam, take.column_bars[events.column]
     frames, was_read = take.frames[start:end], np.isin(bars, take.column_bars)
     for frame, bar, is_read in zip(frames.tolist(), bars.tolist(), was_read.tolist(), strict=False):

@@ -5,23 +5,25 @@ import pickle
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from coda_runtime.audio.attack import onset_is_late
 from coda_runtime.audio.framing import Framer
-from coda_runtime.backends import open_backend
 from coda_runtime.backends.interface import Backend
-from coda_runtime.errors import CodaError
 from coda_runtime.files.writing import replacing
+from coda_runtime.following.driver import new_stepper
 from coda_runtime.following.read_score import ReadScore
 from coda_runtime.models.bundle import Bundle
-from coda_runtime.models.lite.columns import Columns, columns_of
+from coda_runtime.models.interface import Arrays, Tracker
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.events import Events, list_events
 from coda_runtime.models.lite.hearing import Hearing
+from coda_runtime.models.lite.notating import notation_of
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
+from coda_runtime.notation.tables import Notation
 from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.layout import System
 from coda_tools.evaluation.following import Trial, piece_name
@@ -29,7 +31,7 @@ from coda_tools.evaluation.jumps import samples
 from coda_tools.evaluation.kinds import AS_PRINTED
 from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
-VERSION = 2  # of what is kept
+VERSION = 3  # of what is kept
 NO_ONSET = -4.0  # a logit
 FRAME = np.dtype(
     [
@@ -48,14 +50,14 @@ FRAME = np.dtype(
 class EncodedTake:
     piece: str
     kind: str
-    columns: Columns
+    notation: Notation
     column_bars: np.ndarray  # [column]: the true bar that each lies in
     bars: np.ndarray  # [frame]: as in a `Take`
     frames_file: Path
 
     @cached_property
     def events(self) -> Events:
-        return list_events(self.columns)
+        return list_events(self.notation)
 
     @cached_property
     def frames(self) -> np.ndarray:
@@ -78,7 +80,7 @@ def encode_piece(bundle: Bundle, work: Path, task: tuple[Trial, Path]) -> Path:
     )
     index = work / f"{hashlib.sha256(repr(made_from).encode()).hexdigest()[:16]}.pickle"
     if not index.exists():
-        takes = _encode(model, open_backend("cpu", bundle)[0], trial, piece, index)
+        takes = _encode(model, bundle.open("cpu")[0], trial, piece, index)
         with replacing(index) as draft:
             draft.write_bytes(pickle.dumps(takes))
     return index
@@ -94,42 +96,59 @@ def _encode(
     takes = []
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
-            found = _read(model, backend, take.score)
-        columns, frames_file = found, index.with_suffix(f".{AS_PRINTED if take.misread else kind}.npy")
+            systems, found = _read(model, backend, take.score)
+        notation, frames_file = found, index.with_suffix(f".{AS_PRINTED if take.misread else kind}.npy")
         if take.misread:
-            if (spoiled := take.misread(found.systems)) == found.systems:
+            if (spoiled := take.misread(systems)) == systems:
                 continue
-            columns = _read(model, backend, take.score, spoiled)
+            _, notation = _read(model, backend, take.score, spoiled)
         else:
             np.save(frames_file, _hear(model, backend, take))
-        if any(pitches.any() for pitches in columns.pitches) and (take.bars != UNJUDGED).any():
-            pages = np.array([system.page for system in columns.systems])[columns.bar_system[columns.bar]]
+        if notation.playable_bars and (take.bars != UNJUDGED).any():
+            columns = notation.columns
+            pages = notation.systems.page[notation.bars.system[columns.bar]]
             column_bars = take.pages.bar_at(take.pages.locate(pages, columns.x, columns.y))
             bars = take.bars[: len(np.load(frames_file, mmap_mode="r"))]
-            takes.append(EncodedTake(piece_name(piece), kind, columns, column_bars, bars, frames_file))
+            takes.append(EncodedTake(piece_name(piece), kind, notation, column_bars, bars, frames_file))
     return takes
 
 
 def _read(
     model: LiteDescription, backend: Backend, score: Path, layout: list[System] | None = None
-) -> Columns:
+) -> tuple[list[System], Notation]:
     read = ReadScore(model.page_sha256)
     arrays = model.read_pages(read.noting(analyse_pages(score, layout)), backend)
-    return columns_of(read.systems, arrays)
+    return read.systems, notation_of(read.systems, arrays)
+
+
+class _Listener:
+    """A tracker that has no score. In place of an estimate, it gives a row of FRAME."""
+
+    page = None
+
+    def __init__(self, model: LiteDescription) -> None:
+        self._hearing = Hearing(model.front_end, model.decoder.break_mode)
+        self.features = self._hearing.features
+
+    def decode(self, frames: np.ndarray, outputs: Arrays) -> list[tuple[object, ...]]:
+        return [
+            (
+                *(evidence or (0, 0, 0)),
+                not evidence,
+                relaxation,
+                bool(
+                    evidence and evidence.onset > NO_ONSET and onset_is_late(frame, self._hearing.front_end)
+                ),
+            )
+            for frame, (evidence, relaxation) in zip(
+                frames, self._hearing.evidence(frames, outputs), strict=False
+            )
+        ]
 
 
 def _hear(model: LiteDescription, backend: Backend, take: Take) -> np.ndarray:
-    hearing = Hearing(backend, model.front_end, model.decoder.break_mode)
-    frames = Framer(model.front_end).push(samples(take), RATE)
-    heard = np.zeros(len(frames), FRAME)
-    for number, frame in enumerate(frames):
-        evidence, relaxation = hearing.encode(frame, hearing.spectrum(frame))
-        if evidence and len(evidence.offset) < HYPOTHESES:
-            raise CodaError("the bundle is of an earlier release: export its checkpoint again")
-        heard[number] = (
-            *(evidence or (0, 0, 0)),
-            not evidence,
-            relaxation,
-            bool(evidence and evidence.onset > NO_ONSET and onset_is_late(frame, model.front_end)),
-        )
-    return heard
+    stepper, frames = new_stepper(model, backend), np.array(Framer(model.front_end).push(samples(take), RATE))
+    stream, rows = stepper.start(cast(Tracker, _Listener(model))), list[object]()
+    while len(rows) < len(frames):
+        rows += stepper.advance(stream, frames[len(rows) :])
+    return np.array(rows, FRAME)

@@ -47,7 +47,7 @@ def make(
         console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
         stage.run()
 
-    made = {chosen.model: stages[-1].folder}
+    made: dict[str, Path] = {chosen.model: stages[-1].folder}
     made |= {network: output / network / "exported" for network in NETWORKS if getattr(chosen, network)}
     for name, folder in made.items():
         graphs, weights = shipped_graphs(name), shipped_checkpoint(name)

@@ -11,12 +11,14 @@ WORDS = ("cresc.", "dim.", "rit.", "dolce", "legato", "Ped.", "poco a poco", "sf
 FONTS = (cv2.FONT_HERSHEY_COMPLEX, cv2.FONT_HERSHEY_TRIPLEX, cv2.FONT_HERSHEY_DUPLEX)
 
 
-def wear(strip: np.ndarray, form: StripFormat, rng: np.random.Generator, annotate: bool = True) -> np.ndarray:
+def wear(
+    strip: np.ndarray, strip_format: StripFormat, rng: np.random.Generator, annotate: bool = True
+) -> np.ndarray:
     """Change how the strip looks. Every head keeps its label."""
     if rng.random() < CLEAN_SHARE:
         return strip
-    cell = form.cell * OVERSAMPLING
-    middle = (form.rows // 2 + 0.5) * cell - 0.5
+    cell = strip_format.cell * OVERSAMPLING
+    middle = (strip_format.rows // 2 + 0.5) * cell - 0.5
     if annotate:
         strip = _annotate(strip.copy(), middle, cell, rng)
     if rng.random() < 0.4:

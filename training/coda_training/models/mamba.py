@@ -11,7 +11,7 @@ from coda_training.models.scan import best_scan
 
 
 class MambaState(NamedTuple):
-    """Of one stream."""
+    """Of one stream, or with a first axis for several."""
 
     conv: Tensor  # [taps - 1, inner]: the convolution's latest inputs, oldest first
     ssm: Tensor  # [state, inner]
@@ -41,22 +41,37 @@ class Mamba(nn.Module):
 
     def forward(self, frames: Tensor, ssm: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Whole sequences, [batch, time, width], and the SSM states they end in, [batch, state, inner]."""
-        x, gate = self.in_proj(frames).chunk(2, dim=-1)
-        x = F.silu(self.conv1d(F.pad(x.mT, (self.conv1d.kernel_size[0] - 1, 0))).mT)
+        y, after = self.go_on(frames, (self.initial_state().conv.expand(len(frames), -1, -1), ssm))
+        return y, after.ssm
+
+    def go_on(self, frames: Tensor, state: tuple[Tensor, Tensor | None]) -> tuple[Tensor, MambaState]:
+        """As `forward`, from both parts of each stream's state."""
+        (x, gate), (conv, ssm) = self.in_proj(frames).chunk(2, dim=-1), state
+        recent = torch.cat([conv, x], dim=1)
+        if torch.compiler.is_exporting():  # ONNX Runtime's own convolution would take the channels one by one
+            taps = torch.arange(frames.shape[1])[:, None] + torch.arange(self.conv1d.kernel_size[0])
+            x = self._convolved(recent.index_select(1, taps.flatten()).unflatten(1, taps.shape))
+        else:
+            x = F.silu(self.conv1d(recent.mT).mT)
         interval, write, read = self._select(x)
         scan = best_scan(x.is_cuda, has_state=ssm is not None)
         y, ssm = scan(x, interval, -self.A_log.exp(), write, read, ssm)
-        return self.out_proj((y + self.D * x) * F.silu(gate)), ssm
+        return self.out_proj((y + self.D * x) * F.silu(gate)), MambaState(recent[:, -conv.shape[1] :], ssm)
 
     def step(self, frame: Tensor, state: MambaState) -> tuple[Tensor, MambaState]:
-        """One frame of one stream, [1, width]. It is all matrices, which export to few operators."""
-        assert self.conv1d.bias is not None
+        """One frame of each stream, [stream, width]."""
         x, gate = self.in_proj(frame).chunk(2, dim=-1)
-        recent = torch.cat([state.conv, x])
-        x = F.silu((recent * self.conv1d.weight[:, 0].T).sum(dim=0, keepdim=True) + self.conv1d.bias)
+        x = self._convolved(recent := torch.cat([state.conv, x[:, None]], dim=1))
         interval, write, read = self._select(x)
-        ssm = torch.addmm((interval * -self.A_log.exp().T).exp() * state.ssm, write.T, interval * x)
-        return self.out_proj(torch.addmm(self.D * x, read, ssm) * F.silu(gate)), MambaState(recent[1:], ssm)
+        decay = (interval[:, None] * -self.A_log.exp().T).exp()
+        ssm = decay * state.ssm + write[:, :, None] * (interval * x)[:, None]
+        y = (read[:, None] @ ssm).flatten(1)
+        return self.out_proj((y + self.D * x) * F.silu(gate)), MambaState(recent[:, 1:], ssm)
+
+    def _convolved(self, windows: Tensor) -> Tensor:
+        """[..., tap, inner] -> [..., inner]"""
+        assert self.conv1d.bias is not None
+        return F.silu((windows * self.conv1d.weight[:, 0].T).sum(dim=-2) + self.conv1d.bias)
 
     def _select(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The input-dependent parameters, which the Mamba paper calls Delta, B and C."""

@@ -18,6 +18,8 @@ Scan = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor, Tensor | None], tuple[T
 
 
 def best_scan(on_gpu: bool, has_state: bool) -> Scan:
+    if torch.onnx.is_in_onnx_export():
+        return exported_scan
     if not on_gpu:
         return plain_scan
     return chunked_scan if has_state or fused_kernel() is None else fused_scan
@@ -34,6 +36,22 @@ def plain_scan(
         ssm = (interval_now * rate).exp() * ssm + write_now * input_now
         outputs.append(read_now @ ssm)
     return torch.cat(outputs, dim=1), ssm
+
+
+def exported_scan(
+    x: Tensor, interval: Tensor, rate: Tensor, write: Tensor, read: Tensor, ssm: Tensor | None
+) -> tuple[Tensor, Tensor]:
+    """The exporter turns the recurrence into ONNX's Scan, whose body is then only a product and a sum."""
+    assert ssm is not None
+    decay, added = (interval[:, :, None] * rate.T).exp(), write[..., None] * (interval * x)[:, :, None]
+    last, states = torch.onnx.ops.symbolic_multi_out(
+        "coda::Recurrence",
+        (ssm, decay, added),
+        dtypes=(x.dtype, x.dtype),
+        shapes=(ssm.shape, added.shape),
+        version=1,
+    )
+    return (read[:, :, None] @ states).flatten(2), last
 
 
 def chunked_scan(

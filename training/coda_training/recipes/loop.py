@@ -22,6 +22,7 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
+from coda_runtime.models.earlier_releases import with_todays_keys
 from coda_training.checkpoint import grown, save_checkpoint, todays_weights
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.recipe import Recipe
@@ -172,7 +173,7 @@ class Run:
         path = self._folder / RESUME
         try:
             saved = torch.load(path, map_location="cpu", weights_only=True)
-            version, settings = saved["version"], dict(saved["settings"])
+            version, settings = saved["version"], with_todays_keys(dict(saved["settings"]))
         except (OSError, RuntimeError, EOFError, pickle.UnpicklingError, LookupError, TypeError) as error:
             raise file_error(path, "is damaged: delete it to start the run again") from error
         check_version(path, version, RESUME_VERSION)

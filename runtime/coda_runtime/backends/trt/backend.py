@@ -10,13 +10,13 @@ from coda_runtime.backends.trt.engine_files import (
     target_gpu,
     this_platform,
 )
-from coda_runtime.backends.trt.execution import Engine, Execution, Resident
+from coda_runtime.backends.trt.execution import Engine, Execution
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import load_library
 
 
 class TrtBackend:
-    name = "trt"
+    name, most_frames = "trt", 1
 
     def __init__(self, graphs: Graphs) -> None:
         record = read_record(graphs)
@@ -32,8 +32,8 @@ class TrtBackend:
             if plan is None:
                 raise refusal(graphs, f"TensorRT cannot load {name} ({library.last_error()})", record.fp16)
             engines.append(Engine(gpu, library, runtime, plan))
-        page, *self._step = engines
-        tensors = [(page, "INPUT"), *((step, mode) for step in self._step for mode in ("INPUT", "OUTPUT"))]
+        page, *steps = engines
+        tensors = [(page, "INPUT"), *((step, mode) for step in steps for mode in ("INPUT", "OUTPUT"))]
         graphs.check_shapes(
             {
                 n: tuple(engine.plan.get_tensor_shape(n))
@@ -41,11 +41,13 @@ class TrtBackend:
                 for n in engine.names(mode)
             },
         )
-        self._pages: Resident = {}
-        self._page_outputs, self._page = page.names("OUTPUT"), Execution(page, self._pages)
+        self._page = Execution(page)
+        for step in steps:  # the layout network has none
+            page_inputs = [name for name in step.names("INPUT") if name in page.names("OUTPUT")]
+            self._step = Execution(step, page_inputs, replays=True)
 
     def read_page(self, inputs: Tensors) -> Tensors:
-        return self._page.step(inputs)
+        return self._page.run(inputs)
 
-    def new_stream(self) -> Execution:
-        return Execution(self._step[0], self._pages, self._page_outputs, replays=True)
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        return self._step.run(inputs, page)

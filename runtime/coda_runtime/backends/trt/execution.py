@@ -1,20 +1,17 @@
 """Running one engine. Every buffer is allocated once, at the largest shape that the engine allows."""
 
-import math
+import threading
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from coda_runtime.backends.graphs import NEXT
+from coda_runtime.backends.blocks import BlockLayout, Shape, shapes_of
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.trt.gpu import Buffer, Gpu, Queue
 from coda_runtime.backends.trt.library import RTX, Library
 from coda_runtime.errors import CodaError
 
 RECORD_AFTER = 2  # runs alike; TensorRT must have run a shape once before it can be captured
-Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -23,17 +20,6 @@ class Engine:
     library: Library
     runtime: Any  # must outlive `plan`
     plan: Any
-    _kept: list[Any] = field(default_factory=list)  # a configuration and its cache, which outlive contexts
-
-    def rtx_config(self, replays: bool) -> Any:
-        """TensorRT for RTX compiles kernels as it runs. Its contexts share them, so a seek compiles none."""
-        if not self._kept:
-            config = self.plan.create_runtime_config()
-            if replays:  # for the same reason, it must capture for itself
-                config.cuda_graph_strategy = self.library.module.CudaGraphStrategy.WHOLE_GRAPH_CAPTURE
-            self._kept.extend([config, config.create_runtime_cache()])
-            config.set_runtime_cache(self._kept[1])
-        return self._kept[0]
 
     def names(self, mode: str) -> list[str]:
         """Of its INPUT or OUTPUT tensors."""
@@ -49,86 +35,65 @@ class Engine:
         return tuple(self.plan.get_tensor_profile_shape(name, 0)[2]) if -1 in shape else shape
 
 
-Resident = dict[int, tuple[Tensors, dict[str, Buffer]]]  # by id; holding the page keeps its id its own
-
-
 class Execution:
-    """A context with its own recurrent state, which stays on the device."""
+    """A run is one copy up, the engine, and one copy down. If it `replays`, they are one CUDA graph."""
 
-    def __init__(
-        self, engine: Engine, pages: Resident, page_inputs: Collection[str] = (), replays: bool = False
-    ) -> None:
-        self._engine, self._pages, self._queue = engine, pages, Queue(engine.gpu)
+    def __init__(self, engine: Engine, page_inputs: Collection[str] = (), replays: bool = False) -> None:
+        self._engine, self._queue, self._lock = engine, Queue(engine.gpu), threading.Lock()
         self._context = self._new_context(replays)
-        self._may_record = replays and engine.library.name != RTX
-        self._signature: object = None
-        self._runs_alike = 0
+        self._may_record, self._runs_alike = replays and engine.library.name != RTX, 0
         self._replay: Callable[[], None] | None = None
+        self._shapes: object = None
+        self._page_in_use: Tensors | None = None
 
-        inputs, outputs = engine.names("INPUT"), engine.names("OUTPUT")
-        self._states = [name for name in inputs if NEXT + name in outputs]
-        self._results = [name for name in outputs if not name.startswith(NEXT)]
-        self._set_shapes({name: engine.largest_shape(name) for name in inputs})
-        self._buffers: dict[str, Buffer] = {}
-        for name in inputs + outputs:
-            if name not in page_inputs:
-                travels = name.removeprefix(NEXT) not in self._states
-                self._buffers[name] = Buffer(
-                    engine.gpu, math.prod(self._context.get_tensor_shape(name)), travels
-                )
-        self._set_addresses(self._buffers)
-        for name in self._states:
-            self._queue.clear(self._buffers[name])
-        self._views: dict[str, np.ndarray] = {}
+        largest = {name: engine.largest_shape(name) for name in engine.names("INPUT")}
+        page = {name: largest.pop(name) for name in page_inputs}
+        self._lay_out(largest, page)
+        self._buffers = [Buffer(engine.gpu, layout.size) for layout in self._layouts]
 
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        signature = ([(name, array.shape) for name, array in inputs.items()], id(page))
-        if signature != self._signature:
-            self._signature, self._runs_alike, self._replay = None, 0, None
-            self._prepare(inputs, page or {})
-            self._signature = signature
-        for name, array in inputs.items():
-            self._views[name][...] = array
+    def run(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        with self._lock:
+            if (shapes := (shapes_of(inputs), shapes_of(page))) != self._shapes:
+                self._shapes, self._runs_alike, self._replay, self._page_in_use = None, 0, None, None
+                self._lay_out(*map(dict, shapes))
+                self._bind()
+                self._shapes = shapes
+            (given, page_layout, results), (up, page_buffer, down) = self._layouts, self._buffers
+            if page and page is not self._page_in_use:
+                page_layout.pack(page, page_buffer.host)
+                self._queue.upload(page_buffer, page_layout.size)
+                self._page_in_use = page
+            given.pack(inputs, up.host)
+            if self._may_record and self._runs_alike == RECORD_AFTER:
+                self._replay = self._queue.record(self._enqueue)
+                self._may_record = self._replay is not None
+            (self._replay or self._enqueue)()
+            self._runs_alike += 1
+            self._queue.wait()
+            return results.unpacked(down.host)
 
-        if self._may_record and self._runs_alike == RECORD_AFTER:
-            self._replay = self._queue.record(lambda: self._enqueue(inputs))
-            self._may_record = self._replay is not None
-        if self._replay:
-            self._replay()
-        else:
-            self._enqueue(inputs)
-        self._runs_alike += 1
-        self._queue.wait()
-        return {name: self._views[name].copy() for name in self._results}
+    def _enqueue(self) -> None:
+        self._queue.upload(self._buffers[0], self._layouts[0].size)
+        self._check(self._context.execute_async_v3(self._queue.handle), "run the engine")
+        self._queue.download(self._buffers[2], self._layouts[2].size)
 
-    def _enqueue(self, inputs: Collection[str]) -> None:
-        queue, buffers = self._queue, self._buffers
-        for name in inputs:
-            queue.upload(buffers[name], self._views[name])
-        self._check(self._context.execute_async_v3(queue.handle), "run the engine")
-        for name in self._results:
-            queue.download(self._views[name], buffers[name])
-        for name in self._states:  # copied and not swapped: a replay needs fixed addresses
-            queue.copy(buffers[name], buffers[NEXT + name])
+    def _lay_out(self, inputs: dict[str, Shape], page: dict[str, Shape]) -> None:
+        self._set_shapes(inputs | page)
+        outputs = {name: tuple(self._context.get_tensor_shape(name)) for name in self._engine.names("OUTPUT")}
+        self._layouts = [BlockLayout(shapes) for shapes in (inputs, page, outputs)]
 
-    def _prepare(self, inputs: Tensors, page: Tensors) -> None:
-        self._set_shapes({name: array.shape for name, array in {**inputs, **page}.items()})
-        if page:
-            if id(page) not in self._pages:
-                buffers = {name: Buffer(self._engine.gpu, array.size) for name, array in page.items()}
-                for name, array in page.items():
-                    self._queue.upload(buffers[name], array)
-                self._queue.wait()  # before another performance may use them
-                self._pages[id(page)] = (page, buffers)
-            self._set_addresses(self._pages[id(page)][1])
-        for name in [*inputs, *self._results]:
-            shape = tuple(self._context.get_tensor_shape(name))
-            self._views[name] = self._buffers[name].host[: math.prod(shape)].reshape(shape)
+    def _bind(self) -> None:
+        for layout, buffer in zip(self._layouts, self._buffers, strict=True):
+            for name, address in layout.addresses(buffer.address).items():
+                self._check(self._context.set_tensor_address(name, address), f"bind {name}")
 
     def _new_context(self, replays: bool) -> Any:
         plan, library = self._engine.plan, self._engine.library
         if library.name == RTX:
-            context = plan.create_execution_context(self._engine.rtx_config(replays))
+            self._config = plan.create_runtime_config()  # which must outlive the context
+            if replays:  # it compiles kernels as it runs, so it must capture for itself
+                self._config.cuda_graph_strategy = library.module.CudaGraphStrategy.WHOLE_GRAPH_CAPTURE
+            context = plan.create_execution_context(self._config)
         else:
             context = plan.create_execution_context()
         self._check(context is not None, "create a context")
@@ -141,10 +106,6 @@ class Execution:
                 raise CodaError(
                     f"back end trt: {name} has shape {shape}, beyond the engine's {limit}; use cpu or cuda"
                 )
-
-    def _set_addresses(self, buffers: dict[str, Buffer]) -> None:
-        for name, buffer in buffers.items():
-            self._check(self._context.set_tensor_address(name, buffer.address), f"bind {name}")
 
     def _check(self, succeeded: bool, action: str) -> None:
         if not succeeded:

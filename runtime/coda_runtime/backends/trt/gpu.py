@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from coda_runtime.backends.blocks import FLOAT_BYTES
 from coda_runtime.backends.interface import GPU_NEEDS
 from coda_runtime.errors import CodaError, install_hint
 
-FLOAT_BYTES = 4
 INSTALL = f'{install_hint("trt")}, or ".[trt-rtx]" for an RTX card'
 
 
@@ -45,14 +45,12 @@ class Gpu:
 
 
 class Buffer:
-    """Floats on the device, and if `pinned` as many in page-locked host memory."""
+    """Floats on the device, and as many in page-locked host memory."""
 
-    def __init__(self, gpu: Gpu, count: int, pinned: bool = False) -> None:
-        self.count = count
+    def __init__(self, gpu: Gpu, count: int) -> None:
         self.address = int(gpu.acquire(self, "cudaFree", "cudaMalloc", count * FLOAT_BYTES))
-        if pinned:
-            address = int(gpu.acquire(self, "cudaFreeHost", "cudaMallocHost", count * FLOAT_BYTES))
-            self.host = np.ctypeslib.as_array((ctypes.c_float * count).from_address(address))
+        self.host_address = int(gpu.acquire(self, "cudaFreeHost", "cudaMallocHost", count * FLOAT_BYTES))
+        self.host = np.ctypeslib.as_array((ctypes.c_float * count).from_address(self.host_address))
 
 
 class Queue:
@@ -65,17 +63,11 @@ class Queue:
         )
         self.handle = int(self._stream)
 
-    def upload(self, target: Buffer, source: np.ndarray) -> None:
-        self._copy(target.address, source.ctypes.data, source.size, self._kinds.cudaMemcpyHostToDevice)
+    def upload(self, buffer: Buffer, count: int) -> None:
+        self._copy(buffer.address, buffer.host_address, count, self._kinds.cudaMemcpyHostToDevice)
 
-    def download(self, target: np.ndarray, source: Buffer) -> None:
-        self._copy(target.ctypes.data, source.address, target.size, self._kinds.cudaMemcpyDeviceToHost)
-
-    def copy(self, target: Buffer, source: Buffer) -> None:
-        self._copy(target.address, source.address, target.count, self._kinds.cudaMemcpyDeviceToDevice)
-
-    def clear(self, target: Buffer) -> None:
-        self._gpu.call("cudaMemsetAsync", target.address, 0, target.count * FLOAT_BYTES, self._stream)
+    def download(self, buffer: Buffer, count: int) -> None:
+        self._copy(buffer.host_address, buffer.address, count, self._kinds.cudaMemcpyDeviceToHost)
 
     def wait(self) -> None:
         self._gpu.call("cudaStreamSynchronize", self._stream)

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.interface import Arrays, Description
-from coda_runtime.models.lite.columns import columns_of
+from coda_runtime.models.description import Description
+from coda_runtime.models.interface import Arrays
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.notating import notation_of
 from coda_runtime.models.lite.reading import read_notes
 from coda_runtime.models.lite.strips import StripFormat
 from coda_runtime.models.lite.tracker import LiteScore
@@ -43,8 +44,12 @@ class LiteDescription(Description):
     def gains_from_gpu(self) -> bool:
         return False  # a core has done the whole step before a GPU has launched its kernels
 
+    @property
+    def steps_many(self) -> bool:
+        return True
+
     def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
         return read_notes(pages, backend, self.strips)
 
     def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> LiteScore:
-        return LiteScore(columns_of(systems, read), backend, self.front_end, self.decoder)
+        return LiteScore(notation_of(systems, read), self.front_end, self.decoder)

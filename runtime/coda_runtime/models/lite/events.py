@@ -1,20 +1,20 @@
 """A score's events: for each part that may be played, the columns at which its notes begin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from coda_runtime.models.lite.columns import LEAST_PITCHES, Columns
 from coda_runtime.models.lite.parts import Part, likely_parts, part_pitches
-from coda_runtime.models.lite.templates import TEMPLATE_SIZE, to_templates
-from coda_runtime.sheet.layout import usual_staves
+from coda_runtime.models.lite.templates import LEAST_PITCHES, TEMPLATE_SIZE, to_templates
+from coda_runtime.notation.tables import Notation
 
 
 @dataclass(frozen=True)
 class Events:
     """The parts' events lie end to end, and the arrays from `part` on have a row for each."""
 
-    columns: Columns
+    notation: Notation
     parts: list[Part]
     bounds: np.ndarray  # [part + 1]: where each part's events begin, and where the last one's end
     part: np.ndarray
@@ -32,35 +32,36 @@ class Events:
         """That event and all after it are."""
         return int(self.bounds[-2 if self.parts[-1].accompanied else -1])
 
+    @cached_property
     def first_from(self) -> np.ndarray:
         """[bar + 1, part]: the first event in or after each bar; where there is none, the part's end."""
-        bars = np.arange(len(self.columns.bar_system) + 1)
+        bars = np.arange(len(self.notation.bars) + 1)
         spans = zip(self.bounds, self.bounds[1:], strict=False)
         return np.column_stack([first + np.searchsorted(self.bar[first:end], bars) for first, end in spans])
 
+    def opening(self, bar: int) -> int:
+        """The event of the first part with which playing from this bar begins."""
+        return int(min(self.first_from[bar, 0], self.bounds[1] - 1))
 
-def list_events(columns: Columns, stated: tuple[int, ...] | None = None) -> Events:
+
+def list_events(notation: Notation, stated: tuple[int, ...] | None = None) -> Events:
     """Of the stated staves, or else of all likely parts. A part without notes is left out."""
     kept, chosen, beats = [], [np.zeros(0, int)], [np.zeros(0)]
     templates, made = [np.zeros((0, TEMPLATE_SIZE), np.float32)], {}
-    for part in likely_parts(columns, stated):
+    for part in likely_parts(notation.systems, stated):
         if (alone := part._replace(accompanied=False)) not in made:
-            pitches = part_pitches(columns, alone)
+            pitches = part_pitches(notation, alone)
             begins = np.flatnonzero(pitches.sum(axis=1) >= LEAST_PITCHES)
             made[alone] = begins, to_templates(pitches[begins].clip(max=1))
         if len(begins := made[alone][0]):
             kept.append(part)
             chosen.append(begins)
-            beats.append(np.diff(columns.beat[np.r_[begins, -1]]))
+            beats.append(np.diff(notation.columns.beat[begins], append=notation.bars.starts[-1]))
             templates.append(made[alone][1])
-    counts, column, usual = (
-        [len(each) for each in chosen],
-        np.concatenate(chosen),
-        usual_staves(columns.systems),
-    )
-    bar, incomplete = columns.bar[column], np.array([len(own) < usual for own in columns.pitches])
+    counts, column = [len(each) for each in chosen], np.concatenate(chosen)
+    bar, systems = notation.columns.bar[column], notation.systems
     return Events(
-        columns,
+        notation,
         kept,
         np.cumsum(counts),
         np.repeat(np.arange(len(kept)), counts[1:]),
@@ -68,5 +69,5 @@ def list_events(columns: Columns, stated: tuple[int, ...] | None = None) -> Even
         bar,
         np.concatenate(beats),
         np.concatenate(templates),
-        incomplete[columns.bar_system[bar]],
+        systems.staves[notation.bars.system[bar]] < systems.usual_staves,
     )

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
-import cv2
 import numpy as np
 
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 
 SPECTRUM_PLANES = 3  # on each semitone; a quarter tone above it; on each semitone in the frame's second half
 
@@ -23,25 +22,27 @@ class Spectrum:
     """Log-compressed pitch bands, relative to a decaying peak so that the recording level does not matter."""
 
     def __init__(self, front_end: FrontEnd, peak: float = 0.0) -> None:
-        self._front_end = front_end
-        self._peak = peak
+        self._front_end, self._peaks = front_end, [peak]  # before each of the latest frames, and after them
         self._gain = 10 ** (front_end.range_db / 20)
         self._decay = 10 ** (-front_end.peak_decay_db / 20)
         self.tune(0)
 
     def tune(self, cents: int) -> None:
         """Move the bands, for an instrument that is tuned so much higher."""
-        self.bands = _bands(self._front_end, cents)
+        self._bands = _bands(self._front_end, cents)
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
-        return np.array([self.compress(bands) for bands in self.bands(frames)])
+        bands, peaks = self._bands(frames), self._peaks[-1:]
+        for own, loudest in zip(bands, np.maximum.reduce(bands, axis=1).tolist(), strict=True):
+            peaks.append(max(loudest, peaks[-1] * self._decay, self._front_end.peak_floor))
+            own *= self._gain / peaks[-1]
+        self._peaks = peaks
+        return (np.log1p(bands) / math.log1p(self._gain)).reshape(len(bands), SPECTRUM_PLANES, -1)
 
-    def compress(self, bands: np.ndarray) -> np.ndarray:
-        """A row of `bands`, which is used up -> [plane, band]"""
-        self._peak = max(bands.item(bands.argmax()), self._peak * self._decay, self._front_end.peak_floor)
-        bands *= self._gain / self._peak
-        return (np.log1p(bands) / math.log1p(self._gain)).reshape(SPECTRUM_PLANES, -1)
+    def keep_only(self, count: int) -> None:
+        """Of the latest frames. The others are to be given again."""
+        del self._peaks[count + 1 :]
 
 
 class _Bands:
@@ -53,22 +54,19 @@ class _Bands:
         self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 / n for n in (size, half))
 
         pitches = front_end.lowest_pitch + np.arange(front_end.bands) + cents / 100
-        filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, size), np.float32)
-        filters[0, :, 0, : half + 1] = _triangles(pitches, size, front_end.rate)
-        filters[1, :, 0, : half + 1] = _triangles(pitches + 0.5, size, front_end.rate)
-        filters[2, :, 1, : half + 1 : 2] = _triangles(pitches, half, front_end.rate)  # half as many bins
+        filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, half + 1), np.float32)
+        filters[0, :, 0] = _triangles(pitches, size, front_end.rate)
+        filters[1, :, 0] = _triangles(pitches + 0.5, size, front_end.rate)
+        filters[2, :, 1, ::2] = _triangles(pitches, half, front_end.rate)  # half as many bins
         # Kept sparse: as a dense matrix the filters would crowd the model out of the processor's cache.
         matrix = filters.reshape(SPECTRUM_PLANES * front_end.bands, -1)
         band, self._bins = np.nonzero(matrix)
         self._weights, self._band_starts = matrix[band, self._bins], np.searchsorted(band, range(len(matrix)))
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
-        rows = np.multiply(frames[:, None], self._windows, dtype=np.float32).reshape(-1, frames.shape[1])
-        transformed = cv2.dft(rows, flags=cv2.DFT_ROWS | cv2.DFT_COMPLEX_OUTPUT)  # twice as fast as NumPy's
-        spectra = transformed.view(np.complex64).reshape(len(frames), -1)
-        return np.add.reduceat(
-            abs(spectra.take(self._bins, axis=1)) * self._weights, self._band_starts, axis=1
-        )
+        rows = np.multiply(frames[:, None], self._windows, dtype=np.float32)
+        magnitudes = abs(np.fft.rfft(rows)).reshape(len(frames), -1)
+        return np.add.reduceat(magnitudes.take(self._bins, axis=1) * self._weights, self._band_starts, axis=1)
 
 
 _bands = cache(_Bands)

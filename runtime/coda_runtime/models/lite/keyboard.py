@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coda_runtime.audio.midi import Keys
+from coda_runtime.frames import Keys
 from coda_runtime.models.break_mode import BreakMode, BreakSettings
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES, Evidence
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_PLANES, TEMPLATE_SIZE

@@ -23,8 +23,6 @@ LEAST_PITCH = 0.005  # a smaller chance is dropped, which makes a read score sma
 # `rest` is the beats before it, if it is a bar's first column.
 # `beats` are those until the next column, or the bar's end.
 HEADS = np.dtype([("system", "<i4"), *((name, "<f8") for name in ("x", "y", "rest", "beats", "trilled"))])
-# What the graphs of earlier bundles do not read.
-UNREAD = {"rest": -9.0, "rest_length": 0.0, "trill": -9.0, "sharps": 0.0}
 
 
 class _Read(NamedTuple):
@@ -40,10 +38,10 @@ class _Cut(NamedTuple):
     octave_signs: list[OctaveSign]  # of the page: those beyond the strips
 
 
-def read_notes(pages: Iterable[AnalysedPage], backend: Backend, form: StripFormat) -> Arrays:
+def read_notes(pages: Iterable[AnalysedPage], backend: Backend, strip_format: StripFormat) -> Arrays:
     """Pages are read side by side, but for systems that need the clefs of those before them."""
-    headers, systems = Headers(form), list[_Read]()
-    for page in in_threads(partial(_read_page, backend, form), pages, page_threads(backend.name)):
+    headers, systems = Headers(strip_format), list[_Read]()
+    for page in in_threads(partial(_read_page, backend, strip_format), pages, page_threads(backend.name)):
         for system, cut, read in page:
             if cut and read:
                 headers.keep(cut.strips, read.first_head)
@@ -61,13 +59,13 @@ def read_notes(pages: Iterable[AnalysedPage], backend: Backend, form: StripForma
 
 
 def _read_page(
-    backend: Backend, form: StripFormat, page: AnalysedPage
+    backend: Backend, strip_format: StripFormat, page: AnalysedPage
 ) -> list[tuple[System, _Cut | None, _Read | None]]:
     signs = list(far_octave_signs(page.ink, [staff for system in page.systems for staff in system.staves]))
     ink, read = erased(page.ink, signs), []
     for system in page.systems:
-        cut = _Cut(*cut_strips(ink, system.staves, form), signs) if system.staves else None
-        own = _read_system(system, cut, 0, backend) if cut and has_clef(cut.strips, form) else None
+        cut = _Cut(*cut_strips(ink, system.staves, strip_format), signs) if system.staves else None
+        own = _read_system(system, cut, 0, backend) if cut and has_clef(cut.strips, strip_format) else None
         read.append((system, cut, own))
     return read
 
@@ -77,7 +75,6 @@ def _read_system(system: System, cut: _Cut, lent: int, backend: Backend) -> _Rea
     strips, column_x, octave_signs = cut
     outputs = backend.read_page({"strips": np.stack([shrink(strip) for strip in strips])[:, None]})
     read = {name: values[:, lent : lent + len(column_x)] for name, values in outputs.items()}
-    read = {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | read
     chances = read["heads"] * (
         (column_x > system.box.left) & (column_x < system.box.right)
     )  # [staff, column]

@@ -26,17 +26,21 @@ class StripFormat:
         require_positive(self, "rows", "cell", "column_multiple", "margin")
 
 
-def cut_strips(ink: np.ndarray, staves: Sequence[Staff], form: StripFormat) -> tuple[np.ndarray, np.ndarray]:
+def cut_strips(
+    ink: np.ndarray, staves: Sequence[Staff], strip_format: StripFormat
+) -> tuple[np.ndarray, np.ndarray]:
     """A system's oversampled strips, uint8 [staff, y, x], and the page x at the centre of each column."""
     height, width = ink.shape
     column_width = max(staff.height for staff in staves) / 8 * height / width
-    left = min(staff.left for staff in staves) - form.margin * column_width
-    columns = int((max(staff.right for staff in staves) - left) / column_width) + form.margin
-    columns += -columns % form.column_multiple
+    left = min(staff.left for staff in staves) - strip_format.margin * column_width
+    columns = int((max(staff.right for staff in staves) - left) / column_width) + strip_format.margin
+    columns += -columns % strip_format.column_multiple
 
-    pixels = form.cell * OVERSAMPLING
+    pixels = strip_format.cell * OVERSAMPLING
     xs = left + (np.arange(columns * pixels) + 0.5) / pixels * column_width
-    steps_down = (np.arange(form.rows * pixels)[:, None] + 0.5) / pixels - (form.rows // 2 + 0.5)
+    steps_down = (np.arange(strip_format.rows * pixels)[:, None] + 0.5) / pixels - (
+        strip_format.rows // 2 + 0.5
+    )
     ys = (np.add(s.middle_at(xs), steps_down * (s.height / 8), dtype=np.float32) for s in staves)
     strips = [straighten(ink, staves, xs, each) for each in ys]
     return np.stack(strips), left + (np.arange(columns) + 0.5) * column_width

@@ -4,14 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.interface import Arrays, Description
+from coda_runtime.models.description import Description
+from coda_runtime.models.interface import Arrays
 from coda_runtime.models.paper.front_end import PaperFrontEnd
 from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.models.paper.tracker import PaperScore
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.notating import without_notes
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,22 @@ class PaperDescription(Description):
     def gains_from_gpu(self) -> bool:
         return True
 
+    @property
+    def steps_many(self) -> bool:
+        return False  # its arithmetic is all of the cost, and each stream has its own page
+
     def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
         return page_arrays(pages, self.page_size, backend)
 
     def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> PaperScore:
-        return PaperScore(systems, read, backend, self.front_end, self.decoder)
+        return paper_score(systems, read, backend.name != "cpu", self.front_end, self.decoder)
+
+
+def paper_score(
+    systems: list[System], read: Arrays, alike: bool, front_end: PaperFrontEnd, settings: PaperDecoderSettings
+) -> PaperScore:
+    boxes = np.array([box for system in systems for box in system.bars])
+    return PaperScore(without_notes(systems), boxes, read, alike, front_end, settings)
 
 
 def page_arrays(pages: Iterable[AnalysedPage], size: int, backend: Backend) -> Arrays:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from coda_runtime.audio.framing import Framing
+from coda_runtime.frames import Framing
 
 
 @dataclass(frozen=True)

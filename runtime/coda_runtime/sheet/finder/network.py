@@ -28,7 +28,6 @@ class FinderGraph:
     """The layout or the numerals network. To a back end, these are its `Graphs`."""
 
     folder: Path
-    states = ()
     most_threads = 1
     gains_from_gpu = True
 

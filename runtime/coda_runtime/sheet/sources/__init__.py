@@ -9,9 +9,10 @@ import numpy as np
 
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
+from coda_runtime.files.spilled import Files
 from coda_runtime.sheet.sources.folders import image_files
 from coda_runtime.sheet.sources.images import open_image
-from coda_runtime.sheet.sources.memory import Files, Spilled
+from coda_runtime.sheet.sources.memory import spill_pages
 from coda_runtime.sheet.sources.msmd import open_msmd
 from coda_runtime.sheet.sources.packed import is_read_score, packed_files
 from coda_runtime.sheet.sources.pdf import open_pdf
@@ -69,7 +70,7 @@ def _open_folder(folder: Path) -> Iterator[list[Page]]:
 
 @contextmanager
 def _open_packed(path: Path) -> Iterator[list[Page]]:
-    spilled = Spilled(packed_files(path), str(path))
+    spilled = spill_pages(packed_files(path), str(path))
     with closing(spilled), spilled.named(), open_stored_pages(spilled.path) as pages:
         yield pages
 

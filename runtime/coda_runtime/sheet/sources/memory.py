@@ -1,61 +1,44 @@
-"""Scores that are no files of their own. They are put in a temporary folder, and then read like any other."""
+"""Scores that are given as bytes, as open files or as pictures."""
 
 import io
-import re
-import shutil
-import tempfile
-import weakref
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from coda_runtime.errors import CodaError, blaming, file_error
+from coda_runtime.errors import file_error
+from coda_runtime.files.spilled import Content, Files, Spilled, content_of, is_content, name_of
 from coda_runtime.sheet.sources.folders import IMAGE_SUFFIXES
 
 IN_MEMORY = "the score in memory"
-PICTURES = "give bytes, or a list of pages: Pillow images, arrays of grey or RGB, or the bytes of image files"
+PICTURES = (
+    "give bytes, an open file, or a list of pages: Pillow images, arrays of grey or RGB, or image files"
+)
 
-Files = list[tuple[str, bytes]]  # in order, each with its suffix
-Picture = Image.Image | np.ndarray | bytes
-
-
-class Spilled:
-    """The folder lasts until `close`, or as long as this object."""
-
-    def __init__(self, files: Files, name: str = IN_MEMORY) -> None:
-        with blaming(name, "copied to a temporary folder"):
-            self._folder, self._name = tempfile.mkdtemp(prefix="coda-"), name
-            self.close = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-            for number, (suffix, content) in enumerate(files, 1):
-                known = suffix.lower() if suffix.lower() in (*IMAGE_SUFFIXES, ".pdf") else ".png"
-                self.path = Path(self._folder, f"{number}{known}")  # the content decides how it is read
-                self.path.write_bytes(content)
-        if len(files) != 1:
-            self.path = Path(self._folder)
-
-    @contextmanager
-    def named(self) -> Iterator[None]:
-        """Errors get its name, and not the folder's."""
-        try:
-            yield
-        except CodaError as error:
-            own = rf"{re.escape(self._folder)}(?:[/\\]\w+\.\w+)?"
-            raise CodaError(re.sub(own, lambda _: self._name, str(error))) from error
+Picture = Image.Image | np.ndarray | Content
 
 
-def files_of(score: bytes | Iterable[Picture]) -> Files:
-    if isinstance(score, bytes | bytearray | memoryview):
-        return [("", bytes(score))]
+def spill_pages(files: Files, name: str = IN_MEMORY) -> Spilled:
+    """A folder's pages are picked by their suffixes, and then their content decides how they are read."""
+    known = (*IMAGE_SUFFIXES, ".pdf")
+    return Spilled(
+        [(end.lower() if end.lower() in known else ".png", content) for end, content in files], name
+    )
+
+
+def spill_score(score: Content | Iterable[Picture]) -> Spilled:
+    name = name_of(score, IN_MEMORY)
+    pages: Any = [score] if is_content(score) else score
     try:
-        files = [("", page if isinstance(page, bytes) else _png(page)) for page in score]
+        files = [
+            ("", content_of(page, name_of(page, name)) if is_content(page) else _png(page)) for page in pages
+        ]
     except (TypeError, ValueError, AttributeError, OSError) as error:
-        raise file_error(IN_MEMORY, f"cannot be read: {PICTURES}") from error
+        raise file_error(name, f"cannot be read: {PICTURES}") from error
     if not files:
-        raise file_error(IN_MEMORY, f"has no pages: {PICTURES}")
-    return files
+        raise file_error(name, f"has no pages: {PICTURES}")
+    return spill_pages(files, name)
 
 
 def _png(page: Image.Image | np.ndarray) -> bytes:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from coda_runtime.errors import file_error
-from coda_runtime.sheet.sources.memory import Files
+from coda_runtime.files.spilled import Files
 from coda_runtime.sheet.sources.msmd import DAMAGE
 
 HEADER, SOURCES = "coda-score.json", "source/"

@@ -3,32 +3,34 @@
 import json
 import shutil
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import mkdtemp
 
 from aiohttp import web
 
-from coda_runtime.audio.sources import Source, from_file
+from coda_runtime.audio.sources import Source
 from coda_runtime.errors import CodaError, CodaWarning
+from coda_runtime.following.open_score import OpenScore
+from coda_runtime.outputs.destinations import Destinations
 from coda_runtime.outputs.renditions import Changes
+from coda_runtime.outputs.scene import describe_track
 from coda_runtime.position import Position
-from coda_runtime.stand.access import Access
-from coda_runtime.stand.destinations import Destinations
 from coda_runtime.stand.library.library import Library
 from coda_runtime.stand.library.pairing import Pairing
 from coda_runtime.stand.library.records import Device
 from coda_runtime.stand.library.routes import LibraryRoutes
-from coda_runtime.stand.messages import describe_track
-from coda_runtime.stand.reporter import Quiet, Reporter
-from coda_runtime.stand.server import serving
-from coda_runtime.stand.setup import Setup
-from coda_runtime.stand.stand import PageMicrophone, Stand
-from coda_runtime.stand.stand_score import StandScore
-from coda_runtime.stand.take import Take
-from coda_runtime.stand.uploads import Upload, in_users_names
+from coda_runtime.stand.requests import RequestLoop
+from coda_runtime.stand.routes import serving
+from coda_runtime.stand.stand import Stand
+from coda_runtime.takes.reporter import Quiet, Reporter
+from coda_runtime.takes.setup import Setup
+from coda_runtime.takes.take import Take
+from coda_runtime.web.access import Access
+from coda_runtime.web.messages import Tone
 
 FEWEST_BARS = 2  # of a take that is kept
 
@@ -41,7 +43,7 @@ def run_stand(
     pairing, authority = Pairing(library.store), None
     access = Access(host, port, pairing)
     if own_tls or host is not None:
-        from coda_runtime.stand import certificates  # slow to import
+        from coda_runtime.web import certificates  # slow to import
 
         if own_tls:
             access.tls, names = certificates.users_context(*own_tls)
@@ -60,7 +62,7 @@ def run_stand(
         last_opened = library.open(library.search("")[0].id)
 
     def routes(stand: Stand) -> list[web.RouteDef]:
-        stand.show("idle", last_opened)  # before any page is served, which would otherwise put its score away
+        stand.show_score(last_opened)  # before any page is served, which would otherwise put its score away
         return LibraryRoutes(library, pairing, access, authority, stand).table()
 
     with (
@@ -70,63 +72,41 @@ def run_stand(
     ):
         reporter.announce(access.links, for_tablet=host is not None)
         reporter.say(f"The library is in {folder}. Press Ctrl-C to close the stand.")
-        _Application(library, stand, last_opened, keeping).run()
+        RequestLoop(stand, _LibraryApplication(library, stand, keeping), last_opened).run()
 
 
-class _Application:
-    """`keeping` saves a take while the next is being followed."""
+class _LibraryApplication:
+    """Scores come by the library's own routes. `keeping` saves a take while the next is being followed."""
 
-    def __init__(
-        self, library: Library, stand: Stand, opened: StandScore | None, keeping: ThreadPoolExecutor
-    ) -> None:
-        self._library, self._stand, self._opened, self._keeping = library, stand, opened, keeping
+    is_done = False
 
-    def run(self) -> None:
-        while True:
-            request = self._stand.next_request()
-            if request is None or isinstance(request, StandScore):
-                self._opened = request
-                self._stand.show("idle", request)
-            elif self._follow(request):
-                return
+    def __init__(self, library: Library, stand: Stand, keeping: ThreadPoolExecutor) -> None:
+        self._library, self._stand, self._keeping = library, stand, keeping
 
-    def _follow(self, request: PageMicrophone | list[Upload]) -> bool:
-        """Returns whether it was interrupted. The track goes to the disk, so memory does not grow with it."""
-        uploads, failure = request if isinstance(request, list) else [], None
-        folder = uploads[0].path.parent if uploads else Path(mkdtemp(dir=self._stand.folder))
-        track, audio, take = (
-            folder / "track.jsonl",
-            uploads[0].path if uploads else folder / "take.flac",
-            None,
-        )
+    @contextmanager
+    def take(self, opened: OpenScore, source: Source) -> Iterator[Take]:
+        """The track goes to the disk, so memory does not grow with it. A recording is aligned offline."""
+        folder, upload = Path(mkdtemp(dir=self._stand.folder)), source.path
+        track, audio = folder / "track.jsonl", folder / (upload.name if upload else "take.flac")
+        setup = Setup(Destinations([track], None if upload else audio, None), Quiet(), offline=bool(upload))
         try:
-            if not (opened := self._opened):
-                raise CodaError("open a score first")
-            setup = Setup(
-                Destinations([track], None if uploads else audio, None), Quiet(), offline=bool(uploads)
+            yield (
+                take := Take(replace(opened, start_bar=1), setup)
+                if upload
+                else Take(opened, setup, self._stand)
             )
-            if isinstance(request, list):
-                self._stand.say("busy", f"Following {uploads[0].name}")
-                take = Take(replace(opened, start_bar=1), setup, None)
-                take.follow(from_file(audio, realtime=False))
-            else:
-                take = Take(opened, setup, self._stand)
-                take.follow(Source(request.name, open_live=lambda: nullcontext(request)))
-                self._opened = replace(opened, start_bar=take.last_bar)
-        except CodaError as error:
-            failure = in_users_names(str(error), uploads)
-        finally:
-            if isinstance(request, PageMicrophone):
-                request.end()
-        self._stand.show("idle", self._opened)
-        if failure:
-            self._stand.tell("notice", tone="error", text=failure)
+        except CodaError:
             shutil.rmtree(folder, ignore_errors=True)
-        elif take and opened:
-            self._keeping.submit(self._keep, opened, track, audio, take.renditions)
-        return bool(take and take.interrupted)
+            raise
+        if upload:
+            upload.replace(audio)
+            self._stand.show_score(opened)
+        self._keeping.submit(self._keep, opened, track, audio, take.renditions)
 
-    def _keep(self, opened: StandScore, track: Path, audio: Path, renditions: Changes) -> None:
+    def notify(self, tone: Tone, text: str) -> None:
+        self._stand.announce("notice", tone=tone, text=text)
+
+    def _keep(self, opened: OpenScore, track: Path, audio: Path, renditions: Changes) -> None:
         try:
             with track.open(encoding="utf-8") as lines:
                 described = describe_track(
@@ -135,8 +115,8 @@ class _Application:
             kept = None
             if sum(map(len, described["passages"])) >= FEWEST_BARS:
                 kept = self._library.keep_take(str(opened.id), described, audio).id
-            self._stand.tell("take", id=kept, score=opened.id)
+            self._stand.announce("take", id=kept, score=opened.id)
         except (CodaError, OSError) as error:
-            self._stand.tell("notice", tone="error", text=f"The take was not kept: {error}")
+            self.notify("error", f"The take was not kept: {error}")
         finally:
             shutil.rmtree(track.parent, ignore_errors=True)

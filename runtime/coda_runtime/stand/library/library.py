@@ -16,7 +16,9 @@ from typing import Any
 from coda_runtime.audio.writing import write_playable
 from coda_runtime.errors import CodaError, blaming
 from coda_runtime.files.writing import draft_beside, replacing
+from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
+from coda_runtime.outputs.pictures import page_picture
 from coda_runtime.sheet.analysis import OnPage
 from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.numbering import piece_starts
@@ -24,8 +26,6 @@ from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.corrections import Correction, corrected
 from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist, Staged
 from coda_runtime.stand.library.store import Store
-from coda_runtime.stand.pictures import page_picture
-from coda_runtime.stand.stand_score import StandScore
 
 SCORES, TAKES, PICTURES = FOLDERS = "scores", "takes", "pictures"  # the last can be drawn again
 OPEN_SCORES = 3
@@ -87,10 +87,10 @@ class Library:
             self.store.put(entry := replace(self.entry(key), **fields))
         return entry
 
-    def open(self, key: str, bar: int | None = None) -> StandScore:
+    def open(self, key: str, bar: int | None = None) -> OpenScore:
         """At its last place, unless a bar is given."""
         entry, score = self.entry(key), self._read(key)
-        return StandScore(score, entry.title, entry.title, min(bar or entry.last_bar, score.bars), key)
+        return OpenScore(score, entry.title, entry.title, min(bar or entry.last_bar, score.bars), key)
 
     def picture(self, key: str, page: int) -> bytes:
         with suppress(OSError):

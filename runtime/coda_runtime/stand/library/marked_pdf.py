@@ -9,9 +9,9 @@ import pypdfium2
 from PIL import Image, ImageDraw, ImageFont
 
 from coda_runtime.following.score import Score
+from coda_runtime.outputs.pictures import page_inks
 from coda_runtime.sheet.sources.pdf import PDFIUM
 from coda_runtime.stand.library.records import Mark
-from coda_runtime.stand.pictures import page_inks
 
 PENCIL, STROKE, LETTERS = "#c8372d", 0.002, 0.022  # the last two of the page's width, as in static/marks.js
 PAGE_WIDTH = 595  # points

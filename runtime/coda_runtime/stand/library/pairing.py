@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from coda_runtime.stand.access import is_secret
 from coda_runtime.stand.library.records import Device
 from coda_runtime.stand.library.store import Store
+from coda_runtime.web.access import is_secret
 
 SYSTEMS = ("iPad", "iPhone", "Android", "Windows", "Macintosh", "Linux")  # as a browser names them
 

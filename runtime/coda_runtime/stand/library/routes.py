@@ -15,17 +15,16 @@ from aiohttp import web
 
 from coda_runtime.errors import CodaError
 from coda_runtime.files.settings import read_settings
-from coda_runtime.sheet.pages import image_files
-from coda_runtime.stand.access import Access
+from coda_runtime.outputs.scene import describe_score
 from coda_runtime.stand.library.corrections import Correction
 from coda_runtime.stand.library.library import Library, NotFound
 from coda_runtime.stand.library.marked_pdf import write_marked_pdf
 from coda_runtime.stand.library.pairing import Pairing
 from coda_runtime.stand.library.records import ID, Bookmark, Entry, KeptTake, Mark, Setlist
 from coda_runtime.stand.library.transfer import export_library, import_library
-from coda_runtime.stand.messages import describe_score
 from coda_runtime.stand.stand import Stand
-from coda_runtime.stand.uploads import LIMIT, Upload, in_users_names, receive_files
+from coda_runtime.web.access import Access
+from coda_runtime.web.uploads import LIMIT, Upload, in_users_names, receive_files, score_path
 
 IMPORT_LIMIT = 100 * 10**9  # bytes
 CHUNK = 2**20
@@ -120,13 +119,13 @@ class LibraryRoutes:
     async def _put(self, kind: type, request: web.Request) -> Any:
         record = replace(await _body(kind, request), id=_key(request))
         await _apart(self._store.put if kind is Setlist else self._library.put_with_score, record)
-        self._stand.tell("changed", score=getattr(record, "score", None))
+        self._stand.announce("changed", score=getattr(record, "score", None))
 
     async def _delete(self, kind: type, request: web.Request) -> Any:
         await _apart(self._library.delete, kind, _key(request))
         if kind is Entry and self._stand.shown.score_key == _key(request):
             self._stand.request(None)
-        self._stand.tell("changed", score=None)
+        self._stand.announce("changed", score=None)
 
     async def _page(self, request: web.Request) -> web.Response:
         async with self._drawing:
@@ -172,19 +171,14 @@ class LibraryRoutes:
             raise CodaError(in_users_names(str(error), uploads)) from error
         finally:
             shutil.rmtree(uploads[0].path.parent, ignore_errors=True)
-            self._stand.tell("changed", score=None)
+            self._stand.announce("changed", score=None)
 
     def _add(self, uploads: list[Upload]) -> Any:
-        """Several files are the pages of one score."""
-        name, path = uploads[0].name, uploads[0].path.parent if uploads[1:] else uploads[0].path
-        if uploads[1:] and (
-            other := next((each for each in uploads if each.path not in image_files(path)), None)
-        ):
-            raise CodaError(f"{other.name}: cannot be a page of this score: give a PDF, or images alone")
+        name, path = uploads[0].name, score_path(uploads)
         entry, causes = self._library.add(
             path,
             name,
-            lambda done, total: self._stand.tell(
+            lambda done, total: self._stand.announce(
                 "notice", tone="busy", text=f"Reading {name}: page {done} of {total}"
             ),
         )

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coda_runtime.audio.midi import Keys
+from coda_runtime.frames import Keys
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE

@@ -36,7 +36,7 @@ ONSET_LEAD = 0.007  # seconds
 
 
 @dataclass(frozen=True)
-class Band:
+class Ensemble:
     """Who may play a clip. Each is listed more often to play more often."""
 
     pianos: Sequence[Piano]
@@ -55,10 +55,10 @@ class ClipBatch(NamedTuple):
 
 
 def clip_batch(
-    pieces: Sequence[np.ndarray], band: Band, front_end: FrontEnd, rng: np.random.Generator
+    pieces: Sequence[np.ndarray], ensemble: Ensemble, front_end: FrontEnd, rng: np.random.Generator
 ) -> ClipBatch:
     """One clip from the struck notes of each piece."""
-    clips = [_clip(notes, band, front_end, rng) for notes in pieces]
+    clips = [_clip(notes, ensemble, front_end, rng) for notes in pieces]
     spectra, pitch_onsets, *readings = (torch.from_numpy(np.stack(part)) for part in zip(*clips, strict=True))
     templates, event, onset = (part.transpose(0, 1) for part in readings)
     event = torch.where(event < 0, -1, event + ONSETS * torch.arange(len(clips))[:, None])
@@ -66,12 +66,12 @@ def clip_batch(
 
 
 def _clip(
-    piece: np.ndarray, band: Band, front_end: FrontEnd, rng: np.random.Generator
+    piece: np.ndarray, ensemble: Ensemble, front_end: FrontEnd, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     written = _passage(piece, rng)
     scoring = Scoring(written, np.full(len(written), PIANIST), [])
-    if band.others and rng.random() < band.others_share:
-        scoring = orchestrate(written, band.others, rng)
+    if ensemble.others and rng.random() < ensemble.others_share:
+        scoring = orchestrate(written, ensemble.others, rng)
     written, cold = scoring.written, rng.random() < COLD_START_SHARE
     turn = ONSETS_BEFORE + int(rng.integers(1, 8))  # the onset before which a jump or a stop would come
     played, kept = _path(written, cold, turn, rng)
@@ -90,7 +90,7 @@ def _clip(
 
     begin = -rng.uniform(0.1, 3) if cold else onset_times[:ONSETS_BEFORE][-1] + rng.uniform(-0.1, 0.1)
     notes[:, :2] -= begin
-    piano = band.pianos[int(rng.integers(len(band.pianos)))]
+    piano = ensemble.pianos[int(rng.integers(len(ensemble.pianos)))]
     wave = _sound(notes, scoring.player_of[source], scoring.players, piano, front_end, rng)
     spectra, frames = _recorded(wave, max(-begin, 0) * cold, stop - begin, front_end, rng)
 

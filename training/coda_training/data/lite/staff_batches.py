@@ -33,11 +33,15 @@ class StaffBatch(NamedTuple):
     pitch: Tensor
 
 
-def staff_batch(examples: Sequence[StaffExample], form: StripFormat, rng: np.random.Generator) -> StaffBatch:
-    strips, labels, bar_lines = zip(*(_place(example, form, rng) for example in examples), strict=True)
+def staff_batch(
+    examples: Sequence[StaffExample], strip_format: StripFormat, rng: np.random.Generator
+) -> StaffBatch:
+    strips, labels, bar_lines = zip(
+        *(_place(example, strip_format, rng) for example in examples), strict=True
+    )
     heads = np.concatenate(labels)
     staff = np.repeat(np.arange(len(examples)), [len(own) for own in labels])
-    head_map = np.zeros((len(examples), form.rows, COLUMNS), np.float32)
+    head_map = np.zeros((len(examples), strip_format.rows, COLUMNS), np.float32)
     np.maximum.at(head_map, (staff, heads["row"]), _peaks(heads["column"]))
     arrays = (
         np.stack(strips)[:, None],
@@ -50,34 +54,36 @@ def staff_batch(examples: Sequence[StaffExample], form: StripFormat, rng: np.ran
         heads["trilled"],
         heads["length"],
         heads["rest"],
-        written_pitches(form.rows)[heads["clef"] % PERCUSSION, heads["alteration"], heads["row"]],
+        written_pitches(strip_format.rows)[heads["clef"] % PERCUSSION, heads["alteration"], heads["row"]],
     )
     return StaffBatch(*(torch.from_numpy(array.copy()) for array in arrays))
 
 
 def _place(
-    example: StaffExample, form: StripFormat, rng: np.random.Generator
+    example: StaffExample, strip_format: StripFormat, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Stretch, shift and wear one staff: its strip, and its heads and bar lines where they now are."""
-    cell = form.cell * OVERSAMPLING
+    cell = strip_format.cell * OVERSAMPLING
     stretch, shift = rng.uniform(*STRETCH), rng.uniform(-2, 6)
     move = np.array([[stretch, 0, shift * cell + (stretch - 1) / 2], [0, 1, 0]])
     strip, heads, bar_lines = example.strip(), example.heads.copy(), example.bar_lines.copy()
     if len(set(heads["clef"])) == 1 and rng.random() < PERCUSSION_SHARE:
-        strip, heads["clef"] = _with_percussion_clef(strip, form, rng), PERCUSSION
-    strip = cv2.warpAffine(strip, move, (COLUMNS * cell, form.rows * cell))
+        strip, heads["clef"] = _with_percussion_clef(strip, strip_format, rng), PERCUSSION
+    strip = cv2.warpAffine(strip, move, (COLUMNS * cell, strip_format.rows * cell))
     for columns in (heads["column"], bar_lines):
         columns[:] = (columns + 0.5) * stretch + shift - 0.5
-    return shrink(wear(strip, form, rng)), heads[heads["column"] < COLUMNS - 0.5], bar_lines
+    return shrink(wear(strip, strip_format, rng)), heads[heads["column"] < COLUMNS - 0.5], bar_lines
 
 
-def _with_percussion_clef(strip: np.ndarray, form: StripFormat, rng: np.random.Generator) -> np.ndarray:
-    cell, strip = form.cell * OVERSAMPLING, strip.copy()
-    strip[:, (form.margin + 1) * cell : (form.margin + 8) * cell] = np.quantile(strip[:, ::9], 0.3, axis=1)[
-        :, None
-    ]
-    left, width = int((form.margin + rng.uniform(1.5, 3)) * cell), int(rng.uniform(0.6, 1.1) * cell)
-    top = round((form.rows // 2 - 1.5) * cell)
+def _with_percussion_clef(
+    strip: np.ndarray, strip_format: StripFormat, rng: np.random.Generator
+) -> np.ndarray:
+    cell, strip = strip_format.cell * OVERSAMPLING, strip.copy()
+    strip[:, (strip_format.margin + 1) * cell : (strip_format.margin + 8) * cell] = np.quantile(
+        strip[:, ::9], 0.3, axis=1
+    )[:, None]
+    left, width = int((strip_format.margin + rng.uniform(1.5, 3)) * cell), int(rng.uniform(0.6, 1.1) * cell)
+    top = round((strip_format.rows // 2 - 1.5) * cell)
     for x in (left, left + int(rng.uniform(1.6, 2.2) * width)):
         strip[top : top + 4 * cell, x : x + width] = 255
     return strip

@@ -50,22 +50,24 @@ class StaffExample:
         return np.frombuffer(zlib.decompress(self.packed), np.uint8).reshape(self.shape)
 
 
-def staff_examples(piece: Piece, form: StripFormat) -> Iterator[StaffExample]:
+def staff_examples(piece: Piece, strip_format: StripFormat) -> Iterator[StaffExample]:
     with open_stored_pages(piece.score) as pages:
         for page, systems in groupby(enumerate(piece.systems), key=lambda item: item[1].page):
             ink = to_ink(pages[page - 1]())
             for index, system in systems:
                 if system.staves:
-                    yield from _system_examples(piece, index, ink, form)
+                    yield from _system_examples(piece, index, ink, strip_format)
 
 
-def _system_examples(piece: Piece, index: int, ink: np.ndarray, form: StripFormat) -> Iterator[StaffExample]:
+def _system_examples(
+    piece: Piece, index: int, ink: np.ndarray, strip_format: StripFormat
+) -> Iterator[StaffExample]:
     system = piece.systems[index]
     heads = piece.heads[piece.bar_system[piece.heads["bar"]] == index]
-    staff_of, labels = _spell(heads, system.staves, form.rows)
+    staff_of, labels = _spell(heads, system.staves, strip_format.rows)
     if not len(heads) or np.mean(staff_of >= 0) < LEAST_SPELLED:
         return
-    strips, column_x = cut_strips(ink, system.staves, form)
+    strips, column_x = cut_strips(ink, system.staves, strip_format)
     columns = np.arange(len(column_x))
     labels["column"] = _align_chords(np.interp(heads["x"], column_x, columns), heads["beat"])
 

@@ -1,6 +1,7 @@
 """The audio half of `lite`: a causal encoder that turns each frame into a query."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import torch
 import torch.nn.functional as F
@@ -10,7 +11,7 @@ from coda_runtime.models.lite.front_end import SPECTRUM_PLANES
 from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_PLANES, TEMPLATE_SIZE
 from coda_training.models.mamba import Mamba, MambaState
 
-State = dict[str, Tensor]
+State = dict[str, Any]  # of tensors; an SSM state may be None, for zeros
 
 # Semitones from a pitch to the bands it looks at: notes it could be a partial of, neighbours, partials.
 RELATED_BANDS = (-24, -19, -12, -1, 0, 1, 12, 19, 24, 28, 31)
@@ -66,20 +67,14 @@ class AudioEncoder(nn.Module):
 
         Also returns the SSM states that they end in, [layer, batch, state, inner]; `ssm` starts from such.
         """
-        rise = _rise(spectra, _delayed(spectra, 1))
-        planes = _planes(spectra, rise, _delayed(rise, 1))
-        with torch.autocast(spectra.device.type, enabled=False):  # rounding would build up in the recurrence
-            x, ends = self.embed(planes.flatten(2)), []
-            for index, (norm, mamba) in enumerate(zip(self.norms, self.mambas, strict=True)):
-                y, end = mamba(norm(x), None if ssm is None else ssm[index])
-                x = x + y
-                ends.append(end)
-            summary = self.summary_norm(x)[:, :, None]
-        features = self._pitch_features(planes, summary)
-        earlier = [_delayed(features, delay) for delay in FEATURE_DELAYS]
-        return self._encode(features, earlier, summary), torch.stack(ends)
+        state = {name: each.expand(len(spectra), *each.shape) for name, each in self.initial_state().items()}
+        for index in range(MAMBA_LAYERS):
+            state[f"ssm{index}"] = None if ssm is None else ssm[index]
+        encoding, after = self.go_on(spectra, state)
+        return encoding, torch.stack([after[f"ssm{index}"] for index in range(MAMBA_LAYERS)])
 
     def initial_state(self) -> State:
+        """Of one stream."""
         state = {name: self.register.new_zeros(SPECTRUM_PLANES, self.bands) for name in ("previous", "rise")}
         state |= {f"features{age}": torch.zeros_like(self.register) for age in FEATURE_AGES}
         for index, mamba in enumerate(self.mambas):
@@ -87,42 +82,75 @@ class AudioEncoder(nn.Module):
             state[f"conv{index}"], state[f"ssm{index}"] = mamba.initial_state()
         return state
 
+    def go_on(self, spectra: Tensor, state: State) -> tuple[AudioEncoding, State]:
+        """The next frames of some streams, [stream, frame, plane, band], from the state of each."""
+        clock, oldest = spectra.shape[:2], max(FEATURE_AGES)
+        rise = _rise(spectra, _delayed(spectra, state["previous"]))
+        planes = _planes(spectra, rise, _delayed(rise, state["rise"])).flatten(0, 1)
+        after = {"previous": spectra[:, -1], "rise": rise[:, -1]}
+        with torch.autocast(spectra.device.type, enabled=False):  # rounding would build up in the recurrence
+            x = self.embed(planes.flatten(1)).unflatten(0, clock)
+            summary = self._summary(x, Mamba.go_on, state, after).flatten(0, 1)
+        now = self._pitch_features(planes, summary).unflatten(0, clock)
+        before = torch.stack([state[f"features{age}"] for age in reversed(FEATURE_AGES)], dim=1)
+        recent = torch.cat([before.to(now.dtype), now], dim=1)
+        after |= {f"features{age}": recent[:, -age] for age in FEATURE_AGES}
+        encoding = self._encode(
+            now, [recent[:, oldest - delay : -delay] for delay in FEATURE_DELAYS], summary
+        )
+        return AudioEncoding(*(part.unflatten(0, clock) for part in encoding)), after
+
     def step(self, spectrum: Tensor, state: State) -> tuple[AudioEncoding, State]:
-        """One frame of one stream, [plane, band]. From `initial_state` on, it equals `forward`."""
+        """`go_on` for one frame of each stream, [stream, plane, band]: the same sums, in fewer operators."""
         rise = _rise(spectrum, state["previous"])
-        planes = _planes(spectrum, rise, state["rise"])
-        x, after = self.embed(planes.reshape(1, -1)), {"previous": spectrum.clone(), "rise": rise}
-        for index, (norm, mamba) in enumerate(zip(self.norms, self.mambas, strict=True)):
-            assert isinstance(mamba, Mamba)
-            conv, ssm = f"conv{index}", f"ssm{index}"
-            y, (after[conv], after[ssm]) = mamba.step(norm(x), MambaState(state[conv], state[ssm]))
-            x = x + y
-        summary = self.summary_norm(x)
+        planes, after = _planes(spectrum, rise, state["rise"]), {"previous": spectrum.clone(), "rise": rise}
+        summary = self._summary(self.embed(planes.flatten(1)), Mamba.step, state, after)
         features = self._pitch_features(planes, summary)
         after |= {f"features{age}": state.get(f"features{age - 1}", features).clone() for age in FEATURE_AGES}
         return self._encode(features, [state[f"features{delay}"] for delay in FEATURE_DELAYS], summary), after
 
+    def _summary(self, x: Tensor, advance: Callable[..., Any], state: State, after: State) -> Tensor:
+        """Of the past. The layers' new states are put into `after`."""
+        for index, (norm, mamba) in enumerate(zip(self.norms, self.mambas, strict=True)):
+            conv, ssm = f"conv{index}", f"ssm{index}"
+            y, (after[conv], after[ssm]) = advance(mamba, norm(x), MambaState(state[conv], state[ssm]))
+            x = x + y
+        return self.summary_norm(x)
+
     def _pitch_features(self, planes: Tensor, summary: Tensor) -> Tensor:
-        """[..., plane, band] and [..., 1, mamba_width] -> [..., 88, pitch_width]"""
-        gain, shift = self.film(summary).chunk(2, dim=-1)
+        """[frame, plane, band] and [frame, mamba_width] -> [frame, 88, pitch_width]"""
+        gain, shift = self.film(summary)[:, None].chunk(2, dim=-1)
         x = self.partials(_gather(planes.mT.to(gain.dtype), RELATED_BANDS))
         return F.relu((x + self.register.to(x.dtype)) * (1 + gain) + shift)
 
     def _encode(self, features: Tensor, earlier: list[Tensor], summary: Tensor) -> AudioEncoding:
-        x = features + F.relu(self.over_time(torch.cat([features, *earlier], dim=-1)))
-        x = x + F.relu(self.over_pitches(torch.cat([x, _gather(self.message(x), RELATED_PITCHES)], dim=-1)))
-        half = 2 * TEMPLATE_PLANES
-        alone, pitch_onsets, accompanied = self.pitch_head(x).float().mT.split([half, 1, half], dim=-2)
-        query = torch.cat([alone, accompanied], dim=-2).reshape(*x.shape[:-2], HYPOTHESES, TEMPLATE_SIZE)
+        """With a row for each pitch of each frame, a layer and its ReLU export as one operator."""
+        x = _rows(features) + F.relu(self.over_time(_rows(torch.cat([features, *earlier], dim=-1))))
+        messages = _rows(_gather(_by_frame(self.message(x)), RELATED_PITCHES))
+        x = x + F.relu(self.over_pitches(torch.cat([x, messages], dim=1)))
+        half, by_pitch, x = 2 * TEMPLATE_PLANES, _by_frame(self.pitch_head(x)), _by_frame(x)
+        alone, pitch_onsets, accompanied = by_pitch.float().mT.split([half, 1, half], dim=1)
+        query = torch.cat([alone, accompanied], dim=1).reshape(-1, HYPOTHESES, TEMPLATE_SIZE)
         # `max` has the cheaper gradient, and `amax` is the cheaper operator.
-        loudest = x.max(dim=-2, keepdim=True).values if x.requires_grad else x.amax(dim=-2, keepdim=True)
-        overall = self.frame_head(torch.cat([summary, loudest, x.mean(dim=-2, keepdim=True)], dim=-1))
-        alone, onset, accompanied = overall.float().squeeze(-2).split([2, 1, 2], dim=-1)
-        return AudioEncoding(query, torch.cat([alone, accompanied + UNTAUGHT], dim=-1), onset, pitch_onsets)
+        loudest = x.max(dim=1).values if x.requires_grad else x.amax(dim=1)
+        mean = (x.new_full((1, PITCHES), 1 / PITCHES) @ x).flatten(
+            1
+        )  # ReduceMean's order varies with the shape
+        overall = self.frame_head(torch.cat([summary, loudest, mean], dim=1))
+        alone, onset, accompanied = overall.float().split([2, 1, 2], dim=1)
+        return AudioEncoding(query, torch.cat([alone, accompanied + UNTAUGHT], dim=1), onset, pitch_onsets)
 
 
-def _delayed(sequence: Tensor, frames: int) -> Tensor:
-    return F.pad(sequence, (0, 0, 0, 0, frames, 0))[:, :-frames]
+def _rows(by_pitch: Tensor) -> Tensor:
+    return by_pitch.reshape(-1, by_pitch.shape[-1])
+
+
+def _by_frame(rows: Tensor) -> Tensor:
+    return rows.reshape(-1, PITCHES, rows.shape[1])
+
+
+def _delayed(sequence: Tensor, before: Tensor) -> Tensor:
+    return torch.cat([before[:, None], sequence], dim=1)[:, :-1]
 
 
 def _rise(spectrum: Tensor, previous: Tensor) -> Tensor:
@@ -134,10 +162,12 @@ def _planes(spectrum: Tensor, rise: Tensor, previous_rise: Tensor) -> Tensor:
 
 
 def _gather(by_pitch: Tensor, intervals: tuple[int, ...]) -> Tensor:
-    """[..., pitch, channel] -> [..., 88, interval * channel]; zero beyond the pitches."""
+    """[frame, pitch, channel] -> [frame, 88, interval * channel]; zero beyond the pitches."""
     below = -min(intervals)
     padded = F.pad(by_pitch, (0, 0, below, max(intervals)))
     if padded.requires_grad:  # slices have the cheaper gradient, and one lookup is the cheaper graph
-        return torch.cat([padded.narrow(-2, below + interval, PITCHES) for interval in intervals], dim=-1)
+        return torch.cat([padded.narrow(1, below + interval, PITCHES) for interval in intervals], dim=2)
     rows = torch.tensor([below + pitch + interval for pitch in range(PITCHES) for interval in intervals])
-    return padded.index_select(-2, rows.to(padded.device)).reshape(*padded.shape[:-2], PITCHES, -1)
+    return padded.index_select(1, rows.to(padded.device)).reshape(
+        -1, PITCHES, len(intervals) * padded.shape[2]
+    )

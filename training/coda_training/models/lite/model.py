@@ -1,7 +1,6 @@
 """The `lite` model. Page and audio meet only in a dot product, so a page is read once."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from torch import nn
 
@@ -19,8 +18,6 @@ class LiteConfig:
     mamba_width: int = 64
     front_end: FrontEnd = FrontEnd()  # noqa: RUF009
     strips: StripFormat = StripFormat()  # noqa: RUF009
-
-    FORMER_KEYS: ClassVar[dict[str, str]] = {"reader_width": "page_width", "key_width": "pitch_width"}
 
     def __post_init__(self) -> None:
         require_positive(self, "page_width", "pitch_width", "mamba_width")

@@ -79,12 +79,14 @@ class PageEncoder(nn.Module):
     to_letters: Tensor  # [clef, row, letter], one-hot
     to_piano: Tensor  # [alteration * row, clef * 88], one-hot
 
-    def __init__(self, form: StripFormat, width: int) -> None:
+    def __init__(self, strip_format: StripFormat, width: int) -> None:
         super().__init__()
         fine, middle, coarse = width, width * 3 // 2, width * 2
-        self.form = form
-        self.stem = _conv(form.cell**2, fine)
-        self.height = nn.Parameter(torch.zeros(fine, form.rows, 1))  # tells this staff from its neighbours
+        self.strip_format = strip_format
+        self.stem = _conv(strip_format.cell**2, fine)
+        self.height = nn.Parameter(
+            torch.zeros(fine, strip_format.rows, 1)
+        )  # tells this staff from its neighbours
         self.fine = _conv(fine, fine)
         self.middle = nn.Sequential(_conv(fine, middle, stride=2), _conv(middle, middle))
         self.coarse = nn.Sequential(
@@ -103,15 +105,15 @@ class PageEncoder(nn.Module):
 
         self.register_buffer("natural", torch.eye(len(ALTERATIONS))[0, :, None, None], False)
         self.register_buffer(
-            "to_letters", F.one_hot(torch.tensor(diatonic_steps(form.rows) % 7)).float(), False
+            "to_letters", F.one_hot(torch.tensor(diatonic_steps(strip_format.rows) % 7)).float(), False
         )
-        pitches = torch.tensor(written_pitches(form.rows)).permute(1, 2, 0)
+        pitches = torch.tensor(written_pitches(strip_format.rows)).permute(1, 2, 0)
         to_piano = pitches[..., None] == torch.arange(PITCHES) + LOWEST_PITCH
         self.register_buffer("to_piano", to_piano.flatten(2).flatten(0, 1).float(), False)
 
     def forward(self, strips: Tensor) -> PageEncoding:
         """[staff, 1, rows * cell, columns * cell]"""
-        grid = F.pixel_unshuffle(strips, self.form.cell).contiguous(memory_format=torch.channels_last)
+        grid = F.pixel_unshuffle(strips, self.strip_format.cell).contiguous(memory_format=torch.channels_last)
         fine = self.stem(grid)
         fine = self.fine(fine + self.height.to(fine.dtype))
         middle = self.middle(fine)
@@ -150,7 +152,7 @@ class PageEncoder(nn.Module):
 
         Also returns its count of sharps, [staff, 1, x].
         """
-        middle_line = self.form.rows // 2
+        middle_line = self.strip_format.rows // 2
         near = slice(middle_line - SIGNATURE_ROWS, middle_line + SIGNATURE_ROWS)
         folded = signs[:, :, near].unflatten(2, (2, 7)).amax(dim=2)
         letters = torch.einsum("skx,krl->sxrl", clef, self.to_letters)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 from coda_training.models.mamba import Mamba, MambaState
@@ -72,13 +73,13 @@ class AudioEncoder(nn.Module):
         return state
 
     def step(self, spectrum: Tensor, state: State) -> tuple[Audio, State]:
-        """One frame of one stream, [1, band]."""
+        """One frame of each stream, [stream, band], from the state of each."""
         x, after = self.frame_encoder(self.input_norm(spectrum)), {}
         for index, (mamba, norm) in enumerate(zip(self.mamba_layers, self.mamba_norms, strict=True)):
             assert isinstance(mamba, Mamba)
             conv, ssm = f"conv{index}", f"ssm{index}"
             y, (after[conv], after[ssm]) = mamba.step(x, MambaState(state[conv], state[ssm]))
             x = norm(x + y)
-        after["window"] = torch.cat([state["window"][1:], x])
-        after["filled"] = torch.cat([state["filled"][1:], x.new_ones(1)])
-        return Audio(self.z_enc(x), after["window"][None], after["filled"][None]), after
+        after["window"] = torch.cat([state["window"][:, 1:], x[:, None]], dim=1)
+        after["filled"] = F.pad(state["filled"][:, 1:], (0, 1), value=1.0)
+        return Audio(self.z_enc(x), after["window"], after["filled"]), after

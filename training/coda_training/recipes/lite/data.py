@@ -16,7 +16,7 @@ from coda_training.data.instruments import (
     recorded_instrument,
     sampled_instruments,
 )
-from coda_training.data.lite.clip_batches import Band, ClipBatch, clip_batch
+from coda_training.data.lite.clip_batches import ClipBatch, Ensemble, clip_batch
 from coda_training.data.lite.staff_batches import StaffBatch, staff_batch
 from coda_training.data.lite.staff_examples import StaffExample, staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
@@ -37,7 +37,7 @@ class LiteData:
     settings: LiteSettings
     staves: list[StaffExample]
     pieces: list[np.ndarray]  # struck notes
-    band: Band
+    ensemble: Ensemble
 
     def draw(self, rng: np.random.Generator, processes: int = 1) -> Batch:
         settings, model = self.settings, self.settings.model
@@ -48,7 +48,7 @@ class LiteData:
         if settings.clips:
             weights = np.sqrt([len(notes) for notes in self.pieces])  # long pieces count more, but not fully
             chosen = rng.choice(len(weights), settings.clips // processes, p=weights / weights.sum())
-            parts.append(clip_batch([self.pieces[i] for i in chosen], self.band, model.front_end, rng))
+            parts.append(clip_batch([self.pieces[i] for i in chosen], self.ensemble, model.front_end, rng))
         return tuple(parts)
 
     def batch(self, machine: Machine, step: int) -> Batch:
@@ -61,7 +61,7 @@ def load_data(
     """The train split with the `extra` folders of pieces, and the valid split. No other split is opened."""
     folders = {split: piece_folders(corpus / split) for split in ("train", "valid")}
     folders["train"] += [folder for pieces in extra for folder in piece_folders(pieces)]
-    band = _band(settings, progress) if settings.clips else Band([])
+    ensemble = _ensemble(settings, progress) if settings.clips else Ensemble([])
 
     def load(split: str) -> LiteData:
         pieces, staves = [load_piece(folder) for folder in folders[split]], []
@@ -73,12 +73,12 @@ def load_data(
                 staves += own
             if not staves:
                 raise file_error(corpus / split, "has no staves with notes in a clef that is known")
-        return LiteData(settings, staves, [p.struck_notes() for p in pieces if len(p.heads)], band)
+        return LiteData(settings, staves, [p.struck_notes() for p in pieces if len(p.heads)], ensemble)
 
     return load("train"), load("valid")
 
 
-def _band(settings: LiteSettings, progress: Progress) -> Band:
+def _ensemble(settings: LiteSettings, progress: Progress) -> Ensemble:
     rate, rng = settings.model.front_end.rate, np.random.default_rng(settings.seed)
     soundfonts = [training_soundfont(name) for name in settings.soundfonts]
     sampled = [
@@ -95,4 +95,4 @@ def _band(settings: LiteSettings, progress: Progress) -> Band:
             recorded_instrument(Path(name), rate) for name in settings.recorded_instruments
         ] * RECORDED_COPIES
         others += [modelled_instrument(rate, rng) for _ in range(settings.modelled_instruments)]
-    return Band(sampled * max(copies, 1) + modelled, others, settings.others_share)
+    return Ensemble(sampled * max(copies, 1) + modelled, others, settings.others_share)

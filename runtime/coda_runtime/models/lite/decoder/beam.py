@@ -1,6 +1,7 @@
 """The forward filter, kept to the likeliest states. Its steps have the names that docs/decoder.md gives."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,15 +22,18 @@ from coda_runtime.models.lite.decoder.observation import (
     ONSET,
     Candidates,
     Evidence,
+    Likelihood,
     Observation,
+    Observer,
 )
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.reckoning import Reckoning
 from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.decoder.staying import Stayers, Staying
+from coda_runtime.models.lite.decoder.staying import Sounding, Staying
 from coda_runtime.models.lite.decoder.steps import Steps
 from coda_runtime.models.lite.decoder.sweep import SHIFT_BITS, Sweep, largest
+from coda_runtime.models.lite.decoder.trellis import OFF_SCORE, Moves
 from coda_runtime.models.lite.events import Events
 
 TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
@@ -39,6 +43,15 @@ DOUBT = 0.05  # the chance of being off the score from which the beam searches
 STOP_FRAMES = 20  # of silence; a shorter one is more likely a rest
 FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 TINY = 1e-300
+
+
+class _Ending(NamedTuple):
+    """Each has an entry for each state."""
+
+    weight: np.ndarray  # that ends in this frame
+    overdue: np.ndarray
+    freed: np.ndarray | None  # how far a break has freed it
+    tempo_nudge: np.ndarray
 
 
 class Beam:
@@ -52,22 +65,21 @@ class Beam:
     def __init__(
         self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
     ) -> None:
-        form = events.columns.form
-        start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
-        self._score, self._settings = events, settings
-        self._steps, self._jumps = Steps(events, form, settings), Jumps(events, form, start_bar, settings)
+        self._score, self._settings, start = events, settings, events.opening(start_bar)
+        self._steps, self._jumps = Steps(events, settings), Jumps(events, start_bar, settings)
         self._durations = Durations(events, start_bar, settings)
         staves = len(events.parts[0].staves)
-        self.heard, self.off_score = Observation(shifts, staves, settings), OffScore(settings)
+        self._observer, self._likelihood = Observer(settings), Likelihood(shifts, staves, settings)
+        self.off_score = OffScore(self._likelihood.neutral, settings)
         self.renditions = Renditions(events.parts, shifts, settings)
-        self.reckoning = Reckoning(events.columns, int(events.column[start]), self._durations.first_tempo)
-        self._sweep = Sweep(events, self._jumps, self.renditions, self.heard, settings)
-        self._staying = Staying(events, self.heard, self.off_score, settings)
+        self.reckoning = Reckoning(events.notation, int(events.column[start]), self._durations.first_tempo)
+        self._sweep = Sweep(events, self._jumps, self.renditions, self._likelihood, settings)
+        self._staying = Staying(events, self.off_score, settings)
         self._first_accompanied = events.first_accompanied
         self._after_rest = settings.jump_after_rest if staves > 1 else settings.jump_after_breath
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
-        self._silent_frames, self._standing = 0, 1.0
+        self._silent_frames, self._prior_trust = 0, 1.0
         self._leaving = self._tempo = 0.0  # in this frame: the weight that could jump, and its mean tempo
         self.posterior, self.means = np.zeros(1), np.array([[self._durations.first_tempo], [0], [0]])
         self._keep(np.array([start << SHIFT_BITS]))
@@ -80,60 +92,72 @@ class Beam:
         self.means[AGE] += 1
         self._silent_frames += 1
 
-    def advance(self, evidence: Evidence, relaxation: float) -> None:
+    def advance(self, evidence: Evidence, relaxation: float) -> Moves | None:
         """Take in a frame. `relaxation` runs from 0, the usual priors, to 1, just after a break."""
-        heard = self.heard
-        heard.take(evidence, relaxation, self.off_score.waiting)
-        ending, overdue, freed, tempo_nudge = self._end(relaxation)
-        if heard.is_still:  # as in many frames
-            self.posterior = (self.posterior - ending) * (heard.if_sustain * heard.neutral)
+        heard, moves = self._observer.observe(evidence, relaxation, self.off_score.waiting), None
+        ending = self._end(heard, relaxation)
+        if heard.queries is None:  # as in many frames
+            self.posterior = (self.posterior - ending.weight) * (heard.if_sustain * self._likelihood.neutral)
         elif heard.onset < self._settings.least_onset:
-            self.posterior = self._stay(ending, heard.likelihood(self._heard_states))
+            self.posterior = self._stay(heard, ending, self._likelihood(heard, self._heard_states))
         else:
-            staying = self._stay(ending, likelihood := heard.likelihood(self._heard_states))
-            jumping = self._jump(ending, overdue, freed)
-            states, sums = self._candidates, self._arrive(ending, tempo_nudge, jumping, likelihood[ONSET])
-            sums[0, self._own_slot] += staying
-            sums[1:, self._own_slot] += staying * self.means
-            if heard.onset > SWEEP_FROM and jumping.sum() > self._settings.least_jump:
-                targets, arrivals = self._land(jumping, relaxation)
-                states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
-            self._prune(states, sums)
+            moves = self._move(heard, ending)
         self.reckoning.wait(stopped=self._silent_frames > STOP_FRAMES, lost=self.off_score.lost > MAJORITY)
         self._silent_frames = 0
         if in_gap := self.reckoning.may_be_in_gap:
-            self._cross_gap()
-        self.posterior /= self.off_score.advance(heard.onset, heard.neutral, self.posterior.sum(), in_gap)
+            self._cross_gap(heard.onset)
+        self.posterior /= self.off_score.advance(heard, self.posterior.sum(), in_gap)
         if heard.onset > SWEEP_FROM:
-            self._fade()
-            self._take_bearings()
+            self._fade(heard.onset)
+            self._update_priors()
+        return moves
+
+    @property
+    def leader(self) -> int:
+        """The likeliest state, or OFF_SCORE."""
+        is_off = self.off_score.waiting + self.off_score.lost > MAJORITY
+        return OFF_SCORE if is_off else int(self.posterior.argmax())
 
     @property
     def is_searching(self) -> bool:
         return self.off_score.waiting + self.off_score.lost > DOUBT or not self.renditions.is_sure
 
-    def _end(self, relaxation: float) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray]:
-        """[state]: the weight that ends now; if overdue; how far a break has freed it; the tempo's nudge."""
+    def _end(self, heard: Observation, relaxation: float) -> _Ending:
         age = self.means[AGE]
         hazard, overdue, tempo_nudge, timely = self._durations(self._duration_rows, age)
         freed = None
         if relaxation:  # a break suspends the beat, and frees the events that began before it
-            freed = relaxation * (age >= self.heard.since_break - 0.5)
+            freed = relaxation * (age >= heard.since_break - 0.5)
             hazard += freed * np.maximum(self._settings.onset_rate - hazard, 0)
             freed *= self._after_rest**timely
         age += 1
-        return self.posterior * hazard, overdue, freed, tempo_nudge
+        return _Ending(self.posterior * hazard, overdue, freed, tempo_nudge)
 
-    def _stay(self, ending: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
+    def _stay(self, heard: Observation, ending: _Ending, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
         own, among = self._own_slot, self._heard_states.accompanied
         accompanied = None if among is None else among.take(own)
-        states = Stayers(self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied)
-        return self._staying(states, self.posterior, ending, likelihood.take(own, axis=1))
+        states = Sounding(self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied)
+        return self._staying(heard, states, self.posterior, ending.weight, likelihood.take(own, axis=1))
 
-    def _jump(self, ending: np.ndarray, overdue: np.ndarray, freed: np.ndarray | None) -> np.ndarray:
+    def _move(self, heard: Observation, ending: _Ending) -> Moves:
+        """Events may begin. `sums` is [1 + mean, candidate]: its paths' weight, and that times each mean."""
+        likelihood = self._likelihood(heard, self._heard_states)
+        staying, jumping = self._stay(heard, ending, likelihood), self._jump(ending)
+        states, own_slot, next_slot = self._candidates, self._own_slot, self._next_slot
+        sums = self._jumped(jumping, self._candidate_events, self._candidate_shifts)
+        jumped, stepping = sums[0].copy(), self._step(ending, sums)
+        sums *= heard.if_onset * likelihood[ONSET]
+        sums[0, own_slot] += staying
+        sums[1:, own_slot] += staying * self.means
+        if heard.onset > SWEEP_FROM and jumping.sum() > self._settings.least_jump:
+            targets, arrivals = self._land(heard, jumping, after_break=ending.freed is not None)
+            states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
+        return Moves(stepping, next_slot, jumped, staying, own_slot, sums[0], self._prune(states, sums))
+
+    def _jump(self, ends: _Ending) -> np.ndarray:
         """[kind]: the weight that jumps in this frame."""
-        settings, off_score = self._settings, self.off_score
+        settings, off_score, (ending, overdue, freed, _) = self._settings, self.off_score, ends
         leaving = self._jumps.leaving.take(self.events, axis=0)
         jumping = ending @ leaving[:, IN_TIME] + (ending * overdue) @ leaving[:, OVERDUE]
         if freed is not None:
@@ -141,7 +165,7 @@ class Beam:
         jumping[OPENING] = settings.onset_rate * off_score.waiting
         jumping[ANY_BAR] = settings.start_at_any_bar * jumping[OPENING]
         jumping[ANYWHERE] += settings.from_lost * off_score.lost + settings.start_anywhere * jumping[OPENING]
-        nearby = off_score.lost * self.reckoning.credit
+        nearby = off_score.lost * self.reckoning.freshness
         jumping[ONWARD] += settings.from_lost_onward * nearby
         jumping[REPLAY] += settings.from_lost_replaying * nearby
         outside = off_score.waiting + off_score.lost
@@ -150,28 +174,26 @@ class Beam:
         self._tempo = self.posterior @ self.means[TEMPO] + outside * self.reckoning.tempo
         return jumping
 
-    def _arrive(
-        self, ending: np.ndarray, tempo_nudge: np.ndarray, jumping: np.ndarray, likelihood: np.ndarray
-    ) -> np.ndarray:
-        """[1 + mean, candidate]: the sums over the paths that step or jump there."""
-        sums, count = self._jumped(jumping, self._candidate_events, self._candidate_shifts), len(likelihood)
+    def _step(self, ending: _Ending, sums: np.ndarray) -> np.ndarray:
+        """Add the paths that step to a candidate to `sums`. Returns their weights, [state, step]."""
         chance, choice = self._steps(self.events, self.means[TEMPO])
-        stepping = ending[:, None] * chance
-        tempo, prior = (self.means[TEMPO] + tempo_nudge)[:, None], self.means[PRIOR, :, None] + choice
+        stepping = ending.weight[:, None] * chance
+        tempo, prior = (self.means[TEMPO] + ending.tempo_nudge)[:, None], self.means[PRIOR, :, None] + choice
         for row, weights in enumerate((stepping, stepping * tempo, stepping * prior)):
-            sums[row] += np.bincount(self._next_slot, weights.ravel(), count)
-        sums *= self.heard.if_onset * likelihood
-        return sums
+            sums[row] += np.bincount(self._next_slot, weights.ravel(), sums.shape[1])
+        return stepping
 
-    def _land(self, jumping: np.ndarray, relaxation: float) -> tuple[np.ndarray, np.ndarray]:
+    def _land(
+        self, heard: Observation, jumping: np.ndarray, after_break: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The likeliest targets of a jump that are no candidates, and the sums that arrive there."""
         searching, settings = self.is_searching, self._settings
         count = settings.search_beam // 2 if searching else settings.jump_targets
-        targets, likelihood = self._sweep(jumping, count, relaxation > 0, searching)
+        targets, likelihood = self._sweep(heard, jumping, count, after_break, searching)
         is_new = self._candidates.take(self._slot[targets], mode="clip") != targets
         targets, likelihood = targets[is_new], likelihood[is_new]
         sums = self._jumped(jumping, targets >> SHIFT_BITS, targets & SHIFT_MASK)
-        return targets, sums * (self.heard.if_onset * likelihood)
+        return targets, sums * (heard.if_onset * likelihood)
 
     def _jumped(self, jumping: np.ndarray, events: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """[1 + mean, state]: the weight that jumps there, and that weight times each mean."""
@@ -198,35 +220,35 @@ class Beam:
         self._keep(states[best])
         return best
 
-    def _cross_gap(self) -> None:
+    def _cross_gap(self, onset: float) -> None:
         """Bars that were not read may well sound like others. So meanwhile, other places pay."""
         elsewhere = ~self.reckoning.follows_gap(self._score.bar[self.events])
-        self.posterior[elsewhere] *= self._settings.gap_elsewhere**self.heard.onset
+        self.posterior[elsewhere] *= self._settings.gap_elsewhere**onset
 
-    def _fade(self) -> None:
+    def _fade(self, onset: float) -> None:
         """What was heard long ago counts for less, while the priors of the ways taken count in full.
 
         So a twin that happens to be read a little better cannot overtake the passage that the player's path
         explains, and one that a misreading has let ahead falls behind again. After being lost, the
-        priors lose that standing for a while, or a wrong guess would keep down every later one. Whether
+        priors are trusted less for a while, or a wrong guess would keep down every later one. Whether
         others play is not forgotten, or they would be blamed for each misreading.
         """
-        prior, fade = self.means[PRIOR], self._settings.evidence_fade * self.heard.onset
+        prior, fade = self.means[PRIOR], self._settings.evidence_fade * onset
         prior -= self.posterior @ prior / (self.posterior.sum() + TINY)
-        recovered = self._standing + (1 - self._standing) * self._settings.standing_gain
-        self._standing = min(recovered, 1 - self.off_score.lost)
-        company = self.events >= self._first_accompanied
-        totals = np.bincount(company, self.posterior)
-        self.posterior *= np.exp(fade * (self._standing * prior - np.log(self.posterior + TINY)))
-        self.posterior *= (totals / (np.bincount(company, self.posterior) + TINY)).take(company)
+        recovered = self._prior_trust + (1 - self._prior_trust) * self._settings.prior_trust_gain
+        self._prior_trust = min(recovered, 1 - self.off_score.lost)
+        is_accompanied = self.events >= self._first_accompanied
+        totals = np.bincount(is_accompanied, self.posterior)
+        self.posterior *= np.exp(fade * (self._prior_trust * prior - np.log(self.posterior + TINY)))
+        self.posterior *= (totals / (np.bincount(is_accompanied, self.posterior) + TINY)).take(is_accompanied)
 
-    def _take_bearings(self) -> None:
+    def _update_priors(self) -> None:
         """Tell the priors where the player is, and how they play."""
         score, reckoning, off_score = self._score, self.reckoning, self.off_score
         self.renditions.update(score.part[self.events], self.shifts, self.posterior, off_score.lost)
         if off_score.waiting > MAJORITY:
             return
-        leader, bars = self.posterior.argmax(), score.columns.bar
+        leader, bars = self.posterior.argmax(), score.notation.columns.bar
         event, before = self.events[leader], int(bars[reckoning.heard_at])
         if (
             off_score.lost < DOUBT

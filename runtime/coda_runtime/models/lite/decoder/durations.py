@@ -26,7 +26,7 @@ class Durations:
 
     def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
         self._log_beats = np.log(events.beats)
-        start = min(events.first_from()[start_bar, 0], events.bounds[1] - 1)
+        start = events.opening(start_bar)
         usual_beats = np.median(events.beats[start : events.bounds[1]][:OPENING_EVENTS])
         self.first_tempo = math.log(USUAL_EVENT_FRAMES[len(events.parts[0].staves) == 1] / usual_beats)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
-from coda_runtime.sheet.form import Form
+from coda_runtime.notation.form import Form
 
 KINDS = ANYWHERE, ANY_BAR, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(8)
 IS_FAR = np.array(KINDS) < REPLAY  # where the others land depends on where the player is
@@ -28,14 +28,14 @@ class Jumps:
         expected: The events at which it most likely does.
     """
 
-    def __init__(self, events: Events, form: Form, start_bar: int, settings: DecoderSettings) -> None:
-        self._events, self._settings = events, settings
-        self._first_from, self._ends = events.first_from(), events.bounds[1:]
+    def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
+        self._events, self._settings, form = events, settings, events.notation.form
+        self._first_from, self._ends = events.first_from, events.bounds[1:]
         self._starts_bar = self._marked(range(len(self._first_from)))
-        self._starts_system = self._marked(form.systems.tolist())
+        self._starts_system = self._marked(events.notation.first_bars[:-1].tolist())
         self._starts_section = np.zeros(len(self._first_from), bool)  # [bar]
         self._starts_section[[0, start_bar, *form.pieces, *form.sections]] = True
-        self._directions = [each for each in form.directions if each.after >= 0]
+        self._directions = [each for each in form.of_kind("direction") if each.after >= 0]
         self._plan_leaving(form)
         self._plan_landing(form, start_bar)
         self.expected, self._bars = np.flatnonzero(self.landing[:, OPENING]), (-1, -1)
@@ -106,7 +106,7 @@ class Jumps:
         start[np.minimum(self._first_from[start_bar], self._ends - 1)] = 1
         pieces = evenly(self._marked([0, start_bar, *form.pieces]))
         sections = evenly(self._marked(np.flatnonzero(self._starts_section).tolist()))
-        others = evenly(self._marked([] if start_bar else form.pieces)) * self._settings.start_at_other_piece
+        others = evenly(self._marked(() if start_bar else form.pieces)) * self._settings.start_at_other_piece
         self.landing = np.zeros((len(part), len(KINDS)))
         self.landing[:, ANYWHERE] = ANY_EVENT * evenly(np.ones(len(part))) + SECTION_START * sections
         self.landing[:, ANYWHERE] += BAR_START * evenly(self._starts_bar)

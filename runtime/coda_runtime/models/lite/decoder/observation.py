@@ -24,8 +24,20 @@ class Evidence(NamedTuple):
     """The step graph's outputs. `query @ template + offset` is a log-likelihood ratio against any event."""
 
     onset: float  # logit that an event begins
-    query: np.ndarray  # [hypothesis, TEMPLATE_SIZE]; those of earlier bundles have only the first two
+    query: np.ndarray  # [hypothesis, TEMPLATE_SIZE]
     offset: np.ndarray  # [hypothesis]
+
+
+class Observation(NamedTuple):
+    """A frame as the decoder weighs it."""
+
+    onset: float  # the chance that an event begins
+    if_onset: float  # the likelihood of the onset detector's output if one does,
+    if_sustain: float  # and if none does
+    since_break: int  # frames
+    # [warm or also cold, hypothesis, entry]; None if no event ends, and none fits better than another.
+    queries: np.ndarray | None = None
+    weights: np.ndarray | None = None  # [hypothesis, 1]: of the scores, negated
 
 
 class Candidates(NamedTuple):
@@ -38,96 +50,43 @@ class Candidates(NamedTuple):
     accompanied: np.ndarray | None
 
 
-class Observation:
-    """Call `take` for each frame. The attributes and the other methods then speak of that frame.
+class Observer:
+    """One performance's own, since a frame is weighed by those before it."""
 
-    Attributes:
-        onset: The chance that an event begins.
-        if_onset, if_sustain: The likelihood of the onset detector's output, under each hypothesis.
-        since_break: Frames.
-        neutral: The likelihood of an event whose score says nothing.
-        is_still: Whether no event ends, and none fits better than another.
-    """
+    def __init__(self, settings: DecoderSettings) -> None:
+        self._settings, self._onset, self._sustain_weight = settings, 0.0, 0.0
+        self._onset_owed, self._since_break = True, 0
 
-    def __init__(self, shifts: Sequence[int], staves: int, settings: DecoderSettings) -> None:
-        self._settings, self._accompanied_onset = settings, settings.accompanied_onset[staves > 1]
-        # A query is moved to the printed pitch, which is cheaper than moving the templates to the sound.
-        sounding = np.array(shifts)[:, None, None] + np.arange(PITCHES)
-        entries = sounding + PITCHES * np.arange(TEMPLATE_PLANES)[:, None]
-        entries = np.where((sounding >= 0) & (sounding < PITCHES), entries, OFF_THE_KEYBOARD)
-        self._shifted = entries.reshape(len(shifts), TEMPLATE_SIZE)
-        self._queries = np.zeros(
-            (2, PARTIAL + 1, TEMPLATE_SIZE + 2), np.float32
-        )  # [(warm, cold), hypothesis, entry]
-        self._queries[..., OFFSET] = -LARGEST_EXPONENT
-        self._weights, self._sustain_weight = (
-            np.full((PARTIAL + 1, 1), -settings.onset_weight),
-            0.0,
-        )  # negated
-        self._onset_owed = True
-        self.onset = self.if_onset = self.if_sustain = 0.0
-        self.since_break, self.is_still = 0, True
-        self.neutral = float(self._bounded(np.zeros(1))[0])
-
-    def take(self, evidence: Evidence, relaxation: float, waiting: float) -> None:
-        settings, before = self._settings, self.onset
+    def observe(self, evidence: Evidence, relaxation: float, waiting: float) -> Observation:
+        settings, before = self._settings, self._onset
         fading = settings.sustain_fade * self._sustain_weight
-        self._sustain_weight = before * settings.sustain_weight + (1 - before) * fading
-        self.onset = self._onset_chance(evidence.onset, relaxation, waiting)
-        self.if_onset = self.onset / settings.onset_rate
-        self.if_sustain = (1 - self.onset) / (1 - settings.onset_rate)
-        self.since_break = 0 if relaxation == 1 or waiting > MAJORITY else self.since_break + 1
+        sustain = self._sustain_weight = before * settings.sustain_weight + (1 - before) * fading
+        onset = self._onset = self._onset_chance(evidence.onset, relaxation, waiting)
+        self._since_break = 0 if relaxation == 1 or waiting > MAJORITY else self._since_break + 1
+        detected = (
+            onset,
+            onset / settings.onset_rate,
+            (1 - onset) / (1 - settings.onset_rate),
+            self._since_break,
+        )
+        if onset < settings.least_onset and sustain < FADED:
+            return Observation(*detected)
+        among, struck = max(sustain, onset * settings.among_weight), -settings.onset_weight
+        weights = np.array([-sustain, struck, -among, struck, struck])[:, None]
+        return Observation(*detected, self._queries(evidence), weights)
 
-        self.is_still = self.onset < settings.least_onset and self._sustain_weight < FADED
-        if self.is_still:
-            return
-        self._weights[SUSTAIN, 0] = -self._sustain_weight
-        self._weights[SUSTAIN_AMONG, 0] = -max(self._sustain_weight, self.onset * settings.among_weight)
-        (warm, cold), given = self._queries, len(evidence.offset)
-        warm[:given, :TEMPLATE_SIZE], warm[:given, OFFSET] = evidence.query, evidence.offset
+    def _queries(self, evidence: Evidence) -> np.ndarray:
+        """Just after a start or a break, the notes before an event need not ring: that reading is cold."""
+        is_cold = self._since_break < self._settings.cold_frames
+        queries = np.zeros((1 + is_cold, PARTIAL + 1, TEMPLATE_SIZE + 2), np.float32)
+        warm = queries[0]
+        warm[:PARTIAL, :TEMPLATE_SIZE], warm[:PARTIAL, OFFSET] = evidence.query, evidence.offset
         np.maximum(warm[ONSET, :PITCHES], 0, out=warm[PARTIAL, :PITCHES])  # a note's absence says nothing
         warm[PARTIAL, OFFSET] = warm[ONSET, OFFSET]
-        self._is_cold = self.since_break < settings.cold_frames
-        if self._is_cold:  # just after a start or a break, the notes before an event need not ring
-            cold[:, :PITCHES], cold[:, OFFSET] = warm[:, :PITCHES], warm[:, OFFSET] - settings.cold_penalty
-
-    def likelihood(self, states: Candidates) -> np.ndarray:
-        """[hypothesis, state]. For an accompanied state, SUSTAIN and ONSET are those among other notes."""
-        settings, scores = self._settings, self._scores(states.templates, states.shifts, slice(None))
-        scores = (
-            scores[:, 0]
-            if states.shift_slot is None
-            else scores[:, states.shift_slot, np.arange(len(states.shift_slot))]
-        )
-        np.maximum(scores[ONSET], scores[PARTIAL] - settings.partial_penalty, out=scores[ONSET])
-        if states.incomplete is not None:
-            scores = scores + settings.incomplete_bonus * states.incomplete
-        likelihood = self._bounded(scores * self._weights)
-        if states.accompanied is not None:
-            likelihood[ONSET_AMONG] *= self._accompanied_onset
-            np.copyto(likelihood[:SUSTAIN_AMONG], likelihood[SUSTAIN_AMONG:PARTIAL], where=states.accompanied)
-        if states.incomplete is not None:
-            np.maximum(likelihood, settings.incomplete_floor * states.incomplete, out=likelihood)
-        return likelihood
-
-    def onset_likelihood(
-        self, templates: np.ndarray, shifts: np.ndarray, accompanied: bool = False
-    ) -> np.ndarray:
-        """[shift, event]"""
-        hypothesis = ONSET_AMONG if accompanied else ONSET
-        scores = self._scores(templates, shifts, slice(hypothesis, hypothesis + 1))[0]
-        likelihood = self._bounded(scores * -self._settings.onset_weight)
-        return likelihood * self._accompanied_onset if accompanied else likelihood
-
-    def _scores(self, templates: np.ndarray, shifts: np.ndarray, hypotheses: slice) -> np.ndarray:
-        """[hypothesis, shift, event]"""
-        queries = self._queries[: 1 + self._is_cold, hypotheses]
-        moved = queries.take(
-            self._shifted[shifts[0]][None] if len(shifts) == 1 else self._shifted[shifts], axis=2
-        )
-        scores = (moved.reshape(-1, TEMPLATE_SIZE) @ templates.T).reshape(*moved.shape[:3], -1)
-        scores += queries[:, :, OFFSET, None, None]
-        return np.maximum(*scores) if self._is_cold else scores[0]
+        if is_cold:
+            queries[1, :, :PITCHES] = warm[:, :PITCHES]
+            queries[1, :, OFFSET] = warm[:, OFFSET] - self._settings.cold_penalty
+        return queries
 
     def _onset_chance(self, logit: float, relaxation: float, waiting: float) -> float:
         """Sound that ends a silence most likely has an onset, in that frame or the next.
@@ -141,6 +100,60 @@ class Observation:
             onset = max(onset, OWED_ONSET)
         self._onset_owed = relaxation == 1 and max(onset, waiting) < MAJORITY
         return onset
+
+
+class Likelihood:
+    """Of an observation, under some states. `neutral` is that of an event whose score says nothing."""
+
+    def __init__(self, shifts: Sequence[int], staves: int, settings: DecoderSettings) -> None:
+        self._settings, self._accompanied_onset = settings, settings.accompanied_onset[staves > 1]
+        # A query is moved to the printed pitch, which is cheaper than moving the templates to the sound.
+        sounding = np.array(shifts)[:, None, None] + np.arange(PITCHES)
+        entries = sounding + PITCHES * np.arange(TEMPLATE_PLANES)[:, None]
+        entries = np.where((sounding >= 0) & (sounding < PITCHES), entries, OFF_THE_KEYBOARD)
+        self._shifted = entries.reshape(len(shifts), TEMPLATE_SIZE)
+        self.neutral = float(self._bounded(np.zeros(1))[0])
+
+    def __call__(self, heard: Observation, states: Candidates) -> np.ndarray:
+        """[hypothesis, state]. For an accompanied state, SUSTAIN and ONSET are those among other notes."""
+        settings, scores = self._settings, self._scores(heard, states.templates, states.shifts, slice(None))
+        scores = (
+            scores[:, 0]
+            if states.shift_slot is None
+            else scores[:, states.shift_slot, np.arange(len(states.shift_slot))]
+        )
+        np.maximum(scores[ONSET], scores[PARTIAL] - settings.partial_penalty, out=scores[ONSET])
+        if states.incomplete is not None:
+            scores = scores + settings.incomplete_bonus * states.incomplete
+        likelihood = self._bounded(scores * heard.weights)
+        if states.accompanied is not None:
+            likelihood[ONSET_AMONG] *= self._accompanied_onset
+            np.copyto(likelihood[:SUSTAIN_AMONG], likelihood[SUSTAIN_AMONG:PARTIAL], where=states.accompanied)
+        if states.incomplete is not None:
+            np.maximum(likelihood, settings.incomplete_floor * states.incomplete, out=likelihood)
+        return likelihood
+
+    def of_onset(
+        self, heard: Observation, templates: np.ndarray, shifts: np.ndarray, accompanied: bool
+    ) -> np.ndarray:
+        """[shift, event]"""
+        hypothesis = ONSET_AMONG if accompanied else ONSET
+        scores = self._scores(heard, templates, shifts, slice(hypothesis, hypothesis + 1))[0]
+        likelihood = self._bounded(scores * -self._settings.onset_weight)
+        return likelihood * self._accompanied_onset if accompanied else likelihood
+
+    def _scores(
+        self, heard: Observation, templates: np.ndarray, shifts: np.ndarray, hypotheses: slice
+    ) -> np.ndarray:
+        """[hypothesis, shift, event]"""
+        assert heard.queries is not None
+        queries = heard.queries[:, hypotheses]
+        moved = queries.take(
+            self._shifted[shifts[0]][None] if len(shifts) == 1 else self._shifted[shifts], axis=2
+        )
+        scores = (moved.reshape(-1, TEMPLATE_SIZE) @ templates.T).reshape(*moved.shape[:3], -1)
+        scores += queries[:, :, OFFSET, None, None]
+        return np.maximum(*scores) if len(scores) > 1 else scores[0]
 
     def _bounded(self, negated: np.ndarray) -> np.ndarray:
         """Likelihood ratios from minus the weighted scores, softly held between the floor and the ceiling."""

@@ -2,6 +2,7 @@
 
 import math
 
+from coda_runtime.models.lite.decoder.observation import Observation
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 
 PLAYING_MEMORY, NOISE_MEMORY = 60, 80  # frames
@@ -14,8 +15,9 @@ class OffScore:
     talk, applause and other noise. Other music may be slower, so a long pause does not count against `lost`.
     """
 
-    def __init__(self, settings: DecoderSettings) -> None:
-        self._settings = settings
+    def __init__(self, neutral: float, settings: DecoderSettings) -> None:
+        """`neutral` is the likelihood of an event whose score says nothing."""
+        self._neutral, self._settings = neutral, settings
         self.waiting, self.lost, self.surprise = 1.0, 0.0, 0.0
         self._playing_rate, self._noise_rate = settings.onset_rate, 0.0
         self.pause = 0.0  # frames since the last onset
@@ -30,21 +32,21 @@ class OffScore:
         """How likely an onset is by the time since the last one alone, against `onset_rate`."""
         return self._playing_rate / (1 + self._playing_rate * self.pause) / self._settings.onset_rate
 
-    def if_lost(self, onset: float, likelihood: float) -> float:
-        """The likelihood of a frame of music that is not in the score, given the neutral likelihood."""
+    def if_lost(self, heard: Observation) -> float:
+        """The likelihood of a frame of music that is not in the score."""
         settings = self._settings
         playing = self.pace * settings.onset_rate
-        if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
-        return likelihood * ((1 - playing) * if_sustain + playing * if_onset * settings.lost_likelihood)
+        return self._neutral * (
+            (1 - playing) * heard.if_sustain + playing * heard.if_onset * settings.lost_likelihood
+        )
 
-    def advance(self, onset: float, likelihood: float, in_events: float, in_gap: bool = False) -> float:
-        """Take in a frame, given the neutral likelihood. Returns the sum of all weights."""
-        settings, if_lost = self._settings, self.if_lost(onset, likelihood)
-        if_onset, if_sustain = onset / settings.onset_rate, (1 - onset) / (1 - settings.onset_rate)
+    def advance(self, heard: Observation, in_events: float, in_gap: bool = False) -> float:
+        """Take in a frame. Returns the sum of all weights."""
+        settings, onset, if_lost = self._settings, heard.onset, self.if_lost(heard)
         noise = max(self._noise_rate, settings.false_start * settings.onset_rate)
         to_lost = settings.to_gap if in_gap else settings.to_lost
         lost = (self.lost + to_lost * max(1 - self.lost - self.waiting, 0)) * if_lost
-        waiting = self.waiting * likelihood * ((1 - noise) * if_sustain + noise * if_onset)
+        waiting = self.waiting * self._neutral * ((1 - noise) * heard.if_sustain + noise * heard.if_onset)
         self._playing_rate += (onset - self._playing_rate) / PLAYING_MEMORY
         self.pause = (self.pause + 1) * (1 - onset)
         self._noise_rate = noise + (onset - noise) / NOISE_MEMORY

@@ -7,10 +7,11 @@ from operator import mul
 import numpy as np
 
 from coda_runtime.models.lite.decoder.beam import AGE, TEMPO, Beam
+from coda_runtime.models.lite.decoder.beat_clock import BeatClock
 from coda_runtime.models.lite.decoder.observation import MAJORITY, Evidence
-from coda_runtime.models.lite.decoder.pulse import Pulse
-from coda_runtime.models.lite.decoder.running import Running
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.decoder.tempo import LiveTempo
+from coda_runtime.models.lite.decoder.trellis import Trellis
 from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.parts import Part
 from coda_runtime.position import State
@@ -31,11 +32,22 @@ class Decoder:
         cues: What the calibrations weigh. docs/decoder.md lists them.
     """
 
-    def __init__(self, events: Events, beam: Beam, shifts: Sequence[int], settings: DecoderSettings) -> None:
-        self.beam, self.events, self._bars = beam, events, events.columns.bar.tolist()
-        self._systems, self._running = events.columns.bar_system[events.bar], Running(events)
-        self.pulse, self._frame, self._pulsed_at = Pulse(), -1, -1
-        self.beat = float(events.columns.beat[beam.reckoning.heard_at])
+    def __init__(
+        self,
+        events: Events,
+        start_bar: int,
+        shifts: Sequence[int],
+        settings: DecoderSettings,
+        trellis: Trellis | None = None,
+    ) -> None:
+        """A `trellis` is told of every frame."""
+        self.beam, self.events, self._trellis = Beam(events, start_bar, shifts, settings), events, trellis
+        self._bars, self._systems = (
+            events.notation.columns.bar.tolist(),
+            events.notation.bars.system[events.bar],
+        )
+        self.tempo, self._clock, self._frame, self._timed_at = LiveTempo(), BeatClock(events), -1, -1
+        self.beat = float(events.notation.columns.beat[self.beam.reckoning.heard_at])
         self._distances: tuple[object, int, np.ndarray] = (None, 0, np.zeros(0))  # of a beam from a bar
         self._calibrations = (settings.near_calibration, settings.bar_calibration)
         self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, 0.0
@@ -54,11 +66,14 @@ class Decoder:
         """
         beam, off_score, may_wait, self._waited = self.beam, self.beam.off_score, not self._waited, False
         self._frame += 1
+        moves = None
         if evidence:
-            beam.advance(evidence, relaxation)
+            moves = beam.advance(evidence, relaxation)
             self._match += off_score.surprise - self._match / MATCH_FRAMES
         else:
             beam.wait()
+        if self._trellis:
+            self._trellis.add(moves, beam.events, beam.leader)
         if off_score.waiting > MAJORITY:
             self.state, self.confidence = "waiting", off_score.waiting * off_score.quietness
             self.column = beam.reckoning.heard_at
@@ -86,17 +101,17 @@ class Decoder:
 
     def _place(self) -> tuple[int, float, int]:
         """The column and the beat that are reached, and the column whose notes were last heard."""
-        beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.columns
+        beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.notation.columns
         if beam.off_score.lost > MAJORITY:
             return (column := reckoning.column), columns.beat.item(column), reckoning.heard_at
         state = self._cascade()
         event, age = beam.events.item(state), beam.means.item(AGE, state)
         heard_at, frames_per_beat = self.events.column.item(event), math.exp(beam.means.item(TEMPO, state))
-        if heard_at != self._pulsed_at:
-            pulse, self._pulsed_at = columns.rhythm.pulses.item(self._bars[heard_at]), heard_at
-            self.pulse.hear(columns.beat.item(heard_at), self._frame - age, pulse)
-        steady = self.pulse.frames_per_beat or frames_per_beat
-        return *self._running(event, age / math.sqrt(frames_per_beat * steady)), heard_at
+        if heard_at != self._timed_at:
+            pulse, self._timed_at = self.events.notation.bars.pulse.item(self._bars[heard_at]), heard_at
+            self.tempo.hear(columns.beat.item(heard_at), self._frame - age, pulse)
+        steady = self.tempo.frames_per_beat or frames_per_beat
+        return *self._clock(event, age / math.sqrt(frames_per_beat * steady)), heard_at
 
     def _cascade(self) -> int:
         """The likeliest state of the likeliest bar of the likeliest system."""

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from coda_runtime.models.lite.columns import Columns
-from coda_runtime.sheet.gaps import missing_systems
-from coda_runtime.sheet.layout import first_bars
+from coda_runtime.notation.tables import Notation
 
 TEMPO_MEMORY = 12  # onsets
 LONGEST = 600  # frames, after which the position stands still
@@ -22,15 +20,13 @@ class Reckoning:
     A gap is room on the pages for systems that were not read. Time passes in it, and the position waits.
     """
 
-    def __init__(self, columns: Columns, start: int, tempo: float) -> None:
-        system = columns.bar_system[columns.bar]
-        gaps = missing_systems(columns.systems) * columns.beat[-1] / len(columns.systems)  # beats after each
-        last_bars, form = np.array(first_bars(columns.systems)[1:]) - 1, columns.form
+    def __init__(self, notation: Notation, start: int, tempo: float) -> None:
+        columns, systems, form = notation.columns, notation.systems, notation.form
+        system, last_bars = notation.bars.system[columns.bar], notation.first_bars[1:] - 1
+        gaps = systems.missing_after * notation.bars.starts[-1] / len(systems)  # beats after each
         gaps[np.isin(last_bars + 1, form.sections + form.pieces)] = 0  # titles and final bars leave room too
-        self._beat = columns.beat[:-1] + (gaps.cumsum() - gaps)[system]
+        self._beat = columns.beat + (gaps.cumsum() - gaps)[system]
         self._gap = gaps[system] * (columns.bar == last_bars[system])  # [column]
-        self._places = np.flatnonzero(columns.is_place)
-        self._place_beats = self._beat[self._places]
         self.heard_at, self.tempo, self.frames = start, tempo, 0
         self._bars, self._gap_bar, self._gap_frames, self._steady = columns.bar, 0, 0.0, 0
 
@@ -53,7 +49,7 @@ class Reckoning:
         return self._gap_frames > 0
 
     @property
-    def credit(self) -> float:
+    def freshness(self) -> float:
         """From 1 down. If it stayed, places near a stale guess would crowd the true one out of the beam."""
         return 1.0 if self.may_be_in_gap else 1 / (1 + (self.frames / STALE) ** 4)
 
@@ -62,10 +58,7 @@ class Reckoning:
 
     @property
     def column(self) -> int:
-        longest = LONGEST + self._gap[self.heard_at] * math.exp(self.tempo)
-        return self.after(self.heard_at, min(self.frames, longest), self.tempo)
-
-    def after(self, column: int, frames: float, tempo: float) -> int:
-        """The place that is reached so many frames after a column."""
-        reached = self._place_beats.searchsorted(self._beat[column] + frames * math.exp(-tempo), "right")
-        return max(int(self._places[max(reached - 1, 0)]), column)
+        """The one that is reached by now."""
+        frames = min(self.frames, LONGEST + self._gap[self.heard_at] * math.exp(self.tempo))
+        reached = self._beat.searchsorted(self._beat[self.heard_at] + frames * math.exp(-self.tempo), "right")
+        return max(int(reached) - 1, self.heard_at)

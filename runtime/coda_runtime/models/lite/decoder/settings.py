@@ -1,14 +1,13 @@
 """The decoder's constants. A bundle's `model.json` holds the values that the runtime uses."""
 
 from dataclasses import dataclass, fields
-from typing import ClassVar
 
 from coda_runtime.files.settings import require_positive
 from coda_runtime.models.break_mode import BreakSettings
 
 SHARES = (
     *("negligible", "sustain_fade", "evidence_fade", "onset_rate", "least_onset", "to_lost", "to_gap"),
-    *("standing_gain", "accompanied_late", "start_at_any_bar"),
+    *("prior_trust_gain", "accompanied_late", "start_at_any_bar"),
     *("false_start", "start_at_other_piece", "start_anywhere", "untimed", "tempo_gain"),
     *(
         "onset_after_silence",
@@ -51,7 +50,7 @@ class DecoderSettings:
     likelihood_ceiling: float = 17.0
     evidence_fade: float = 0.08  # share of a path's lead over its prior that is forgotten at each onset
     jump_handicap: float = 7.0  # on that log prior for each jump: of twins, going on is the likelier
-    standing_gain: float = 0.02  # at each onset after being lost, of the weight that those priors lack
+    prior_trust_gain: float = 0.02  # at each onset after being lost, of the weight that those priors lack
     partial_penalty: float = 8.0  # on the score of an event of which only some notes are heard to begin
     incomplete_floor: float = 0.2  # in place of the floor, in a system that lacks a staff
     incomplete_bonus: float = 4.0  # on the scores there, for the notes that they cannot explain
@@ -130,30 +129,6 @@ class DecoderSettings:
     near_calibration: Calibration = (-0.14, 0.41, 0.18, 0.75, 0.41, -2.24, -0.02, -0.2)
     bar_calibration: Calibration = (-0.21, 0.06, 0.35, -0.42, -3.1, 0.36, -0.87, 0.21)
     break_mode: BreakSettings = BreakSettings(quiet_frames=1, grace_frames=13)  # noqa: RUF009
-
-    FORMER_KEYS: ClassVar[dict[str, str | None]] = {
-        "newcomers": "jump_targets",
-        "strike_trust": "onset_weight",
-        "hold_trust": "sustain_weight",
-        "hold_fade": "sustain_fade",
-        "worst_fit": "likelihood_floor",
-        "best_fit": "likelihood_ceiling",
-        "handicap": None,
-        "settling": None,
-        "nearby": None,
-        "calibration": None,
-        "strike_rate": "onset_rate",
-        "least_strike": "least_onset",
-        "strike_after_silence": "onset_after_silence",
-        "stray_strike": "extra_onset",
-        "restrike": "repeated_onset",
-        "leap": "jump",
-        "leap_when_overdue": "jump_when_overdue",
-        "leap_after_break": "jump_after_break",
-        "get_lost": "to_lost",
-        "lost_fit": "lost_likelihood",
-        "found": "from_lost",
-    }
 
     def __post_init__(self) -> None:
         require_positive(self, *(field.name for field in fields(self) if field.type in (int, float)))

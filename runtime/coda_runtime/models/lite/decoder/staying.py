@@ -17,8 +17,8 @@ IN_TIME_RATIO, IN_TIME_FRAMES = 1.5, 10
 LATE_FRAME = 0.03  # onsets that a frame counts for after that
 
 
-class Stayers(NamedTuple):
-    """Each has an entry for each state."""
+class Sounding(NamedTuple):
+    """The events that sound as a frame begins. Each field has an entry for each state."""
 
     events: np.ndarray
     tempo: np.ndarray
@@ -28,27 +28,30 @@ class Stayers(NamedTuple):
 
 
 class Staying:
-    def __init__(
-        self, events: Events, heard: Observation, off_score: OffScore, settings: DecoderSettings
-    ) -> None:
-        self._heard, self._off_score, self._settings = heard, off_score, settings
-        columns, has_several_staves = events.columns, len(events.parts[0].staves) > 1
+    def __init__(self, events: Events, off_score: OffScore, settings: DecoderSettings) -> None:
+        self._off_score, self._settings = off_score, settings
+        columns, has_several_staves = events.notation.columns, len(events.parts[0].staves) > 1
         notes = events.templates[:, :PITCHES].sum(axis=1)
         self._rollable = settings.rolled_onset * ((notes - 2) / 4).clip(0, 1) ** 2
         self._extra = settings.incomplete_onset * events.incomplete
         self._extra += settings.trill_onset * columns.trilled[events.column]
         self._extra[events.first_accompanied :] += settings.accompanying_onset
         # A note is taken to last to the end of its bar at most. Then its part rests.
-        self._sounding_beats = columns.bar_beat[events.bar + 1] - columns.beat[events.column]
+        self._sounding_beats = events.notation.bars.starts[events.bar + 1] - columns.beat[events.column]
         self._burst = settings.burst_onset * has_several_staves  # on one, they are vibrato or accompaniment
         self._among_others = settings.accompanied_stay[has_several_staves]
 
     def __call__(
-        self, states: Stayers, posterior: np.ndarray, ending: np.ndarray, likelihood: np.ndarray
+        self,
+        heard: Observation,
+        states: Sounding,
+        posterior: np.ndarray,
+        ending: np.ndarray,
+        likelihood: np.ndarray,
     ) -> np.ndarray:
         """[state]: the weight that remains. `likelihood` is [hypothesis, state]."""
-        settings, heard, pause = self._settings, self._heard, self._off_score.pause
-        lasting, again = self._lasting(states, likelihood[SUSTAIN]), np.float64(0)
+        settings, pause = self._settings, self._off_score.pause
+        lasting, again = self._lasting(heard, states, likelihood[SUSTAIN]), np.float64(0)
         if heard.onset >= settings.least_onset:  # some of its own notes may be struck
             rolling = self._rollable.take(states.events) * np.exp(states.age / -settings.roll_frames)
             weight = heard.onset / (1 + (pause / settings.roll_frames) ** 2)
@@ -60,15 +63,15 @@ class Staying:
         # If they did, any music would pass for accompaniment, and nothing would ever be lost.
         is_late = states.age > IN_TIME_RATIO * expected_frames(states.duration_rows) + IN_TIME_FRAMES
         rests = (states.age > self._sounding_beats.take(states.events) * np.exp(states.tempo)) & ~is_late
-        resting = self._off_score.if_lost(heard.onset, heard.neutral)
+        resting = self._off_score.if_lost(heard)
         among = np.where(rests, resting, lasting * self._among_others**heard.onset)
         staying = (posterior - ending) * np.where(states.accompanied, among, lasting) + again
         staying[states.accompanied & is_late] *= settings.accompanied_late ** (heard.onset + LATE_FRAME)
         return staying
 
-    def _lasting(self, states: Stayers, sustain: np.ndarray) -> np.ndarray:
+    def _lasting(self, heard: Observation, states: Sounding, sustain: np.ndarray) -> np.ndarray:
         """The likelihood of no onset, or of an extra one."""
-        heard, pause = self._heard, self._off_score.pause
+        pause = self._off_score.pause
         # The pace, or slow wrong music would pass for slips.
         extra = self._settings.extra_onset * self._off_score.pace + self._extra.take(states.events)
         if self._burst and heard.onset > BURST_ONSET and pause < BURST_FRAMES:

@@ -5,7 +5,7 @@ import numpy as np
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.templates import PITCHES
-from coda_runtime.sheet.form import Form, Repeat
+from coda_runtime.notation.form import Edge
 
 TINY = 1e-300
 
@@ -17,9 +17,9 @@ class Steps:
         successors: [event, step]: the next event, those after skips, and the one that a sign points to.
     """
 
-    def __init__(self, events: Events, form: Form, settings: DecoderSettings) -> None:
-        self._settings, self._repeats = settings, form.repeats
-        self._first_from, self._ends = events.first_from(), events.bounds[1:]
+    def __init__(self, events: Events, settings: DecoderSettings) -> None:
+        self._settings, self._form = settings, events.notation.form
+        self._first_from, self._ends = events.first_from, events.bounds[1:]
         weights, end = [1.0, *settings.skips, 0.0], self._ends[events.part, None]
         successors = np.arange(len(events))[:, None] + np.arange(1, len(weights) + 1)
         self._weights = np.tile(weights, (len(events), 1))
@@ -32,7 +32,7 @@ class Steps:
         self._skipped[:, 1:-1] = events.beats[self.successors[:, :-2]].cumsum(axis=1)
         self._skipped[successors >= end] = np.inf
         self._choice = np.zeros(successors.shape)
-        for repeat in form.repeats:
+        for repeat in self._form.of_kind("repeat"):
             self._link(repeat, taken=False)
 
     def __call__(self, events: np.ndarray, tempo: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,19 +47,24 @@ class Steps:
 
     def go_back(self, left: int, reached: int) -> None:
         """Note that the player went from one bar to an earlier one."""
-        for repeat in self._repeats:
-            if abs(repeat.closing - left) <= 1 and 0 <= reached - repeat.opening <= 1:
+        for repeat in self._form.of_kind("repeat"):
+            if abs(repeat.after - left) <= 1 and 0 <= reached - repeat.to <= 1:
                 self._link(repeat, taken=True)
 
-    def _link(self, repeat: Repeat, taken: bool) -> None:
-        settings = self._settings
+    def _link(self, repeat: Edge, taken: bool) -> None:
+        settings, endings = self._settings, self._form.endings_of(repeat)
         over = settings.second_ending_after_repeat if taken else settings.second_ending_at_once
+        over = over if any(each.chance for each in endings) else settings.second_ending
         for events, end in zip(self._first_from.T, self._ends, strict=True):
-            first, after = events[repeat.opening], events[repeat.closing + 1]
+            first, after = events[repeat.to], events[repeat.after + 1]
             if first < after:
-                forks = [event - 1 for event in events[list(repeat.endings)] if first < event < after < end]
+                forks = [
+                    event - 1
+                    for event in events[[each.after + 1 for each in endings]]
+                    if first < event < after < end
+                ]
                 self.successors[forks, -1], self.successors[after - 1, -1] = after, first
-                self._weights[forks, -1] = over if repeat.endings_read else settings.second_ending
+                self._weights[forks, -1] = over
                 self._weights[after - 1, -1] = settings.repeat_again if taken else settings.repeat
                 forks.append(after - 1)
                 shares = _shares(self._weights[forks])[:, -1:]

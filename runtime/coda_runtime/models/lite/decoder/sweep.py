@@ -3,7 +3,7 @@
 import numpy as np
 
 from coda_runtime.models.lite.decoder.jumps import IS_FAR, Jumps
-from coda_runtime.models.lite.decoder.observation import Observation
+from coda_runtime.models.lite.decoder.observation import Likelihood, Observation
 from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
@@ -19,14 +19,14 @@ class Sweep:
         events: Events,
         jumps: Jumps,
         renditions: Renditions,
-        heard: Observation,
+        likelihood: Likelihood,
         settings: DecoderSettings,
     ) -> None:
-        self._events, self._jumps, self._renditions, self._heard = events, jumps, renditions, heard
+        self._events, self._jumps, self._renditions, self._likelihood = events, jumps, renditions, likelihood
         self._settings, self._turn, self._first_accompanied = settings, 0, events.first_accompanied
 
     def __call__(
-        self, jumping: np.ndarray, count: int, after_break: bool, searching: bool
+        self, heard: Observation, jumping: np.ndarray, count: int, after_break: bool, searching: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Some `count` likely states, and their likelihoods.
 
@@ -43,7 +43,7 @@ class Sweep:
             searches.append((own if after_break else self._stretch(own), shift, far))
         if after_break or searching:
             searches.append((self._stretch(np.arange(bounds[-1])), shifts, far))
-        found = [self._search(*each, count) for each in searches if len(each[0])]
+        found = [self._search(heard, *each, count) for each in searches if len(each[0])]
         if len(found) < 2:
             return found[0] if found else (np.zeros(0, int), np.zeros(0))
         states, first = np.unique(np.concatenate([states for states, _ in found]), return_index=True)
@@ -54,19 +54,19 @@ class Sweep:
         return events[self._turn % -(-len(events) // size) * size :][:size]
 
     def _search(
-        self, events: np.ndarray, shifts: np.ndarray, jumping: np.ndarray, count: int
+        self, heard: Observation, events: np.ndarray, shifts: np.ndarray, jumping: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         is_stretch = events[-1] - events[0] == len(events) - 1
         rows = slice(events[0], events[-1] + 1) if is_stretch else events  # a slice copies nothing
         templates, alone = self._events.templates[rows], events.searchsorted(self._first_accompanied)
         likelihood = (
-            self._heard.onset_likelihood(templates[:alone], shifts, False)
+            self._likelihood.of_onset(heard, templates[:alone], shifts, False)
             if alone
             else np.zeros((len(shifts), 0))
         )
         if alone < len(events):
             likelihood = np.hstack(
-                [likelihood, self._heard.onset_likelihood(templates[alone:], shifts, True)]
+                [likelihood, self._likelihood.of_onset(heard, templates[alone:], shifts, True)]
             )
         landing = self._jumps.landing[rows] @ jumping * self._renditions.next_parts[self._events.part[rows]]
         weights = likelihood * landing * self._renditions.next_shifts[shifts, None]

@@ -1,10 +1,13 @@
 """Where playing goes next: through repeats, endings, da capos and codas, or round a loop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from coda_runtime.sheet.form import Form
+import numpy as np
+
+from coda_runtime.notation.form import END, Edge
+from coda_runtime.notation.tables import Notation
 
 SETTLING_FRAMES = 8  # for which a jump must hold, to be believed
 LONGEST_STEP, LONGEST_LOOP, FARTHEST = 2, 32, 60  # bars
@@ -19,7 +22,7 @@ class Ahead(NamedTuple):
 
 @dataclass(frozen=True)
 class _History:
-    repeated: frozenset[int] = frozenset()  # the closing bars of the repeats that were taken
+    repeated: frozenset[Edge] = frozenset()  # the repeats that were taken
     returned_from: int | None = None  # the bar of a da capo or dal segno that was taken
     skips_repeats: bool = False  # the last one was passed over
     loop: tuple[int, int] | None = None  # its first and last bar
@@ -28,15 +31,9 @@ class _History:
 class Route:
     """One performance's own. Bars are from 0."""
 
-    def __init__(self, form: Form, bar_system: Sequence[int], bar_lengths: Sequence[float]) -> None:
-        self._bar_system, self._lengths, self._fines = bar_system, bar_lengths, set(form.fines)
-        self._pieces = {0, *form.pieces}
-        self._repeats = {repeat.closing: repeat for repeat in form.repeats}
-        self._endings = {each.endings[0] - 1: each.closing for each in form.repeats if each.endings_read}
-        believed = sorted(
-            (each for each in form.directions if each.chance >= 0.5), key=lambda each: each.chance
-        )
-        self._directions = {each.after: each.to for each in believed}
+    def __init__(self, notation: Notation) -> None:
+        self._form, self._bar_system = notation.form, notation.bars.system.tolist()
+        self._lengths = np.nan_to_num(notation.bars.beats, nan=1).tolist()
         self._history, self._settled, self._away = _History(), -1, (0, 0)  # a jump's target, and its frames
         self._stated_loop: tuple[int, int] | None = None
         self._known: dict[int, Ahead] = {}
@@ -80,7 +77,8 @@ class Route:
         if left >= 0 and landed < left:
             history = self._gone_back(history, left, landed)
         elif left >= 0:
-            passed = {closing for closing in self._repeats if left <= closing < landed} - history.repeated
+            passed = {each for each in self._form.of_kind("repeat") if left <= each.after < landed}
+            passed -= history.repeated
             history = replace(
                 history,
                 skips_repeats=history.skips_repeats or (bool(passed) and history.returned_from is None),
@@ -94,24 +92,16 @@ class Route:
         )
 
     def _gone_back(self, history: _History, left: int, landed: int) -> _History:
+        form = self._form
         for bar in (left, left + 1, left - 1):
-            to = self._directions.get(bar, bar + 1)
-            if (
-                bar in self._repeats
-                and bar not in history.repeated
-                and abs(landed - self._repeats[bar].opening) <= 1
-            ):
-                return replace(history, repeated=history.repeated | {bar}, skips_repeats=False, loop=None)
-            if to <= bar and abs(landed - to) <= 1 and history.returned_from != bar:
+            repeat, direction = form.believed("repeat", bar), form.believed("direction", bar)
+            if repeat and repeat not in history.repeated and abs(landed - repeat.to) <= 1:
+                return replace(history, repeated=history.repeated | {repeat}, skips_repeats=False, loop=None)
+            if direction and direction.to <= bar != history.returned_from and abs(landed - direction.to) <= 1:
                 return replace(history, returned_from=bar, loop=None)
-        ends_piece = left + 1 in self._pieces or left + 1 == len(self._bar_system)
-        if landed in self._pieces and ends_piece:
+        if landed in (0, *form.pieces) and left + 1 in (*form.pieces, len(self._bar_system)):
             return _History()
-        repeated = frozenset(
-            closing
-            for closing in history.repeated
-            if closing < landed or self._repeats[closing].opening < landed
-        )
+        repeated = frozenset(each for each in history.repeated if min(each.after, each.to) < landed)
         return replace(
             history,
             repeated=repeated,
@@ -136,26 +126,26 @@ class Route:
 
     def _ways(self, bar: int, history: _History) -> list[tuple[int, _History]]:
         """On from the end of a bar, the likelier first."""
-        on, has_returned = (
-            (bar + 1, history),
-            history.returned_from is not None and bar <= history.returned_from,
-        )
+        form, on = self._form, (bar + 1, history)
+        has_returned = history.returned_from is not None and bar <= history.returned_from
         if history.loop and bar == history.loop[1]:
             once = replace(history, loop=None)
             return [(history.loop[0], once), self._ways(bar, once)[0]]
-        if has_returned and bar in self._fines:
-            return [(-1, history), on]
-        if bar in self._endings:
-            over = (self._endings[bar] + 1, history)
-            if self._endings[bar] in history.repeated:
+        if has_returned and form.believed("fine", bar):
+            return [(END, history), on]
+        if ending := form.believed("ending", bar):
+            over = (ending.to, history)
+            if form.believed("repeat", ending.to - 1) in history.repeated:
                 return [over]
             return [over, on] if has_returned or history.skips_repeats else [on, over]
-        if bar in self._repeats and bar not in history.repeated:
-            taken = replace(history, repeated=history.repeated | {bar})
-            back, past = (self._repeats[bar].opening, taken), self._ways(bar, taken)[0]
-            skips = (has_returned or history.skips_repeats) and not self._repeats[bar].endings_read
-            return [past, back] if skips else [back, past]
-        to = self._directions.get(bar, bar + 1)
+        if (repeat := form.believed("repeat", bar)) and repeat not in history.repeated:
+            taken = replace(history, repeated=history.repeated | {repeat})
+            back, past = (repeat.to, taken), self._ways(bar, taken)[0]
+            has_endings = any(each.chance for each in form.endings_of(repeat))
+            return (
+                [past, back] if (has_returned or history.skips_repeats) and not has_endings else [back, past]
+            )
+        to = direction.to if (direction := form.believed("direction", bar)) else bar + 1
         if to <= bar and history.returned_from != bar:
             return [(to, replace(history, returned_from=bar)), on]
         return [(to, history), on] if to > bar + 1 and has_returned else [on]

@@ -15,15 +15,15 @@ from coda_runtime.audio.sources import from_file
 from coda_runtime.cores import usable_cores
 from coda_runtime.errors import CodaError, CodaWarning, blaming, file_error
 from coda_runtime.files.writing import check_outputs
-from coda_runtime.stand.destinations import TAKE, Destinations
-from coda_runtime.stand.reporter import Quiet
-from coda_runtime.stand.setup import Setup
-from coda_runtime.stand.stand_score import StandScore
-from coda_runtime.stand.take import Take
+from coda_runtime.following.open_score import OpenScore
+from coda_runtime.outputs.destinations import TAKE, Destinations
+from coda_runtime.takes.reporter import Quiet
+from coda_runtime.takes.setup import Setup
+from coda_runtime.takes.take import Take
 
 MOST_PROCESSES = 60  # Windows waits for no more
 
-_opened: list[StandScore] = []  # in each worker
+_opened: list[OpenScore] = []  # in each worker
 
 
 def prepare_outputs(takes: Sequence[Path], destinations: Destinations, inputs: Sequence[Path]) -> None:
@@ -47,7 +47,7 @@ def prepare_outputs(takes: Sequence[Path], destinations: Destinations, inputs: S
     check_outputs([path for _, path in outputs], inputs)
 
 
-def follow_takes(opened: StandScore, takes: Sequence[Path], setup: Setup, jobs: int | None) -> None:
+def follow_takes(opened: OpenScore, takes: Sequence[Path], setup: Setup, jobs: int | None) -> None:
     """One that fails does not stop the rest. A GPU takes them one by one, unless `jobs` says otherwise."""
     jobs = min(jobs or (usable_cores() if opened.score.backend == "cpu" else 1), len(takes), MOST_PROCESSES)
     failed, reporter = 0, setup.reporter
@@ -65,7 +65,7 @@ def follow_takes(opened: StandScore, takes: Sequence[Path], setup: Setup, jobs: 
 
 
 def _outcomes(
-    opened: StandScore, takes: Sequence[Path], setup: Setup, jobs: int
+    opened: OpenScore, takes: Sequence[Path], setup: Setup, jobs: int
 ) -> Iterator[tuple[Path, list[str], str]]:
     if jobs == 1:
         _opened[:] = [opened]
@@ -95,7 +95,7 @@ def _follow(setup: Setup, take: Path) -> tuple[Path, list[str], str]:
     with warnings.catch_warnings(record=True, action="always", category=CodaWarning) as caught:
         try:
             own = replace(setup, destinations=setup.destinations.for_take(take.stem), reporter=quiet)
-            Take(_opened[0], own, None).follow(from_file(take, realtime=False))
+            Take(_opened[0], own).follow(from_file(take, realtime=False))
         except CodaError as error:
             failure = str(error)
     others = (f"warning: {each.message}" for each in caught or () if each.category is CodaWarning)

@@ -1,4 +1,4 @@
-"""A score as it stands on the music stand: with its name, and the bar to begin at."""
+"""A score as a user has opened it: with its name, and the bar to begin at."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ from coda_runtime.following.score import Score
 
 
 @dataclass(frozen=True)
-class StandScore:
+class OpenScore:
     score: Score
     name: str  # for messages: the path as it was typed, or an upload's name
     title: str  # for pages, which may be shared, so it holds no folder

@@ -1,25 +1,21 @@
-"""What the page is told, as JSON. docs/formats.md describes each message."""
+"""A score and a take as the viewer's page takes them. docs/formats.md describes each field."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
 from coda_runtime.outputs.bars import PlayedBars
 from coda_runtime.outputs.practice import review
 from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.summary import passages
 from coda_runtime.position import Position
-from coda_runtime.sheet.layout import usual_staves
-from coda_runtime.stand.stand_score import StandScore
 
-VERSION = 1  # the page checks it: see static/app.js
-
-PULSE = {"type": "pulse"}  # sent when nothing else is, so that a page can tell a dead connection
+VERSION = 1  # the page checks it: see app.js
 
 Json = dict[str, Any]
 Mode = Literal["idle", "live", "replay"]
-Tone = Literal["busy", "info", "warning", "error"]
 
 
 def scene_message(
@@ -30,19 +26,7 @@ def scene_message(
     return {"type": "scene", "version": VERSION, **parts}
 
 
-def position_message(position: Position, level_db: float, wanted: Sequence[int] = ()) -> Json:
-    return {"type": "position", **dataclasses.asdict(position), "level": round(level_db, 1), "ahead": wanted}
-
-
-def notice_message(tone: Tone, text: str) -> Json:
-    return {"type": "notice", "tone": tone, "text": text}
-
-
-def rendition_message(text: str) -> Json:
-    return {"type": "rendition", "text": text}
-
-
-def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Json:
+def describe_score(opened: OpenScore, picture_url: Callable[[int], str]) -> Json:
     """Its `systems` are those of a layout file, each with the `crop` that is shown."""
     score, keys = opened.score, ("page", "box", "bars", "opens_repeat", "closes_repeat", "opens_piece")
     crops = [crop for page in score.pages.values() for crop in page.crops]
@@ -51,9 +35,9 @@ def describe_score(opened: StandScore, picture_url: Callable[[int], str]) -> Jso
         "title": opened.title,
         "start_bar": opened.start_bar,
         "bars": score.bars,
-        "staves": usual_staves(score.systems),
-        "labels": score.numbering.labels,
-        "pieces": score.numbering.pieces,
+        "staves": score.notation.systems.usual_staves,
+        "labels": score.notation.bars.label,
+        "pieces": score.notation.bars.piece,
         "pages": {
             number: {"url": picture_url(number), "aspect": round(page.aspect, 5)}
             for number, page in score.pages.items()
@@ -71,12 +55,10 @@ def describe_track(track: Sequence[Position], renditions: Changes, score: Score)
     """Columns with an entry for each frame, and the passages as lists of [bar, start, end]."""
     columns = {name: [getattr(p, name) for p in track] for name in ("bar", "x", "confidence", "state")}
     played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(track).bars)]
-    jumps = {(each.closing + 1, each.opening + 1) for each in score.form.repeats}
-    jumps |= {(each.after + 1, each.to + 1) for each in score.form.directions}
     return {
         "frames_per_second": score.framing.frames_per_second,
         **columns,
         "passages": played,
         "renditions": renditions,
-        **dataclasses.asdict(review(track, jumps)),
+        **dataclasses.asdict(review(track, score.notation.form)),
     }

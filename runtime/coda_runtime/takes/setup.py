@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from coda_runtime.outputs.destinations import Destinations
 from coda_runtime.rendition import Rendition
-from coda_runtime.stand.destinations import Destinations
-from coda_runtime.stand.reporter import Reporter
+from coda_runtime.takes.reporter import Reporter
 
 
 @dataclass(frozen=True)

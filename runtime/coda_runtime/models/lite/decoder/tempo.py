@@ -1,14 +1,21 @@
-"""The tempo as a musician would give it: by the last few beats, and not by the last few notes."""
+"""The tempo as a musician would give it: by a few beats, and not by a few notes.
+
+It is the median time of a pulse, on a clock from which the jumps are cut out.
+"""
 
 import statistics
 from bisect import bisect_left
 from itertools import pairwise
 
+import numpy as np
+
 PULSES = 4  # over which the median is taken
+AROUND = np.arange(-PULSES, 3)  # the same, when those that follow are known
+USUAL_FRAMES_PER_BEAT = 12.0
 LONGEST_STEP = 8.0  # pulses; the time that a longer step or a jump took says nothing
 
 
-class Pulse:
+class LiveTempo:
     """`frames_per_beat` is None until a little has been played."""
 
     def __init__(self) -> None:
@@ -38,3 +45,12 @@ class Pulse:
         after = min(max(bisect_left(self._beats, beat), 1), len(self._beats) - 1)
         (first, last), (start, end) = self._beats[after - 1 : after + 1], self._frames[after - 1 : after + 1]
         return start + (end - start) * (beat - first) / (last - first)
+
+
+def tempo_in_hindsight(steps: np.ndarray, lasted: np.ndarray, pulses: np.ndarray) -> np.ndarray:
+    """[onset]: the frames in a beat. `steps` are the beats, and `lasted` the frames, between the onsets."""
+    beats, frames = (np.r_[0, np.cumsum(each)] for each in (steps, lasted))
+    marks = (beats[:, None] + AROUND * pulses[:, None]).clip(0, beats[-1])
+    spans, times = np.diff(marks), np.diff(np.interp(marks, beats, frames))
+    median = np.ma.median(np.ma.array(times / np.maximum(spans, 1e-6), mask=spans < 1e-6), axis=1)
+    return np.maximum(np.ma.filled(median, USUAL_FRAMES_PER_BEAT), 1)

@@ -9,6 +9,9 @@ from tempfile import mkdtemp
 
 from aiohttp import BodyPartReader, web
 
+from coda_runtime.errors import CodaError
+from coda_runtime.sheet.pages import image_files
+
 LIMIT = 500 * 10**6  # bytes in one request
 MOST_FILES = 1000
 LONGEST_NAME = 200
@@ -27,6 +30,16 @@ def in_users_names(text: str, uploads: Sequence[Upload]) -> str:
     names = {str(upload.path.parent): upload.name for upload in reversed(uploads)}
     names |= {str(upload.path): upload.name for upload in uploads}
     return f"{names[where]}: {cause}" if where in names else text
+
+
+def score_path(uploads: Sequence[Upload]) -> Path:
+    """Several files are the pages of one score."""
+    if len(uploads) == 1:
+        return uploads[0].path
+    images = image_files(folder := uploads[0].path.parent)
+    if other := next((upload for upload in uploads if upload.path not in images), None):
+        raise CodaError(f"{other.name}: cannot be a page of this score: give a PDF, or images alone")
+    return folder
 
 
 async def receive_files(request: web.Request, parent: Path, limit: int = LIMIT) -> list[Upload]:

@@ -3,17 +3,14 @@
 import base64
 import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from coda_runtime.audio.writing import write_playable
-from coda_runtime.outputs.renditions import Changes
-from coda_runtime.position import Position
-from coda_runtime.stand import STATIC
-from coda_runtime.stand.messages import describe_score, describe_track, scene_message
-from coda_runtime.stand.pictures import page_picture
-from coda_runtime.stand.stand_score import StandScore
+from coda_runtime.files.home import PAGE_FILES
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.pictures import page_picture
+from coda_runtime.outputs.scene import describe_score, describe_track, scene_message
 
 MOST_SHARP_PAGES = 20  # a sharp scanned page takes about a megabyte
 POLICY = (
@@ -23,28 +20,23 @@ LINKED = re.compile(r"<!-- linked -->.*<!-- /linked -->", re.DOTALL)  # in index
 RELATIVE_IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
-def write_replay(
-    path: Path,
-    track: Sequence[Position],
-    renditions: Changes,
-    opened: StandScore,
-    audio: Path,
-    as_report: bool,
-) -> None:
+def write_replay(path: Path, take: FinishedTake, as_report: bool = False) -> None:
+    opened = take.opened
+    assert take.audio is not None
     with TemporaryDirectory(prefix="coda-") as folder:
-        write_playable(audio, mp3 := Path(folder, "audio.mp3"))
+        write_playable(take.audio, mp3 := Path(folder, "audio.mp3"))
         sound = _data_url("audio/mpeg", mp3.read_bytes())
     score, sharp = opened.score, len(opened.score.pages) <= MOST_SHARP_PAGES
     pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score, page, sharp)))
-    scene = scene_message("replay", pages, sound, describe_track(track, renditions, score))
+    scene = scene_message("replay", pages, sound, describe_track(take.track, take.renditions, score))
     scene["as_report"] = as_report
     head = f"""<meta http-equiv="Content-Security-Policy" content="{POLICY}">
-  <link rel="icon" href="{_data_url("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
-  <link rel="stylesheet" href="{_data_url("text/css", (STATIC / "style.css").read_bytes())}">
+  <link rel="icon" href="{_data_url("image/svg+xml", (PAGE_FILES / "icon.svg").read_bytes())}">
+  <link rel="stylesheet" href="{_data_url("text/css", (PAGE_FILES / "style.css").read_bytes())}">
   <script type="importmap">{_inline_json({"imports": _modules("replay.js")})}</script>
   <script type="application/json" id="scene">{_inline_json(scene)}</script>
   <script type="module">import "replay.js";</script>"""
-    page = (STATIC / "index.html").read_text(encoding="utf-8")
+    page = (PAGE_FILES / "index.html").read_text(encoding="utf-8")
     path.write_text(LINKED.sub(lambda _: head, page), encoding="utf-8", newline="\n")
 
 
@@ -53,7 +45,7 @@ def _modules(entry: str) -> dict[str, str]:
     urls, wanted = {}, [entry]
     while wanted:
         if (name := wanted.pop()) not in urls:
-            source = (STATIC / name).read_text(encoding="utf-8")
+            source = (PAGE_FILES / name).read_text(encoding="utf-8")
             urls[name] = _data_url("text/javascript", RELATIVE_IMPORT.sub(r'from "\1"', source).encode())
             wanted += RELATIVE_IMPORT.findall(source)
     return urls

@@ -1,27 +1,44 @@
 """Where a take goes. Which file gets what is told by its extension."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from coda_runtime.audio.midi_files import SUFFIXES
 from coda_runtime.audio.writing import recorded_format
 from coda_runtime.errors import file_error
-from coda_runtime.files.writing import replacing
 from coda_runtime.outputs.bars import write_labels
-from coda_runtime.outputs.renditions import Changes
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.plot import write_plot
+from coda_runtime.outputs.replay import write_replay
 from coda_runtime.outputs.track import TRACKS, Output
-from coda_runtime.position import Position
-from coda_runtime.stand.stand_score import StandScore
 
-LABELS, PLOT, REPLAY = REPORTS = (".txt", ".png", ".html")  # made from the whole track, when it is done
-PRACTICE = ".report.html"
-KINDS = f"{', '.join([*TRACKS, *REPORTS])} or {PRACTICE}"
+
+class Report(NamedTuple):
+    """An output that is made from the whole take, when it is done."""
+
+    write: Callable[[Path, FinishedTake], None]
+    needs_audio: bool = False
+
+
+REPORTS = {  # by the end of a file's name; the longest that fits decides
+    ".txt": Report(lambda path, take: write_labels(path, take.track)),
+    ".png": Report(lambda path, take: write_plot(path, take.track, take.opened.score.systems)),
+    ".html": Report(write_replay, needs_audio=True),
+    ".report.html": Report(partial(write_replay, as_report=True), needs_audio=True),
+}
+KINDS = " or ".join(", ".join([*TRACKS, *REPORTS]).rsplit(", ", 1))
 TAKE = "{take}"  # in a path, for the name of each take
 
 
 def ending_in(suffixes: Iterable[str], paths: Iterable[Path]) -> list[Path]:
     return [path for path in paths if path.suffix.lower() in suffixes]
+
+
+def _kind(path: Path) -> str:
+    return max((end for end in (*TRACKS, *REPORTS) if path.name.lower().endswith(end)), key=len, default="")
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ class Destinations:
         cls, paths: list[Path], record: Path | None, osc: str | None, of_midi: bool = False
     ) -> "Destinations":
         for path in paths:
-            if not ending_in([*TRACKS, *REPORTS], [path]):
+            if not (path.suffix and _kind(path)):
                 raise file_error(path, f"unknown kind of output: end the name in {KINDS}")
         if record and of_midi and not ending_in(SUFFIXES, [record]):
             raise file_error(record, "MIDI is recorded as MIDI: end the name in .mid")
@@ -54,22 +71,10 @@ class Destinations:
     def files(self) -> list[Path]:
         return [*self.paths, self.record] if self.record else self.paths
 
+    @property
+    def tracks(self) -> list[Path]:
+        return [path for path in self.paths if _kind(path) in TRACKS]
 
-def write_report(
-    path: Path, track: Sequence[Position], renditions: Changes, opened: StandScore, audio: Path | None
-) -> None:
-    """Only a replay needs the `audio`. What a kind needs is imported when it is asked for."""
-    with replacing(path) as draft:
-        if path.suffix.lower() == LABELS:
-            write_labels(draft, track)
-        elif path.suffix.lower() == PLOT:
-            from coda_runtime.outputs.plot import write_plot
-
-            write_plot(draft, track, opened.score.systems)
-        else:
-            from coda_runtime.stand.replay import write_replay
-
-            assert audio is not None
-            write_replay(
-                draft, track, renditions, opened, audio, as_report=path.name.lower().endswith(PRACTICE)
-            )
+    @property
+    def reports(self) -> dict[Path, Report]:
+        return {path: REPORTS[_kind(path)] for path in self.paths if _kind(path) in REPORTS}

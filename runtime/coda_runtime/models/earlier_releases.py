@@ -1,0 +1,102 @@
+"""All that bundles, checkpoints and settings of earlier releases had otherwise. No model knows of it."""
+
+from typing import Any
+
+import numpy as np
+
+from coda_runtime.backends.interface import Backend, Tensors
+from coda_runtime.frames import NEXT, SPECTRUM
+from coda_runtime.models.lite.decoder.observation import HYPOTHESES, LARGEST_EXPONENT
+from coda_runtime.models.lite.templates import TEMPLATE_SIZE
+
+AXES_SINCE = 4  # the version of bundles from which the step graph has axes for streams and frames
+
+# Each former key with today's, or with None if it no longer has an effect.
+_DECODER_KEYS = {
+    "newcomers": "jump_targets",
+    "strike_trust": "onset_weight",
+    "hold_trust": "sustain_weight",
+    "hold_fade": "sustain_fade",
+    "worst_fit": "likelihood_floor",
+    "best_fit": "likelihood_ceiling",
+    "handicap": None,
+    "settling": None,
+    "nearby": None,
+    "calibration": None,
+    "strike_rate": "onset_rate",
+    "least_strike": "least_onset",
+    "strike_after_silence": "onset_after_silence",
+    "stray_strike": "extra_onset",
+    "restrike": "repeated_onset",
+    "leap": "jump",
+    "leap_when_overdue": "jump_when_overdue",
+    "leap_after_break": "jump_after_break",
+    "get_lost": "to_lost",
+    "lost_fit": "lost_likelihood",
+    "found": "from_lost",
+    "standing_gain": "prior_trust_gain",
+}
+_MODEL_KEYS = {"reader_width": "page_width", "key_width": "pitch_width"}
+FORMER_KEYS: dict[str, Any] = {
+    "decoder": _DECODER_KEYS,
+    "model": _MODEL_KEYS,
+    "config": _MODEL_KEYS,
+}  # by table
+
+# Of checkpoints: the parts of a weight's name in version 1, and the layers that gained outputs in version 3.
+FORMER_WEIGHT_NAMES = {
+    "reader": "page_encoder",
+    "listener": "audio_encoder",
+    "key_head": "pitch_head",
+    "over_keys": "over_pitches",
+}
+GROWN_LAYERS = ("page_encoder.columns.2.", "page_encoder.clefs.2.", "pitch_head.", "frame_head.2.")
+
+UNREAD = {"rest": -9.0, "rest_length": 0.0, "trill": -9.0, "sharps": 0.0}  # by `lite`'s first page graphs
+NO_TEMPLATES = np.zeros((1, TEMPLATE_SIZE), np.float32)  # which its step graphs scored too
+
+
+def with_todays_keys(tables: dict[str, Any]) -> dict[str, Any]:
+    """A former key wins over today's: only a program that edits the file puts it there."""
+    todays = dict(tables)
+    for name, former in FORMER_KEYS.items():
+        if isinstance(table := tables.get(name), dict):
+            renamed = {today: table[key] for key, today in former.items() if today and key in table}
+            todays[name] = {key: value for key, value in table.items() if key not in former} | renamed
+    return todays
+
+
+class EarlierGraphs:
+    """A `Backend` that makes the graphs of an earlier bundle pass for today's."""
+
+    most_frames = 1
+
+    def __init__(self, backend: Backend, kind: str) -> None:
+        self._backend, self._is_lite = backend, kind == "lite"
+        self.name, self.device = backend.name, backend.device
+
+    def read_page(self, inputs: Tensors) -> Tensors:
+        read = self._backend.read_page(inputs)
+        if not self._is_lite:
+            return read
+        return {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | dict(read)
+
+    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+        streams = range(len(inputs[SPECTRUM]))
+        results = [
+            self._step_one({name: each[row] for name, each in inputs.items()}, page) for row in streams
+        ]
+        return {name: np.stack([own[name] for own in results]) for name in results[0]}
+
+    def _step_one(self, inputs: dict[str, np.ndarray], page: Tensors | None) -> Tensors:
+        if self._is_lite:
+            inputs |= {SPECTRUM: inputs[SPECTRUM][0], "keys": NO_TEMPLATES}
+        outputs = dict(self._backend.step(inputs, page))
+        if self._is_lite:
+            unknown = (0, HYPOTHESES - len(outputs["offset"]))  # those that came later fit nothing
+            outputs["onset"], outputs["query"] = (
+                outputs["strike"][0],
+                np.pad(outputs["query"], (unknown, (0, 0))),
+            )
+            outputs["offset"] = np.pad(outputs["offset"], unknown, constant_values=-LARGEST_EXPONENT)
+        return {name: each if name.startswith(NEXT) else each[None] for name, each in outputs.items()}

@@ -1,0 +1,63 @@
+"""The best path given a whole take: where each state came from is noted, and that is traced back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coda_runtime.models.lite.decoder.observation import MAJORITY
+
+OFF_SCORE = -1  # in place of an event, or of a state's index in the beam
+LINK = np.dtype([("event", np.int32), ("source", np.int16), ("begins", bool)])
+
+
+class Moves(NamedTuple):
+    """How one frame carried the beam's weight to the candidates, and which of those are the next beam."""
+
+    stepping: np.ndarray  # [state, step]: the weight that takes it
+    next_slot: np.ndarray  # [state * step]: the candidate that it leads to
+    jumping: np.ndarray  # [candidate]: the weight that jumps there
+    staying: np.ndarray  # [state]: the weight that remains in it
+    own_slot: np.ndarray  # [state]: the candidate that it is
+    totals: np.ndarray  # [candidate, and then each further target of a jump]
+    kept: np.ndarray  # indices of those
+
+
+class Trellis:
+    """It keeps seven bytes for each state, in the frames in which states move."""
+
+    def __init__(self) -> None:
+        self._links: list[np.ndarray | None] = []  # for each frame, [state] of LINK
+        self._leaders = [OFF_SCORE]  # before each frame, and after the last
+
+    def add(self, moves: Moves | None, events: np.ndarray, leader: int) -> None:
+        """`events` and `leader` are those of the beam after this frame."""
+        self._links.append(None if moves is None else _likeliest_ways_in(moves, events, self._leaders[-1]))
+        self._leaders.append(leader)
+
+    def best_path(self) -> tuple[np.ndarray, np.ndarray]:
+        """[frame]: the event, or OFF_SCORE; and whether it begins there."""
+        events, begins = np.full(len(self._links), OFF_SCORE), np.zeros(len(self._links), bool)
+        state, end = OFF_SCORE, len(events)
+        for frame in reversed(range(len(events))):
+            if state == OFF_SCORE:
+                state, end = self._leaders[frame + 1], frame + 1
+            if state != OFF_SCORE and (links := self._links[frame]) is not None:
+                events[frame:end], state, begins[frame] = links[state].item()
+                end = frame
+        return events, begins
+
+
+def _likeliest_ways_in(moves: Moves, events: np.ndarray, leader: int) -> np.ndarray:
+    """For each state that is kept: staying in it, a step from another, or a jump from the leader."""
+    links, stepping = np.zeros(len(moves.totals), LINK), moves.stepping.ravel()
+    links["source"], links["begins"] = leader, True
+    order, best = stepping.argsort(), np.zeros(len(moves.jumping))
+    slots = moves.next_slot[order]
+    best[slots] = stepping[order]  # of several, the last is kept
+    links["source"][slots] = order // moves.stepping.shape[1]
+    links["source"][: len(best)][best < moves.jumping] = leader
+    stays = np.flatnonzero(moves.staying >= MAJORITY * moves.totals[moves.own_slot])
+    links["source"][moves.own_slot[stays]], links["begins"][moves.own_slot[stays]] = stays, False
+    links = links[moves.kept]
+    links["event"] = events
+    return links

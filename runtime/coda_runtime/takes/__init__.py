@@ -1,0 +1,1 @@
+"""One take or many, from source to outputs. It knows no server."""

@@ -1,0 +1,63 @@
+"""All that is written, sent and kept of one take."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from coda_runtime.files.writing import Failures, replacing
+from coda_runtime.following.open_score import OpenScore
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.renditions import RenditionLog
+from coda_runtime.outputs.summary import Summary
+from coda_runtime.outputs.track import CsvTrack, Output, open_track
+from coda_runtime.position import Position
+from coda_runtime.takes.setup import Setup
+
+
+class Results:
+    """An output that fails does not stop the others. It is among the `failures`."""
+
+    def __init__(self, opened: OpenScore, setup: Setup) -> None:
+        self._opened, self._destinations, self._reporter = opened, setup.destinations, setup.reporter
+        self._pipe = None if setup.destinations.paths else setup.reporter.pipe
+        self._outputs: list[Output] = []
+        self._track: list[Position] | None = None
+        self.summary, self.failures = Summary(), Failures()
+        self.renditions = RenditionLog(opened.score.notation.systems.usual_staves)
+
+    @contextmanager
+    def writing(self, keeps_track: bool = False) -> Iterator[None]:
+        """The tracks' files appear only if the block ends without an exception."""
+        destinations = self._destinations
+        self._track = [] if keeps_track or destinations.reports else None
+        with ExitStack() as stack:
+            tracks = [
+                stack.enter_context(self.failures.apart(open_track(each))) for each in destinations.tracks
+            ]
+            others = destinations.osc, CsvTrack(self._pipe) if self._pipe else None
+            self._outputs = [self.summary, *tracks, *filter(None, others)]
+            yield
+
+    def write(self, position: Position) -> None:
+        if self._track is not None:
+            self._track.append(position)
+        for output in self._outputs:
+            output.write(position)
+
+    def flush(self) -> None:
+        if self._pipe:
+            self._pipe.flush()
+
+    def give_up_pipe(self) -> None:
+        """Or Python would try to flush it again at exit."""
+        if self._pipe:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._pipe.fileno())
+
+    def finish(self, audio: Path | None) -> FinishedTake:
+        """Write the reports."""
+        take = FinishedTake(self._opened, self._track or (), self.renditions.changes, audio)
+        for path, report in self._destinations.reports.items():
+            with self._reporter.progress(f"Writing {path}"), self.failures.noting(), replacing(path) as draft:
+                report.write(draft, take)
+        return take

@@ -1,0 +1,150 @@
+"""One performance, from its source to every output that was asked for."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from coda_runtime.audio.feed import Feed
+from coda_runtime.audio.midi_files import recording_midi
+from coda_runtime.audio.midi_ports import MidiFeed
+from coda_runtime.audio.sources import Source
+from coda_runtime.audio.writing import recording_to
+from coda_runtime.errors import CodaError, file_error
+from coda_runtime.files.writing import KeptElsewhere, is_closed_pipe
+from coda_runtime.following.open_score import OpenScore
+from coda_runtime.following.stream import TOO_SHORT, PositionStream
+from coda_runtime.outputs.renditions import Changes
+from coda_runtime.outputs.summary import clock
+from coda_runtime.position import Position
+from coda_runtime.takes import findings
+from coda_runtime.takes.display import Display
+from coda_runtime.takes.listening import Listener
+from coda_runtime.takes.results import Results
+from coda_runtime.takes.setup import Setup
+from coda_runtime.takes.stopping import Stopping
+
+FRAMES_PER_UPDATE = 20
+
+
+class Take:
+    """Good for one call of `follow`."""
+
+    def __init__(self, opened: OpenScore, setup: Setup, display: Display | None = None) -> None:
+        self._opened, self._display = opened, display
+        self._destinations, self._reporter, self._results = (
+            setup.destinations,
+            setup.reporter,
+            Results(opened, setup),
+        )
+        self._stream = PositionStream(
+            opened.score, opened.start_bar, setup.break_mode, setup.stated, setup.offline
+        )
+        self._listener = Listener(opened, self._stream, display, self._warn)
+        self.interrupted = False
+
+    @property
+    def last_bar(self) -> int:
+        return self._listener.last_bar
+
+    @property
+    def renditions(self) -> Changes:
+        return self._results.renditions.changes
+
+    def follow(self, source: Source) -> None:
+        is_whole = True
+        if source.open_live:
+            if self._display:
+                self._display.show_live(self._opened, source.path)
+            with source.open_live() as feed:
+                self._follow_live(feed)
+            is_whole = not feed.was_taken_over
+        elif source.path:
+            self._follow_file(source.path, source.seconds)
+        self._report(source.name, is_whole)
+
+    def _follow_file(self, audio: Path, seconds: float | None) -> None:
+        """As fast as it goes. After a failure or an interruption, no track is written."""
+        results = self._results
+        with self._reporter.progress("Following", seconds) as show, results.writing(bool(self._display)):
+
+            def on_frame(position: Position) -> None:
+                if position.frame % FRAMES_PER_UPDATE == 0:
+                    show("Following", position.time)
+                    results.renditions.note(self._stream.seconds, self._stream.rendition)
+                    results.flush()
+
+            for position in self._stream.follow(audio, on_frame):
+                results.write(position)
+        finished = results.finish(audio)
+        if self._display:
+            self._display.show_replay(finished)
+
+    def _follow_live(self, feed: Feed) -> None:
+        """A take cannot be played again, so however it ends, what was heard so far is saved."""
+        results, record, failure = self._results, self._destinations.record, None
+        with Stopping(feed) as stopping, ExitStack() as stack:
+            if not record and any(each.needs_audio for each in self._destinations.reports.values()):
+                folder = stack.enter_context(TemporaryDirectory(prefix="coda-"))
+                record = Path(folder, "take.mid" if isinstance(feed, MidiFeed) else "take.wav")
+            with results.writing(), ExitStack() as recorder:
+                save = (
+                    recorder.enter_context(results.failures.apart(_recorder(record, feed)))
+                    if record
+                    else None
+                )
+                try:
+                    with stopping.interruptible():
+                        self._listen(feed, save)
+                except (CodaError, OSError) as error:
+                    failure = error
+                if not self._stream.frames:
+                    raise failure or file_error(feed.name, TOO_SHORT)
+            kept = (each.kept for each in results.failures.errors if isinstance(each, KeptElsewhere))
+            results.finish(next((path for path in kept if record and path.suffix == record.suffix), record))
+        self.interrupted = stopping.signalled
+        if is_closed_pipe(failure) or stopping.forced:
+            results.give_up_pipe()
+        elif failure:
+            raise failure
+        self._warn(*findings.feed_warnings(feed))
+
+    def _listen(self, feed: Feed, save: Callable[[Any], None] | None) -> None:
+        results, rate = self._results, "" if isinstance(feed, MidiFeed) else f" at {feed.rate} Hz"
+        self._reporter.say(f"Listening to {feed.name}{rate}. Press Ctrl-C to end.")
+        with self._reporter.progress("Listening") as show:
+            for position in self._listener.positions(feed, save):
+                results.write(position)
+                results.flush()
+                if results.renditions.note(position.time, self._stream.rendition) and self._display:
+                    self._display.show_rendition(results.renditions.changes[-1][1])
+                place = f"page {position.page}, bar {position.bar}, {position.state}"
+                show(f"{clock(position.time)}  {place:32}", None)
+
+    def _report(self, audio: str, is_whole: bool) -> None:
+        results, stream = self._results, self._stream
+        self._reporter.summarise(results.summary)
+        results.flush()
+        for line in (*results.renditions.lines(), *findings.backend_lines(self._opened.score)):
+            self._reporter.say(line)
+        if is_whole:  # a scrap of a take says nothing of whether the music is right
+            self._warn(
+                *findings.music_warnings(
+                    audio, self._opened.name, stream.is_silent, results.summary.was_recognised
+                )
+            )
+        self._reporter.say(findings.speed_line(stream.frame_times))
+        results.failures.report()
+
+    def _warn(self, *texts: str) -> None:
+        for text in texts:
+            self._reporter.say(f"warning: {text}")
+            if self._display:
+                self._display.show_warning(text)
+
+
+def _recorder(path: Path, feed: Feed) -> AbstractContextManager[Callable[[Any], None]]:
+    return (
+        recording_midi(path) if isinstance(feed, MidiFeed) else recording_to(path, feed.rate, feed.channels)
+    )
