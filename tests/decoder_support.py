@@ -1,20 +1,17 @@
-"""Made-up scores, and an audio encoder that hears chords without fault."""
+"""Made-up scores, which have no pages, and an audio encoder that hears chords without fault."""
 
 import numpy as np
-from coda_runtime.models.lite.columns import columns_of
 
-from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import list_events
-from coda_runtime.models.lite.reading import HEADS
-from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_SIZE
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_SIZE
 from coda_runtime.models.lite.tracker import SHIFTS
-from coda_runtime.sheet.layout import Box, Staff, System
+from coda_runtime.notation.form import Edge, Form
+from coda_runtime.notation.tables import Bars, Columns, Notation, Notes, Systems
 
 SETTINGS = DecoderSettings()
-BOX, STAFF = Box(0, 0, 1, 1), Staff(((0, 0.5), (1, 0.5)), 0.1)
 
 
 def random_chords(count, seed=0, lowest=24, highest=72):
@@ -23,30 +20,38 @@ def random_chords(count, seed=0, lowest=24, highest=72):
     return np.pad(ranks < 3, ((0, 0), (lowest, PITCHES - highest))).astype(np.float32)
 
 
-def score(*systems, sharps=0, **signs):
+def repeating(closing, *endings):
+    """From the start. With no first ending given, any of the last bars may begin one that was not read."""
+    chances = dict.fromkeys(endings, 1) or dict.fromkeys(range(max(closing - 4, 0) + 1, closing + 1), 0)
+    over = [Edge("ending", bar - 1, closing + 1, chance) for bar, chance in chances.items()]
+    return Form((Edge("repeat", closing, 0), *over), sections=(closing + 1,), turns=(closing,))
+
+
+def score(*systems, sharps=0, form=None):
     """Each system is [chord, pitch] or [staff, chord, pitch], in bars of four even chords."""
     pitches = [np.reshape(each, (-1, *np.shape(each)[-2:])) for each in systems]
-    bars = [-(-each.shape[1] // 4) for each in pitches]
-    layout = [
-        System(1, BOX, tuple(Box(i / n, 0, (i + 1) / n, 1) for i in range(n)), (STAFF,) * len(each), **signs)
-        for n, each in zip(bars, pitches, strict=True)
-    ]
-    heads = np.zeros(sum(each.shape[1] for each in pitches), HEADS)
-    heads["system"] = np.repeat(np.arange(len(bars)), [each.shape[1] for each in pitches])
-    heads["x"] = np.concatenate(
-        [(np.arange(each.shape[1]) + 0.5) / (4 * n) for n, each in zip(bars, pitches, strict=True)]
+    staves, counts = max(map(len, pitches)), [-(-each.shape[1] // 4) for each in pitches]
+    whole = np.hstack([np.pad(each, ((0, staves - len(each)), (0, 0), (0, 0))) for each in pitches])
+    column, staff, key = np.nonzero(whole.transpose(1, 0, 2))
+    beats, bars, unknown = np.arange(whole.shape[1]), sum(counts), np.full(len(column), np.nan)
+    notation = Notation(
+        Notes(column, staff, key + LOWEST_PITCH, whole[staff, column, key], unknown, unknown),
+        Columns(beats // 4, 1.0 * beats, 0.0 * beats, np.nan * beats, np.nan * beats),
+        Bars(
+            np.repeat(range(len(counts)), counts), np.full(bars, 4.0), np.ones(bars), [1] * bars, [""] * bars
+        ),
+        Systems(
+            np.ones(len(counts), int),
+            [np.resize(sharps, len(each)) for each in pitches],
+            np.zeros(len(counts)),
+        ),
+        form or Form(),
     )
-    heads["beats"] = 1
-    read = {
-        "heads": heads,
-        "pitches": np.concatenate([each.reshape(-1, PITCHES) for each in pitches]),
-        "sharps": np.concatenate([np.resize(sharps, len(each)) for each in pitches]),
-    }
-    return list_events(columns_of(layout, read))
+    return list_events(notation)
 
 
 def new_decoder(events, settings=SETTINGS, start_bar=0):
-    return Decoder(events, Beam(events, start_bar, SHIFTS, settings), SHIFTS, settings)
+    return Decoder(events, start_bar, SHIFTS, settings)
 
 
 def hearing(chord, onset):

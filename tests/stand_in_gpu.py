@@ -16,9 +16,11 @@ import onnx
 import onnxruntime
 from cuda.bindings import runtime as real_cuda
 
+from coda_export.control_flow import for_one_frame
 from coda_export.trt.building import profile_shapes
 
 OK = real_cuda.cudaError_t.cudaSuccess
+APART = 2**32  # bytes, from one device buffer to the next
 KINDS = real_cuda.cudaMemcpyKind
 
 
@@ -41,8 +43,10 @@ class Cuda:
         self.counts, self.handles, self.can_capture = Counter(), itertools.count(1), True
 
     def memory(self, address, count):
-        assert count <= len(self.device[address]), "beyond the end of a device buffer"
-        return self.device[address][:count]
+        assert address % 256 == 0, "not aligned"
+        within = self.device[address - address % APART][address % APART // 4 :]
+        assert count <= len(within), "beyond the end of a device buffer"
+        return within[:count]
 
     def queue(self, stream, work):
         self.capturing.get(stream, self.streams[stream]).append(work)
@@ -57,7 +61,7 @@ class Cuda:
     def cudaMalloc(self, size):
         assert not self.capturing
         self.counts["allocations"] += 1
-        self.device[address := 256 * next(self.handles)] = np.full(size // 4, np.nan, np.float32)
+        self.device[address := APART * next(self.handles)] = np.full(size // 4, np.nan, np.float32)
         return OK, address
 
     def cudaMallocHost(self, size):
@@ -79,9 +83,6 @@ class Cuda:
     def cudaStreamDestroy(self, stream):
         del self.streams[stream]
 
-    def cudaMemsetAsync(self, devPtr, value, count, stream):
-        return self.queue(stream, lambda: self.memory(devPtr, count // 4).view(np.uint8).fill(value))
-
     def cudaMemcpyAsync(self, dst, src, count, kind, stream):
         read = floats if kind == KINDS.cudaMemcpyHostToDevice else self.memory
         write = floats if kind == KINDS.cudaMemcpyDeviceToHost else self.memory
@@ -89,7 +90,7 @@ class Cuda:
             assert {dst, src} <= {*self.pinned, *self.device}, "a graph may only copy pinned memory"
 
         def copy():
-            self.counts[kind.name] += count
+            self.counts[kind.name] += 1
             write(dst, count // 4)[:] = read(src, count // 4)
 
         return self.queue(stream, copy)
@@ -134,8 +135,9 @@ class Engine:
     """Its plan is the ONNX graph itself."""
 
     def __init__(self, cuda, plan):
-        self.cuda, self.profile = cuda, profile_shapes(onnx.load_model_from_string(plan))
-        self.session = onnxruntime.InferenceSession(plan)
+        model = for_one_frame(onnx.load_model_from_string(plan))
+        self.cuda, self.profile = cuda, profile_shapes(model)
+        self.session = onnxruntime.InferenceSession(model.SerializeToString())
         self.inputs, self.outputs = (
             {t.name: t.shape for t in tensors}
             for tensors in (self.session.get_inputs(), self.session.get_outputs())
@@ -155,16 +157,11 @@ class Engine:
         return self.profile[name]
 
     def create_runtime_config(self):
-        config = SimpleNamespace(cache=None, create_runtime_cache=set)
-        config.set_runtime_cache = lambda cache: setattr(config, "cache", cache)
-        return config
+        return SimpleNamespace()
 
     def create_execution_context(self, runtime_config=None):
         self.cuda.counts["self_capturing"] += getattr(runtime_config, "cuda_graph_strategy", None) == "whole"
-        if runtime_config:  # TensorRT for RTX compiles kernels for each context, unless a cache has them
-            cache = set() if runtime_config.cache is None else runtime_config.cache
-            self.cuda.counts["compilations"] += self not in cache
-            cache.add(self)
+        self.cuda.counts["contexts"] += 1
         return Context(self)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import CodaError
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_training.data.fluidsynth import SOUNDFONTS
@@ -112,7 +113,7 @@ def has_gpu():
     return True
 
 
-def assert_same_streams(backend, stream, reference, tolerance=1e-4):
+def assert_same_streams(backend, reference, model, tolerance=1e-4):
     """Run `paper` on two pages with different numbers of boxes, through a trial of a rival and a turn."""
     rng, box = np.random.default_rng(0), np.float32([60, 40, 300, 90])
     inputs = [
@@ -124,11 +125,11 @@ def assert_same_streams(backend, stream, reference, tolerance=1e-4):
         for n in (2, 1)
     ]
     pages, expected_pages = ([each.read_page(page) for page in inputs] for each in (backend, reference))
-    expected_stream = reference.new_stream()
+    graph, expected_graph = (SteppedGraph(each, model) for each in (backend, reference))
     for page in (0, 0, 0, 0, 1, 0, 1, 1, 1, 1):
-        audio = {"spectrum": rng.random((1, 78), np.float32)}
-        outputs = stream.step(audio, pages[page])
-        for name, expected in expected_stream.step(audio, expected_pages[page]).items():
+        audio = rng.random((1, 1, 78), np.float32)
+        outputs = graph(audio, pages[page])
+        for name, expected in expected_graph(audio, expected_pages[page]).items():
             np.testing.assert_allclose(outputs[name], expected, atol=tolerance, rtol=0)
     return pages
 

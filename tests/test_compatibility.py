@@ -8,6 +8,8 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
+import onnx
 import pytest
 import soundfile
 
@@ -16,6 +18,7 @@ from coda_export.comparing import largest_difference
 from coda_runtime import Follower, demo
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
 from coda_runtime.following.read_score import load_read_score
+from coda_runtime.models.earlier_releases import UNREAD
 from coda_runtime.outputs.track import open_track
 from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.library import Library
@@ -46,9 +49,34 @@ def test_an_old_bundle_follows(old, old_bundle, demo_wave):
     assert_follows(old_bundle, old / "layout.json", demo_wave)
 
 
+def without_axes(bundle):
+    """As `paper`'s step graph was before it had axes for streams and frames."""
+    step, pages = (
+        onnx.load(bundle / STEP_GRAPH),
+        {each.name for each in onnx.load(bundle / PAGE_GRAPH).graph.output},
+    )
+    graph = step.graph
+    ends = [each for each in (*graph.input, *graph.output) if each.name not in pages]
+    inner = {each.name: f"{each.name}_with_axes" for each in ends}
+    for node in graph.node:
+        node.input[:], node.output[:] = (
+            [inner.get(n, n) for n in names] for names in (node.input, node.output)
+        )
+    for end in ends:
+        count = 1 + (end.name in ("system_logits", "bar_logits", "note_places"))
+        graph.initializer.append(onnx.numpy_helper.from_array(np.arange(count), axes := f"{end.name}_axes"))
+        if end in graph.input:
+            graph.node.insert(0, onnx.helper.make_node("Unsqueeze", [end.name, axes], [inner[end.name]]))
+        else:
+            graph.node.append(onnx.helper.make_node("Squeeze", [inner[end.name], axes], [end.name]))
+        del end.type.tensor_type.shape.dim[:count]
+    return step
+
+
 def test_an_old_description_of_a_paper_model_serves_its_graphs(old, paper_bundle, demo_wave, tmp_path):
-    """The graphs are too large to keep, so they are exported anew."""
+    """The graphs are too large to keep, so they are made from today's."""
     bundle = shutil.copytree(paper_bundle, tmp_path / "bundle")
+    onnx.save(without_axes(bundle), bundle / STEP_GRAPH)
     sums = {"page_sha256": sha256(bundle / PAGE_GRAPH), "step_sha256": sha256(bundle / STEP_GRAPH)}
     (bundle / "model.json").write_text(json.dumps(json.loads((old / "paper-model.json").read_text()) | sums))
     assert_follows(bundle, old / "layout.json", demo_wave)
@@ -56,9 +84,15 @@ def test_an_old_description_of_a_paper_model_serves_its_graphs(old, paper_bundle
 
 def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle, monkeypatch):
     def of_what_it_had(pairs):
-        """Today's graphs have further outputs, and further rows."""
+        """The first releases read less of a page, and had two hypotheses."""
+        if old.name == "v3":
+            return largest_difference(pairs)
         return largest_difference(
-            (then, {name: now[name][: len(then[name])] for name in then}) for then, now in pairs
+            tuple(
+                {n: own[n][:, :, :2] if n in ("query", "offset") else own[n] for n in now.keys() - UNREAD}
+                for own in (then, now)
+            )
+            for then, now in pairs
         )
 
     monkeypatch.setattr("coda_export.lite.verify.largest_difference", of_what_it_had)

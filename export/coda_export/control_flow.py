@@ -22,7 +22,10 @@ def by_frame_count(one: onnx.ModelProto, many: onnx.ModelProto, counted: str) ->
         for output in branch.output:
             output.type.tensor_type.ClearField("shape")
     nodes = [
-        helper.make_node("Shape", [counted], ["frame_count"], start=1, end=2),
+        # Of the first stream, since ONNX Runtime folds a shape only if it knows every axis.
+        helper.make_node("Constant", [], ["zero"], value_int=0),
+        helper.make_node("Gather", [counted, "zero"], ["first_stream"]),
+        helper.make_node("Shape", ["first_stream"], ["frame_count"], end=1),
         helper.make_node("Constant", [], ["one"], value_ints=[1]),
         helper.make_node("Equal", ["frame_count", "one"], ["is_one_frame"]),
         helper.make_node("If", ["is_one_frame"], [output.name for output in outer.output], **branches),

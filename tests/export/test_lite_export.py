@@ -37,8 +37,13 @@ def test_every_state_is_a_named_input_and_output(exported):
     graph = onnx.load(exported[0] / "step.onnx").graph
     states = {state["name"] for state in json.loads((exported[0] / "model.json").read_text())["states"]}
     assert states >= {"conv0", "ssm0", "conv1", "ssm1"}
-    assert {value.name for value in graph.input} == states | {"spectrum", "keys"}
-    assert {value.name for value in graph.output} > {f"next_{name}" for name in states}
+    assert {value.name for value in graph.input} == states | {"spectrum"}
+    assert {value.name for value in graph.output} == {
+        "onset",
+        "query",
+        "offset",
+        *(f"next_{name}" for name in states),
+    }
 
 
 @pytest.mark.parametrize("name", ["page.onnx", "step.onnx"])

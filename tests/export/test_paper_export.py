@@ -10,13 +10,14 @@ import soundfile
 import torch
 from numpy.testing import assert_allclose
 from PIL import Image
+from torchvision.ops import roi_align
 
 from coda_export.paper.roi import Portable
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.models.bundle import load_bundle
 from coda_training.data.paper.pieces import load_msmd_piece
-from coda_training.models.paper.model import patches
 from support import RATE, excerpt, run
 
 
@@ -45,9 +46,9 @@ def test_the_graphs_give_the_reference_numbers(bundle, golden, golden_piece):
     features = backend.read_page(
         {"page": page.image[None, None], "systems": page.system_boxes, "bars": page.bar_boxes}
     )
-    stream = backend.new_stream()
+    graph = SteppedGraph(backend, bundle.description)
     for frame, spectrum in enumerate(golden["spec"]):
-        outputs = stream.step({"spectrum": spectrum[None]}, features)
+        outputs = {name: each[0, 0] for name, each in graph(spectrum[None, None], features).items()}
         assert_allclose(outputs["system_logits"], golden["system_logits"][frame], atol=3e-3, rtol=0)
         assert_allclose(outputs["bar_logits"], golden["bar_logits"][frame], atol=3e-3, rtol=0)
         assert_allclose(outputs["note_places"], golden["note_uv_all"][frame], atol=2e-4, rtol=0)
@@ -84,7 +85,12 @@ def test_two_matrix_products_equal_roi_align_for_any_box_on_the_page(size):
     boxes = torch.cat([corners, torch.tensor([[0, 0, 416, 416], [414, 414, 416, 416], [8, 8, 8.5, 72]])])
     features = torch.randn(1, 3, 52, 52, generator=generator)
     portable = Portable.cut("bar", features, Portable.prepare("bar", boxes, size), size)
-    torch.testing.assert_close(portable, patches(features, [boxes], size), atol=1e-4, rtol=0)
+    torch.testing.assert_close(
+        portable,
+        roi_align(features, [boxes], size, 1 / 8, sampling_ratio=-1, aligned=False),
+        atol=1e-4,
+        rtol=0,
+    )
 
 
 def test_a_model_of_ours_waits_and_freezes_as_the_paper_says(paper_bundle, demo_wave, demo_layout, tmp_path):

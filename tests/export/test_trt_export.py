@@ -8,6 +8,7 @@ import onnx
 import pytest
 from onnxruntime import InferenceSession
 
+from coda_export.control_flow import for_one_frame
 from coda_export.trt.building import build_engines
 from coda_export.trt.half import to_half
 from coda_runtime import Follower, demo
@@ -28,7 +29,7 @@ def in_half_precision(source, folder):
     shutil.copytree(source, folder)
     description = json.loads((folder / "model.json").read_text())
     for graph in ("page", "step"):
-        onnx.save(to_half(onnx.load(folder / f"{graph}.onnx")), folder / f"{graph}.onnx")
+        onnx.save(to_half(for_one_frame(onnx.load(folder / f"{graph}.onnx"))), folder / f"{graph}.onnx")
         description[f"{graph}_sha256"] = sha256(folder / f"{graph}.onnx")
     (folder / "model.json").write_text(json.dumps(description))
     return folder
@@ -74,7 +75,7 @@ def test_the_layout_network_is_built_and_runs_alike_in_half_precision(demo_pages
 
 
 def test_half_precision_leaves_the_recurrent_state_exact(bundle):
-    full = onnx.load(bundle / "step.onnx")
+    full = for_one_frame(onnx.load(bundle / "step.onnx"))
     half = to_half(full)
     onnx.checker.check_model(half, full_check=True)
     assert sum(node.op_type == "Cast" for node in half.graph.node) > 15
@@ -83,7 +84,8 @@ def test_half_precision_leaves_the_recurrent_state_exact(bundle):
     assert not any(node.op_type == "Cast" for node in recurrent.graph.node)
 
 
-def test_lite_follows_alike_in_half_precision(demo_track, tmp_path):
+def test_lite_follows_alike_in_half_precision(demo_track, tmp_path, monkeypatch):
+    monkeypatch.setattr(CpuBackend, "most_frames", 1)  # as an engine takes them
     track = list(
         Follower(demo.SCORE, model=in_half_precision(shipped_bundle(), tmp_path / "half")).follow(demo.AUDIO)
     )
@@ -97,4 +99,4 @@ def test_paper_scores_alike_in_half_precision(paper_bundle, tmp_path):
     half, full = (
         CpuBackend(load_bundle(b)) for b in (in_half_precision(paper_bundle, tmp_path / "half"), paper_bundle)
     )
-    assert_same_streams(half, half.new_stream(), full, tolerance=0.01)
+    assert_same_streams(half, full, load_bundle(paper_bundle).description, tolerance=0.01)

@@ -5,7 +5,7 @@ from coda_training import SHIPPED_CHECKPOINT
 from coda_training.checkpoint import load_checkpoint
 from coda_training.models import mamba, scan
 from coda_training.models.lite.page_encoder import in_force
-from coda_training.models.mamba import Mamba
+from coda_training.models.mamba import Mamba, MambaState
 
 
 @pytest.fixture(autouse=True)
@@ -18,21 +18,22 @@ def _seeded_without_gradients():
 def test_mamba_step_by_step_equals_the_whole_sequence():
     block, frames = Mamba(32), torch.randn(2, 50, 32)
     whole, last_ssm = block(frames)
-    state = block.initial_state()
-    for frame, expected in zip(frames[1], whole[1], strict=True):
-        output, state = block.step(frame[None], state)
-        torch.testing.assert_close(output[0], expected)
-    torch.testing.assert_close(state.ssm, last_ssm[1])
+    state = MambaState(*(part.expand(2, *part.shape) for part in block.initial_state()))
+    for time in range(50):
+        output, state = block.step(frames[:, time, None], state)
+        torch.testing.assert_close(output[:, 0], whole[:, time])
+    torch.testing.assert_close(state.ssm, last_ssm)
 
 
-def test_the_audio_encoder_step_by_step_equals_the_whole_sequence():
+def test_the_audio_encoder_by_single_frames_and_by_many_equals_the_whole_sequence():
     audio_encoder, spectra = load_checkpoint(SHIPPED_CHECKPOINT).audio_encoder, torch.rand(2, 40, 3, 96)
     whole, _ = audio_encoder(spectra)
-    state = audio_encoder.initial_state()
-    for time, spectrum in enumerate(spectra[1]):
-        encoding, state = audio_encoder.step(spectrum, state)
+    state = {name: each.expand(2, *each.shape) for name, each in audio_encoder.initial_state().items()}
+    for frames in (0, 1, slice(2, 4), 4, slice(5, 39), 39):
+        advance = audio_encoder.step if isinstance(frames, int) else audio_encoder.go_on
+        encoding, state = advance(spectra[:, frames], state)
         for stepped, expected in zip(encoding, whole, strict=True):
-            torch.testing.assert_close(stepped, expected[1, time], atol=5e-4, rtol=1e-4)
+            torch.testing.assert_close(stepped, expected[:, frames], atol=5e-4, rtol=1e-4)
 
 
 def test_a_sign_is_in_force_until_another_replaces_it_or_something_ends_it():

@@ -6,7 +6,7 @@ import pytest
 import safetensors.torch
 import torch
 
-from coda_training.checkpoint import FORMER_NAMES
+from coda_runtime.models.earlier_releases import FORMER_WEIGHT_NAMES
 from support import assert_refused, command, run, run_in_two_processes
 
 SETTINGS = """
@@ -66,7 +66,7 @@ def test_one_half_is_trained_further_and_the_other_is_kept(arguments, finished, 
 
 def test_a_run_and_a_config_with_the_names_of_version_1_are_resumed(arguments, finished, tmp_path):
     def formerly(text):
-        for former, today in FORMER_NAMES.items() | {
+        for former, today in FORMER_WEIGHT_NAMES.items() | {
             ("reader_width", "page_width"),
             ("key_width", "pitch_width"),
         }:

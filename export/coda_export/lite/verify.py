@@ -5,8 +5,9 @@ from itertools import cycle
 import numpy as np
 import torch
 
-from coda_export.comparing import SteppedGraph, demo_frames, largest_difference
+from coda_export.comparing import demo_frames, largest_difference
 from coda_export.lite.graphs import PageGraph
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import demo
 from coda_runtime.backends.interface import Backend
 from coda_runtime.models.description import Description

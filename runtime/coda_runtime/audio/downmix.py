@@ -34,7 +34,8 @@ class Downmix:
         right = sum(samples.T[3::2], start=samples[:, 1]) * np.float32(2 / count)
 
         first = self._begun.shape[1]
-        mixes = np.concatenate([self._begun, [plain, plain - right]], axis=1)
+        mixes = np.empty((2, first + len(plain)), np.float32)
+        mixes[:, :first], mixes[0, first:], mixes[1, first:] = self._begun, plain, plain - right
         whole = mixes.shape[1] - mixes.shape[1] % self._span
         inverted = self._inverted + self._decide(mixes[:, :whole].reshape(2, -1, self._span))
         self._begun, self._inverted = mixes[:, whole:], inverted[-2:]
@@ -52,7 +53,7 @@ class Downmix:
         """[mix, span, sample] -> after each span, whether to invert."""
         centred = mixes - mixes.sum(axis=2, keepdims=True) / self._span  # a DC offset is in neither phase
         decisions, inverted, kept = [], self._inverted[-1], math.exp(-SPAN / MEMORY)
-        for plain, other in np.square(centred).sum(axis=2).T.tolist():
+        for plain, other in np.vecdot(centred, centred).T.tolist():
             self._plain_power = kept * self._plain_power + plain
             self._inverted_power = kept * self._inverted_power + other
             inverted = self._inverted_power > self._plain_power * (

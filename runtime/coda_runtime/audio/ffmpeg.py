@@ -112,7 +112,9 @@ def _blocks(path: Path, frames: Iterator[av.AudioFrame], rate: int) -> Iterator[
             check_stream(first.sample_rate, first.layout.nb_channels)
             layout = layout or first.layout
             # A codec's frames are short, and much of the cost of a block is the same for any length.
-            gathered, converter = av.AudioFifo(), av.AudioResampler("flt", layout, rate)
+            # Most decode to planes, which then need no conversion; but PyAV takes only a few of them.
+            kind = "fltp" if layout.nb_channels <= 2 else "flt"
+            gathered, converter = av.AudioFifo(), av.AudioResampler(kind, layout, rate)
             for frame in chain([first], alike):
                 gap = 0.0 if frame.time is None else frame.time - due
                 if abs(gap) >= GAPS[1]:
@@ -148,4 +150,5 @@ def _silence(samples: int, channels: int) -> Iterator[np.ndarray]:
 
 
 def _samples(frame: av.AudioFrame) -> np.ndarray:
-    return frame.to_ndarray().reshape(-1, frame.layout.nb_channels)
+    samples = frame.to_ndarray()
+    return samples.T if frame.format.is_planar else samples.reshape(-1, frame.layout.nb_channels)

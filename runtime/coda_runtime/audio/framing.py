@@ -67,14 +67,14 @@ def _to_float(samples: np.ndarray) -> np.ndarray:
     if samples.dtype.kind != "f":
         full_scale = 2.0 ** (8 * samples.itemsize - 1)
         samples = samples / full_scale - (samples.dtype.kind == "u")
-    if not (abs(samples) < LOUDEST).all():
+    if not np.maximum.reduce(abs(samples), None, initial=0) < LOUDEST:
         raise CodaError("the audio holds samples that are NaN, infinite or impossibly large: export it again")
     return (samples[:, None] if samples.ndim == 1 else samples).astype(np.float32, copy=False)
 
 
 def _without_offset(frame: np.ndarray) -> np.ndarray:
     """A DC offset that is larger than the sound would set the level that the front end scales to."""
-    offset = float(frame.sum()) / len(frame)
+    offset = float(np.add.reduce(frame)) / len(frame)
     if abs(offset) < LEAST_OFFSET or 2 * offset**2 < float(frame @ frame) / len(frame):
         return frame
     return frame - np.float32(offset)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from coda_runtime.backends.graphs import STEP_GRAPH, Graphs
-from coda_runtime.backends.interface import GPU_NEEDS, Tensors
+from coda_runtime.backends.interface import GPU_NEEDS, Tensors, parted
 from coda_runtime.backends.onnx_runtime import SWAP, onnx_runtime
 from coda_runtime.backends.replay import UNRECORDED, Replayer, run_options
 from coda_runtime.backends.sessions import CPU, Sessions, load_session
 from coda_runtime.errors import CodaError
+from coda_runtime.frames import FRAMES, SPECTRUM
 
 CUDA = "CUDAExecutionProvider"
 # A search for the best convolution would be repeated for each width of system.
@@ -47,15 +48,17 @@ class CudaBackend(Sessions):
         with _on_the_gpu():
             return super().read_page(inputs)
 
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+    def step(
+        self, features: np.ndarray, state: Tensors, page: Tensors | None = None
+    ) -> tuple[Tensors, Tensors]:
         with _on_the_gpu():
-            return self._replayer.step(inputs, page)
+            return parted(self._replayer.step({SPECTRUM: features, **state}, page))
 
 
 def _session(graph: Path) -> Any:
     options = CUDA_OPTIONS | {"enable_cuda_graph": str(int(graph.name == STEP_GRAPH))}
     session = load_session(
-        graph, [(CUDA, options), CPU], threads=1, one_frame=True
+        graph, [(CUDA, options), CPU], threads=1, single=[FRAMES]
     )  # the CPU computes shapes
     if CUDA not in session.get_providers():  # one whose libraries fail to load is dropped without a word
         raise CodaError("ONNX Runtime cannot start CUDA")

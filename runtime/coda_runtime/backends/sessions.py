@@ -1,6 +1,6 @@
 """What the two ONNX Runtime back ends share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,6 @@ from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, Graphs
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.backends.onnx_runtime import onnx_runtime
 from coda_runtime.errors import file_error
-from coda_runtime.frames import FRAMES
 
 CPU = "CPUExecutionProvider"
 
@@ -33,14 +32,15 @@ class Sessions:
 
 
 def load_session(
-    graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int, one_frame: bool = False
+    graph: Path, providers: list[str | tuple[str, dict[str, str]]], threads: int, single: Iterable[str] = ()
 ) -> Any:
+    """`single` names free axes that will always be 1, for which the graph can then be simplified."""
     options = onnx_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.enable_mem_pattern = graph.name == STEP_GRAPH  # the page graph seldom sees a shape twice
     options.log_severity_level = 4
-    if one_frame:
-        options.add_free_dimension_override_by_name(FRAMES, 1)
+    for axis in single:
+        options.add_free_dimension_override_by_name(axis, 1)
     try:
         session = onnx_runtime().InferenceSession(graph.read_bytes(), options, providers, enable_fallback=0)
     except Exception as error:  # ONNX Runtime's errors have no narrower base class

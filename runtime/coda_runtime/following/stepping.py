@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coda_runtime.frames import NEXT, SPECTRUM
 from coda_runtime.models.interface import Arrays, Tracker
 from coda_runtime.position import Estimate
 
@@ -22,7 +21,7 @@ class Stream:
 class Stepper:
     """The graph runs in silence too: a stream's state is kept, and never reset."""
 
-    graph: Callable[[Arrays, Arrays | None], Arrays]  # as `Backend.step`
+    graph: Callable[[np.ndarray, Arrays, Arrays | None], tuple[Arrays, Arrays]]  # as `Backend.step`
     state_shapes: Mapping[str, tuple[int, ...]]
     most_streams: int
     most_frames: int
@@ -34,11 +33,11 @@ class Stepper:
         """Through the first of these frames, [frame, window], and as many more as can go with it."""
         frames, tracker = frames[: self.most_frames], stream.tracker
         features = tracker.features(frames)[None]
-        results = self.graph({SPECTRUM: features, **stream.state}, tracker.page)
-        estimates = tracker.decode(frames, _outputs(results, 0))
+        outputs, state = self.graph(features, stream.state, tracker.page)
+        estimates = tracker.decode(frames, {name: each[0] for name, each in outputs.items()})
         if len(estimates) < len(frames):  # the state must end where the tracker did
-            results = self.graph({SPECTRUM: features[:, : len(estimates)], **stream.state}, tracker.page)
-        stream.state = {name: results[NEXT + name] for name in stream.state}
+            _, state = self.graph(features[:, : len(estimates)], stream.state, tracker.page)
+        stream.state = state
         return estimates
 
     def advance_together(self, streams: Sequence[Stream], frames: np.ndarray) -> list[Estimate]:
@@ -47,16 +46,12 @@ class Stepper:
         return [each for at in starts for each in self._together(streams[at : at + size], frames[at:, None])]
 
     def _together(self, streams: Sequence[Stream], frames: np.ndarray) -> list[Estimate]:
-        inputs = {
-            SPECTRUM: np.array([each.tracker.features(frames[row]) for row, each in enumerate(streams)])
-        }
-        inputs |= {name: np.concatenate([each.state[name] for each in streams]) for name in self.state_shapes}
-        results, estimates = self.graph(inputs, streams[0].tracker.page), []
+        features = np.array([each.tracker.features(frames[row]) for row, each in enumerate(streams)])
+        state = {name: np.concatenate([each.state[name] for each in streams]) for name in self.state_shapes}
+        (outputs, after), estimates = self.graph(features, state, streams[0].tracker.page), []
         for row, stream in enumerate(streams):
-            estimates += stream.tracker.decode(frames[row], _outputs(results, row))
-            stream.state = {name: results[NEXT + name][row : row + 1] for name in stream.state}
+            estimates += stream.tracker.decode(
+                frames[row], {name: each[row] for name, each in outputs.items()}
+            )
+            stream.state = {name: each[row : row + 1] for name, each in after.items()}
         return estimates
-
-
-def _outputs(results: Arrays, stream: int) -> Arrays:
-    return {name: each[stream] for name, each in results.items() if not name.startswith(NEXT)}

@@ -73,8 +73,8 @@ class PeakEnergy:
 
     def __call__(self, frame: np.ndarray, silent: bool) -> float:
         recent = frame[len(frame) // 4 :]  # short enough to fit into any gap of two hops or more
-        recent = recent - recent.sum() / len(recent)
-        level_db = 10 * math.log10(float(recent @ recent) / len(recent) + 1e-20)
+        recent = recent - float(np.add.reduce(recent)) / len(recent)
+        level_db = 10 * math.log10(float(recent.dot(recent)) / len(recent) + 1e-20)
         if not silent:
             self._quiet_db.clear()
         elif self._is_held_note(recent, level_db):

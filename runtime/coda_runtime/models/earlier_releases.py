@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from coda_runtime.backends.interface import Backend, Tensors
-from coda_runtime.frames import NEXT, SPECTRUM
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES, LARGEST_EXPONENT
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 
@@ -53,7 +52,7 @@ FORMER_WEIGHT_NAMES = {
 GROWN_LAYERS = ("page_encoder.columns.2.", "page_encoder.clefs.2.", "pitch_head.", "frame_head.2.")
 
 UNREAD = {"rest": -9.0, "rest_length": 0.0, "trill": -9.0, "sharps": 0.0}  # by `lite`'s first page graphs
-NO_TEMPLATES = np.zeros((1, TEMPLATE_SIZE), np.float32)  # which its step graphs scored too
+NO_TEMPLATES = {"keys": np.zeros((1, TEMPLATE_SIZE), np.float32)}  # which its step graphs scored too
 
 
 def with_todays_keys(tables: dict[str, Any]) -> dict[str, Any]:
@@ -81,22 +80,26 @@ class EarlierGraphs:
             return read
         return {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | dict(read)
 
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        streams = range(len(inputs[SPECTRUM]))
-        results = [
-            self._step_one({name: each[row] for name, each in inputs.items()}, page) for row in streams
+    def step(
+        self, features: np.ndarray, state: Tensors, page: Tensors | None = None
+    ) -> tuple[Tensors, Tensors]:
+        rows = [
+            self._step_one(own, {name: each[row] for name, each in state.items()}, page)
+            for row, own in enumerate(features)
         ]
-        return {name: np.stack([own[name] for own in results]) for name in results[0]}
+        outputs, after = (
+            {name: np.stack([own[name] for own in part]) for name in part[0]}
+            for part in zip(*rows, strict=True)
+        )
+        return outputs, after
 
-    def _step_one(self, inputs: dict[str, np.ndarray], page: Tensors | None) -> Tensors:
-        if self._is_lite:
-            inputs |= {SPECTRUM: inputs[SPECTRUM][0], "keys": NO_TEMPLATES}
-        outputs = dict(self._backend.step(inputs, page))
-        if self._is_lite:
-            unknown = (0, HYPOTHESES - len(outputs["offset"]))  # those that came later fit nothing
-            outputs["onset"], outputs["query"] = (
-                outputs["strike"][0],
-                np.pad(outputs["query"], (unknown, (0, 0))),
-            )
-            outputs["offset"] = np.pad(outputs["offset"], unknown, constant_values=-LARGEST_EXPONENT)
-        return {name: each if name.startswith(NEXT) else each[None] for name, each in outputs.items()}
+    def _step_one(self, frames: np.ndarray, state: Tensors, page: Tensors | None) -> tuple[Tensors, Tensors]:
+        if not self._is_lite:
+            outputs, after = self._backend.step(frames, state, page)
+            return {name: each[None] for name, each in outputs.items()}, after
+        outputs, after = self._backend.step(frames[0], state, NO_TEMPLATES)
+        known = len(outputs["offset"])  # the hypotheses that came later fit nothing
+        query = np.zeros((1, HYPOTHESES, TEMPLATE_SIZE), np.float32)
+        offset = np.full((1, HYPOTHESES), -LARGEST_EXPONENT, np.float32)
+        query[0, :known], offset[0, :known] = outputs["query"], outputs["offset"]
+        return {"onset": outputs["strike"], "query": query, "offset": offset}, after

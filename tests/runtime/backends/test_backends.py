@@ -3,43 +3,66 @@
 import json
 import re
 import shutil
-from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
+import soundfile
 from numpy.lib.stride_tricks import sliding_window_view
 
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.backends import cuda, open_backend
 from coda_runtime.backends.cpu import CpuBackend
+from coda_runtime.backends.interface import parted
 from coda_runtime.backends.replay import Replayer
+from coda_runtime.backends.sessions import CPU, load_session
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.lite.front_end import Spectrum
-from support import HOP, WINDOW, assert_refused, assert_same_streams, has_gpu, run
+from support import HOP, RATE, WINDOW, assert_refused, assert_same_streams, has_gpu, run
 
 without_gpu = pytest.mark.skipif(has_gpu(), reason="is about a machine with no GPU")
 with_gpu = pytest.mark.skipif(not has_gpu(), reason="needs a GPU")
 
 
-def replayer(bundle):
+def replaying(bundle):
     """ONNX Runtime's real IO binding, with the host as the device."""
-    session = onnxruntime.InferenceSession(bundle.folder / "step.onnx", providers=["CPUExecutionProvider"])
-    return Replayer(session, bundle.description.states, "cpu", nullcontext)
+    session = load_session(bundle.folder / "step.onnx", [CPU], threads=1, single=["frames"])
+    replayer = Replayer(session, "cpu")
+
+    def step(features, state, page):
+        return parted(replayer.step({"spectrum": features, **state}, page))
+
+    return SimpleNamespace(step=step, read_page=CpuBackend(bundle).read_page)
 
 
-def test_streams_that_take_turns_on_a_device_keep_their_states_while_the_keys_change_in_number():
+def test_any_numbers_of_streams_take_turns_on_a_device():
     bundle, rng = load_bundle(shipped_bundle()), np.random.default_rng(0)
-    backends = (replayer(bundle), CpuBackend(bundle))
-    streams = [[backend.new_stream() for backend in backends] for _ in range(3)]
-    for turn, count in rng.integers((0, 1), (3, 4), (40, 2)):
-        inputs = {"spectrum": rng.random((3, 96), np.float32), "keys": rng.random((count, 264), np.float32)}
-        np.testing.assert_equal(*(stream.step(inputs) for stream in streams[turn]))
+    backends = (replaying(bundle), CpuBackend(bundle))
+    graphs = {n: [SteppedGraph(backend, bundle.description, n) for backend in backends] for n in (1, 2, 5)}
+    for streams in rng.choice([*graphs], 30):
+        spectra = rng.random((streams, 1, 3, 96), np.float32)
+        np.testing.assert_equal(*(graph(spectra) for graph in graphs[streams]))
 
 
-def test_a_device_carries_the_state_and_pages_of_paper(paper_bundle):
-    backend = CpuBackend(bundle := load_bundle(paper_bundle))
-    assert_same_streams(backend, replayer(bundle).new_stream(), backend)
+def test_a_device_carries_the_pages_of_paper(paper_bundle):
+    bundle = load_bundle(paper_bundle)
+    assert_same_streams(replaying(bundle), CpuBackend(bundle), bundle.description)
+
+
+def test_a_gpu_is_given_a_step_graph_without_control_flow_as_a_cuda_graph_needs(tmp_path):
+    options = onnxruntime.SessionOptions()
+    options.add_free_dimension_override_by_name("frames", 1)
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath = str(tmp_path / "step.onnx")
+    onnxruntime.InferenceSession(shipped_bundle() / "step.onnx", options, [CPU])
+    assert not {node.op_type for node in onnx.load(tmp_path / "step.onnx").graph.node} & {
+        "If",
+        "Scan",
+        "Shape",
+    }
 
 
 @without_gpu
@@ -56,10 +79,11 @@ def test_onnx_runtime_dropping_cuda_is_not_taken_silently(monkeypatch):
         Follower(demo.SCORE, backend="cuda")
 
 
-def test_auto_says_what_it_chose_and_what_it_passed_over(tmp_path):
-    bundle = shutil.copytree(shipped_bundle(), tmp_path / "bundle")
+def test_auto_says_what_it_chose_and_what_it_passed_over(paper_bundle, demo_wave, tmp_path):
+    bundle = shutil.copytree(paper_bundle, tmp_path / "bundle")
+    soundfile.write(tmp_path / "take.wav", demo_wave[: 2 * WINDOW], RATE)
     (bundle / "engines.json").write_text("{}")
-    messages = run("coda-run", "--demo", "--model", bundle).stderr
+    messages = run("coda-run", demo.SCORE, tmp_path / "take.wav", "--model", bundle).stderr
     assert "passed over" in messages
     assert "Back end: c" in messages
 
@@ -81,10 +105,10 @@ def test_a_real_gpu_gives_the_cpus_positions(request, tmp_path, kind, backend, f
 
 def test_the_state_forgets_and_so_cannot_drift(demo_wave):
     """The same ten seconds, over and over, give the same outputs after five minutes as after seven."""
-    bundle, keys = load_bundle(shipped_bundle()), np.zeros((1, 264), np.float32)
+    bundle = load_bundle(shipped_bundle())
     spectra = Spectrum(bundle.description.front_end)(sliding_window_view(demo_wave, WINDOW)[::HOP][:200])
-    stream = CpuBackend(bundle).new_stream()
-    rounds = [[stream.step({"spectrum": s, "keys": keys})["query"] for s in spectra] for _ in range(42)]
+    graph = SteppedGraph(CpuBackend(bundle), bundle.description)
+    rounds = [graph(spectra[None])["query"] for _ in range(42)]
     np.testing.assert_allclose(rounds[-1], rounds[29], atol=1e-4, equal_nan=False)
 
 
@@ -112,8 +136,8 @@ def gpu_runtime(monkeypatch):
     return Session
 
 
-def test_auto_goes_on_without_a_word_on_stdout_if_cudnn_is_missing(gpu_runtime, capsys):
-    backend, (reason,) = open_backend("auto", load_bundle(shipped_bundle()))
+def test_auto_goes_on_without_a_word_on_stdout_if_cudnn_is_missing(gpu_runtime, paper_bundle, capsys):
+    backend, (reason,) = open_backend("auto", load_bundle(paper_bundle))
     assert (backend.name, capsys.readouterr().out) == ("cpu", "")
     assert re.fullmatch("back end cuda: .*CUDNN failure.*driver 580.*", reason)
 

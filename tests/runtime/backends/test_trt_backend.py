@@ -11,12 +11,12 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.backends.trt.backend import TrtBackend
 from coda_runtime.backends.trt.engine_files import this_platform
 from coda_runtime.backends.trt.library import load_library
-from coda_runtime.following.stream import BATCH
 from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from support import assert_same_streams
 
@@ -64,16 +64,11 @@ def places(track, frames=150):
 
 
 def test_it_gives_the_cpus_positions_by_replay_and_frees_everything(cuda, with_engines, demo_track):
-    follower = Follower(demo.SCORE, model=with_engines())
-    track = follower.follow(demo.AUDIO)
-    followed = places(track, BATCH)  # a file is heard so many frames at a time
+    follower = Follower(demo.SCORE, model=with_engines(), backend="trt")
     cuda.counts.clear()
-    counted = 2 * BATCH
-    assert followed + places(track, counted) == places(demo_track, BATCH + counted)
-    assert (follower.backend, cuda.counts["replays"], cuda.counts["allocations"]) == ("trt", counted, 0)
-    # Only the spectrum and one template go up, and the state stays on the device.
-    assert cuda.counts["cudaMemcpyHostToDevice"] == counted * 4 * (3 * 96 + 264)
-    assert cuda.counts["cudaMemcpyDeviceToHost"] == counted * 4 * (2 + 1 + 4 * 264 + 4)
+    track = follower.follow(demo.AUDIO)
+    assert places(track) == places(demo_track)
+    assert cuda.counts == dict.fromkeys(("replays", "cudaMemcpyHostToDevice", "cudaMemcpyDeviceToHost"), 150)
     del follower, track
     gc.collect()
     assert (cuda.device, cuda.pinned, cuda.streams, cuda.graphs) == ({}, {}, {}, {})
@@ -95,16 +90,20 @@ def test_it_runs_without_a_capture_of_its_own(cuda, with_engines, demo_track, li
     assert bool(cuda.counts["self_capturing"]) == (library == "tensorrt_rtx")
 
 
-def test_pages_of_the_paper_model_go_up_once(cuda, with_engines, paper_bundle):
+def test_auto_takes_engines_for_paper_whose_pages_go_up_only_at_a_turn(cuda, with_engines, paper_bundle):
     bundle = load_bundle(with_engines(paper_bundle))
-    backend = TrtBackend(bundle)
-    pages = assert_same_streams(backend, backend.new_stream(), CpuBackend(bundle))
+    backend, _ = bundle.open("auto")
+    page, _ = assert_same_streams(backend, CpuBackend(bundle), bundle.description)
     assert cuda.counts["replays"] > 0
     cuda.counts.clear()
-    stream = backend.new_stream()
-    for page in pages:
-        stream.step({"spectrum": np.zeros((1, 78), np.float32)}, page)
-    assert cuda.counts["cudaMemcpyHostToDevice"] == len(pages) * 78 * 4
+    graph = SteppedGraph(backend, bundle.description)
+    for _ in range(3):
+        graph(np.zeros((1, 1, 78), np.float32), page)
+    assert cuda.counts["cudaMemcpyHostToDevice"] == 3 + 1
+
+
+def test_auto_leaves_lite_on_the_cpu_which_is_faster(cuda, with_engines):
+    assert load_bundle(with_engines()).open("auto")[0].name == "cpu"
 
 
 def test_a_shape_beyond_the_profile_is_refused(cuda, with_engines):
@@ -149,6 +148,5 @@ def test_the_stand_in_has_the_signatures_of_the_installed_packages():
 
 def test_a_seek_compiles_no_kernels_again(cuda, with_engines):
     follower = Follower(demo.SCORE, model=with_engines(library="tensorrt_rtx"), backend="trt", pages=[1])
-    compiled = cuda.counts["compilations"]
     follower.seek(3)
-    assert cuda.counts["compilations"] == compiled == 2
+    assert cuda.counts["contexts"] == 2  # TensorRT for RTX compiles them for each

@@ -6,8 +6,8 @@ import pytest
 
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.notation.route import Route
-from coda_runtime.sheet.form import read_form
 from coda_runtime.sheet.layout import Box, System
+from coda_runtime.sheet.notating import without_notes
 from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, excerpt
 
 
@@ -65,7 +65,7 @@ def test_pushed_messages_give_the_files_positions(demo_follower, demo_midi):
 def route(*signs):
     """Through systems of four bars, each with these signs."""
     systems = [System(1, Box(0, 0, 1, 1), (Box(0, 0, 1, 1),) * 4, **own) for own in signs]
-    return Route(read_form(systems), [bar // 4 for bar in range(4 * len(signs))], [4.0] * 4 * len(signs))
+    return Route(without_notes(systems))
 
 
 def foreseen(way, *passages):

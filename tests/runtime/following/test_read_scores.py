@@ -9,6 +9,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import soundfile
 from PIL import Image
 
 from coda_runtime import CodaError, Follower, Score, demo
@@ -120,3 +121,26 @@ def test_the_cache_drops_what_was_unused_longest_and_a_home_that_cannot_be_writt
     monkeypatch.setattr(cache, "LIMIT", 150_000)
     Score(demo.SCORE, pages=[1], cache=True)
     assert [(home / "cache" / name).exists() for name in ("recent.coda", "old.coda")] == [True, False]
+
+
+def test_open_files_and_bytes_give_what_their_paths_give(saved, demo_midi, demo_wave, tmp_path):
+    soundfile.write(wave := tmp_path / "take.flac", demo_wave[: 5 * RATE], RATE)
+    with saved.open("rb") as file:
+        file.read(9)
+        score = Score(file)
+        assert not file.closed
+    for take in (wave, demo_midi):
+        with take.open("rb") as file:
+            assert score.align(file) == score.align(take.read_bytes()) == Score(saved).align(take)
+    assert list(Follower(score).follow(io.BytesIO(wave.read_bytes()))) == list(Follower(score).follow(wave))
+
+
+def test_an_open_pdf_is_read_and_one_that_cannot_be_is_named(demo_follower):
+    with demo.SCORE.open("rb") as file:
+        assert Score(file, pages=[1]).systems == demo_follower.score.systems[:3]
+    with pytest.raises(CodaError, match=r"score\.pdf: cannot be read: .*closed"):
+        Score(file)
+    with demo.SCORE.open() as text, pytest.raises(CodaError, match=r'score\.pdf: is open as text.*"rb"'):
+        Score(text)
+    with pytest.raises(CodaError, match=r"^the take in memory: "):
+        demo_follower.score.align(b"not audio")

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from coda_runtime.models.lite.columns import columns_of
 
 from coda_runtime import Score
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
@@ -29,9 +28,10 @@ def etude(tmp_path_factory):
 
 def test_a_far_octave_sign_moves_its_notes_and_other_dashes_do_not(etude):
     score, notes = etude
-    assert (score.read.arrays["pitches"].argmax(axis=1) + 21).tolist() == [note[3] for note in notes]
+    read = score.notation.notes
+    assert read.pitch[read.confidence > 0.5].tolist() == [note[3] for note in notes]
 
 
 def test_triplets_without_a_numeral_share_their_beat(etude):
-    beats = np.diff(columns_of(etude[0].systems, etude[0].read.arrays).beat)
+    beats = np.diff(etude[0].notation.columns.beat)
     assert 6 * beats[:22] == pytest.approx([2, 2, 2, 6, 6, 6, *[2] * 6, *[3] * 6, 2, 2, 2, 12], abs=0.25)

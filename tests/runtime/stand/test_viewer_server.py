@@ -130,7 +130,7 @@ def test_a_stalled_page_holds_up_neither_the_follower_nor_another_page(demo_trac
             await events.receive()
             for _ in range(8):
                 for position in demo_track:
-                    stand.write(position)
+                    stand.show_position(position)
                 frames = []
                 while len(frames) < len(demo_track):
                     message = await events.receive_json(timeout=PATIENCE)

@@ -11,7 +11,8 @@ import soundfile
 import torch
 
 from coda_export.bundling import load_any_checkpoint
-from coda_export.comparing import SteppedGraph, demo_frames
+from coda_export.comparing import demo_frames
+from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import Follower
 from coda_runtime.cores import usable_cores
 from coda_runtime.errors import file_error

@@ -83,10 +83,10 @@ class TimedRun:
                 self.all_finite &= all(np.isfinite(output).all() for output in outputs.values())
                 yield estimate
 
-    def _timed_graph(self, inputs: Arrays, page: Arrays | None) -> Arrays:
-        began, outputs = time.perf_counter(), self.backend.step(inputs, page)
-        self._last_step = began, time.perf_counter(), outputs
-        return outputs
+    def _timed_graph(self, features: np.ndarray, state: Arrays, page: Arrays | None) -> tuple[Arrays, Arrays]:
+        began, results = time.perf_counter(), self.backend.step(features, state, page)
+        self._last_step = began, time.perf_counter(), results[0]
+        return results
 
 
 def job_rate(job: Job) -> int:

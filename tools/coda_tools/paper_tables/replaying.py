@@ -11,7 +11,6 @@ import numpy as np
 import torch
 
 from coda_runtime.backends.interface import Tensors
-from coda_runtime.frames import NEXT
 from coda_training.models.paper.model import Paper
 
 FRAME = "frame"
@@ -33,15 +32,16 @@ class Replay:
     def read_page(self, inputs: Tensors) -> Tensors:
         return inputs
 
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
+    def step(
+        self, features: np.ndarray, state: Tensors, page: Tensors | None = None
+    ) -> tuple[Tensors, Tensors]:
         """Its only state is the frame's number."""
         assert page is not None
         if (key := id(page["page"])) not in self._pages:
             self._pages[key] = cache(lambda chunk: self._chunk(page, chunk))
-        chunk, row = divmod(int(inputs[FRAME].item()), self._at_once)
-        return {name: rows[None, row, None] for name, rows in self._pages[key](chunk).items()} | {
-            NEXT + FRAME: inputs[FRAME] + 1
-        }
+        chunk, row = divmod(int(state[FRAME].item()), self._at_once)
+        outputs = {name: rows[None, row, None] for name, rows in self._pages[key](chunk).items()}
+        return outputs, {FRAME: state[FRAME] + 1}
 
     @torch.no_grad()
     def _chunk(self, page: Tensors, chunk: int) -> Tensors:

@@ -50,7 +50,7 @@ class Mamba(nn.Module):
         recent = torch.cat([conv, x], dim=1)
         if torch.compiler.is_exporting():  # ONNX Runtime's own convolution would take the channels one by one
             taps = torch.arange(frames.shape[1])[:, None] + torch.arange(self.conv1d.kernel_size[0])
-            x = self._convolved(recent.index_select(1, taps.flatten()).unflatten(1, taps.shape))
+            x = self._convolved(recent.index_select(1, taps.flatten()).unflatten(1, taps.shape)).squeeze(2)
         else:
             x = F.silu(self.conv1d(recent.mT).mT)
         interval, write, read = self._select(x)
@@ -59,19 +59,17 @@ class Mamba(nn.Module):
         return self.out_proj((y + self.D * x) * F.silu(gate)), MambaState(recent[:, -conv.shape[1] :], ssm)
 
     def step(self, frame: Tensor, state: MambaState) -> tuple[Tensor, MambaState]:
-        """One frame of each stream, [stream, width]."""
+        """One frame of each stream, [stream, 1, width]."""
         x, gate = self.in_proj(frame).chunk(2, dim=-1)
-        x = self._convolved(recent := torch.cat([state.conv, x[:, None]], dim=1))
+        x = self._convolved(recent := torch.cat([state.conv, x], dim=1))
         interval, write, read = self._select(x)
-        decay = (interval[:, None] * -self.A_log.exp().T).exp()
-        ssm = decay * state.ssm + write[:, :, None] * (interval * x)[:, None]
-        y = (read[:, None] @ ssm).flatten(1)
-        return self.out_proj((y + self.D * x) * F.silu(gate)), MambaState(recent[:, 1:], ssm)
+        ssm = (interval * -self.A_log.exp().T).exp() * state.ssm + write.mT @ (interval * x)
+        return self.out_proj((read @ ssm + self.D * x) * F.silu(gate)), MambaState(recent[:, 1:], ssm)
 
     def _convolved(self, windows: Tensor) -> Tensor:
-        """[..., tap, inner] -> [..., inner]"""
+        """[..., tap, inner] -> [..., 1, inner]"""
         assert self.conv1d.bias is not None
-        return F.silu((windows * self.conv1d.weight[:, 0].T).sum(dim=-2) + self.conv1d.bias)
+        return F.silu((windows * self.conv1d.weight[:, 0].T).sum(dim=-2, keepdim=True) + self.conv1d.bias)
 
     def _select(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The input-dependent parameters, which the Mamba paper calls Delta, B and C."""

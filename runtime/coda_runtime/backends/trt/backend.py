@@ -1,7 +1,9 @@
 """Loading a bundle's engines."""
 
+import numpy as np
+
 from coda_runtime.backends.graphs import Graphs
-from coda_runtime.backends.interface import Tensors
+from coda_runtime.backends.interface import Tensors, parted
 from coda_runtime.backends.trt.engine_files import (
     check_built_for,
     engine_names,
@@ -13,6 +15,7 @@ from coda_runtime.backends.trt.engine_files import (
 from coda_runtime.backends.trt.execution import Engine, Execution
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import load_library
+from coda_runtime.frames import NEXT, SPECTRUM
 
 
 class TrtBackend:
@@ -43,11 +46,17 @@ class TrtBackend:
         )
         self._page = Execution(page)
         for step in steps:  # the layout network has none
-            page_inputs = [name for name in step.names("INPUT") if name in page.names("OUTPUT")]
+            page_inputs = [
+                name
+                for name in step.names("INPUT")
+                if name != SPECTRUM and NEXT + name not in step.names("OUTPUT")
+            ]
             self._step = Execution(step, page_inputs, replays=True)
 
     def read_page(self, inputs: Tensors) -> Tensors:
         return self._page.run(inputs)
 
-    def step(self, inputs: Tensors, page: Tensors | None = None) -> Tensors:
-        return self._step.run(inputs, page)
+    def step(
+        self, features: np.ndarray, state: Tensors, page: Tensors | None = None
+    ) -> tuple[Tensors, Tensors]:
+        return parted(self._step.run({SPECTRUM: features, **state}, page))

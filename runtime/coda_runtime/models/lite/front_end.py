@@ -34,8 +34,8 @@ class Spectrum:
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
         bands, peaks = self._bands(frames), self._peaks[-1:]
-        for own, loudest in zip(bands, np.maximum.reduce(bands, axis=1).tolist(), strict=True):
-            peaks.append(max(loudest, peaks[-1] * self._decay, self._front_end.peak_floor))
+        for own in bands:
+            peaks.append(max(own.item(own.argmax()), peaks[-1] * self._decay, self._front_end.peak_floor))
             own *= self._gain / peaks[-1]
         self._peaks = peaks
         return (np.log1p(bands) / math.log1p(self._gain)).reshape(len(bands), SPECTRUM_PLANES, -1)
@@ -51,7 +51,7 @@ class _Bands:
     def __init__(self, front_end: FrontEnd, cents: int) -> None:
         size, half = front_end.window, front_end.window // 2
         self._windows = np.zeros((2, size), np.float32)  # scaled so that a full-scale sine gives 1
-        self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 / n for n in (size, half))
+        self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 * size / n for n in (size, half))
 
         pitches = front_end.lowest_pitch + np.arange(front_end.bands) + cents / 100
         filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, half + 1), np.float32)
@@ -65,7 +65,8 @@ class _Bands:
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         rows = np.multiply(frames[:, None], self._windows, dtype=np.float32)
-        magnitudes = abs(np.fft.rfft(rows)).reshape(len(frames), -1)
+        # With no norm, NumPy would work in double precision.
+        magnitudes = abs(np.fft.rfft(rows, norm="forward")).reshape(len(frames), -1)
         return np.add.reduceat(magnitudes.take(self._bins, axis=1) * self._weights, self._band_starts, axis=1)
 
 

@@ -24,7 +24,10 @@ def log_softmax(logits: np.ndarray) -> np.ndarray:
 
 def step_kinds(steps: np.ndarray, named: tuple[int, ...]) -> np.ndarray:
     """0 for staying, then the place of a step among those `named`, and last any other."""
-    return np.select([steps == step for step in (0, *named)], range(len(named) + 1), len(named) + 1)
+    kinds = np.full(steps.shape, len(named) + 1)
+    for kind, step in enumerate((0, *named)):
+        kinds[steps == step] = kind
+    return kinds
 
 
 class PageDecoder:
@@ -95,9 +98,7 @@ class PageDecoder:
         """Priors are penalties on log-probabilities, and each pair extends the best path in the beam."""
 
         def penalties(steps: np.ndarray, named: tuple[int, ...], priors: tuple[float, ...]) -> np.ndarray:
-            return (
-                np.minimum(np.r_[0, priors], 0)[step_kinds(steps, named)] if priors else np.zeros(steps.shape)
-            )
+            return np.minimum((0, *priors), 0)[step_kinds(steps, named)] if priors else np.zeros(steps.shape)
 
         def best_paths(paths: np.ndarray) -> np.ndarray:
             return strength * paths.max(axis=0) if len(paths) else np.zeros(paths.shape[1])

@@ -10,6 +10,7 @@ from coda_runtime.models.break_mode import BreakMode, PeakEnergy, StandardScoreE
 from coda_runtime.models.interface import Arrays
 from coda_runtime.models.paper.decoder import PageDecoder
 from coda_runtime.models.paper.front_end import PaperFrontEnd, compress
+from coda_runtime.models.paper.page_odds import OddsTurner
 from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.turning import PageTurner, PageView
 from coda_runtime.notation.tables import Notation
@@ -37,7 +38,7 @@ class _Page:
         }
 
     def view(self, outputs: Arrays) -> PageView:
-        return PageView.of(outputs["system_logits"], outputs["bar_logits"], self.bar_system)
+        return PageView(outputs["system_logits"], outputs["bar_logits"], self.bar_system)
 
     def estimate(self, bar: int, within: Iterable[float], confidence: float, state: State) -> Estimate:
         left, top, right, bottom = self.bars[bar].tolist()
@@ -108,7 +109,7 @@ class PaperTracker:
         self._break_mode = BreakMode(breaks, energy) if break_mode else None
 
         first = max(index for index, page in enumerate(pages) if page.first_bar <= start_bar)
-        self._turner = PageTurner(len(pages), first, settings.turning)
+        self._turner = self._new_turner(len(pages), first)
         self._bar = start_bar - pages[first].first_bar
         # The authors' code begins with no memory, so it is given one only if the user names a later bar.
         remembered = self._bar if self._as_in_the_paper or start_bar else None
@@ -122,7 +123,11 @@ class PaperTracker:
         index = next(index for index, page in enumerate(self._pages) if page.number == number)
         if index != self._turner.page:
             self._decoder = PageDecoder(self._pages[index].bar_system, self._settings)
-        self._turner = PageTurner(1, index, self._settings.turning)
+        self._turner = self._new_turner(1, index)
+
+    def _new_turner(self, pages: int, page: int) -> PageTurner | OddsTurner:
+        settings = self._settings
+        return OddsTurner(pages, page) if settings.knows_page else PageTurner(pages, page, settings.turning)
 
     def features(self, frames: np.ndarray) -> np.ndarray:
         (frame,), gate = frames, self._break_mode

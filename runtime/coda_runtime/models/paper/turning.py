@@ -1,14 +1,14 @@
 """Finding the page. The paper is told it at every frame, and a user cannot tell it.
 
-The network is trained to choose within a page, so its logits say only a little about which page is right. The
+The published recipe trains it to choose within a page, so its logits say only a little about which page is right. The
 better sign is that on the right page its choice moves steadily, and on a wrong one it wanders.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from coda_runtime.models.paper.decoder import log_softmax
 from coda_runtime.models.paper.settings import TurningSettings
 
 STAY, GO_ON, JUMP = 0.85, 0.14, 0.01  # chances of a steady path's moves
@@ -22,16 +22,31 @@ JUMPS_TO_SEARCH, JUMP_MEMORY = 1.5, 0.98  # about two jumps within two seconds
 class PageView:
     """What the network makes of one page in one frame, without priors."""
 
-    chances: np.ndarray  # [bar]
-    best_logit: float  # of a system and one of its bars together
+    system_logits: np.ndarray
+    bar_logits: np.ndarray
+    bar_system: np.ndarray
 
-    @classmethod
-    def of(cls, system_logits: np.ndarray, bar_logits: np.ndarray, bar_system: np.ndarray) -> "PageView":
-        scores = log_softmax(system_logits)[bar_system]
-        for system in range(len(system_logits)):
-            scores[bar_system == system] += log_softmax(bar_logits[bar_system == system])
-        best = scores.argmax()
-        return cls(np.exp(scores) + DOUBT, float(system_logits[bar_system[best]] + bar_logits[best]))
+    @cached_property
+    def page_odds(self) -> float:
+        """In logarithms, as are `odds`. They are against other pages only if the weights know the page."""
+        return float(np.logaddexp.reduce(self.system_logits))
+
+    @cached_property
+    def odds(self) -> np.ndarray:
+        """[bar]"""
+        totals = np.logaddexp.reduceat(self.bar_logits, np.flatnonzero(np.diff(self.bar_system, prepend=-1)))
+        return (self.system_logits - totals)[self.bar_system] + self.bar_logits
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """[bar], given the page."""
+        return np.exp(self.odds - self.page_odds) + DOUBT
+
+    @property
+    def best_logit(self) -> float:
+        """Of a system and one of its bars together."""
+        best = self.odds.argmax()
+        return float(self.system_logits[self.bar_system[best]] + self.bar_logits[best])
 
 
 class _Path:

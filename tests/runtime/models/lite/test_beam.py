@@ -11,12 +11,13 @@ from coda_runtime.frames import Keys
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
-from coda_runtime.sheet.layout import Sign
-from decoder_support import SETTINGS, new_decoder, play, random_chords, score
+from coda_runtime.sheet.form import read_form
+from coda_runtime.sheet.layout import Box, Sign, System
+from decoder_support import SETTINGS, new_decoder, play, random_chords, repeating, score
 
 
-def follow(chords, order, **signs):
-    return play(new_decoder(score(chords, **signs)), chords[order])
+def follow(chords, order, form=None):
+    return play(new_decoder(score(chords, form=form)), chords[order])
 
 
 @given(seed=st.integers(0, 1000), count=st.integers(1, 40))
@@ -47,14 +48,14 @@ def test_a_doubtful_onset_counts_when_it_opens_a_recording_or_ends_a_silence():
     ids=["taken", "not taken", "second ending"],
 )
 def test_a_repeat_is_expected_but_never_required(order):
-    assert follow(random_chords(24), order, closes_repeat=(4,)) == order
+    assert follow(random_chords(24), order, repeating(3)) == order
 
 
 def test_of_two_endings_that_begin_alike_each_is_expected_in_its_turn():
     chords = random_chords(24)
     chords[16:19] = chords[12:15]
     order = [*range(16), *range(12), *range(16, 24)]
-    assert follow(chords, order, closes_repeat=(4,), opens_ending=(4, 5)) == order
+    assert follow(chords, order, repeating(3, 3)) == order
 
 
 def test_a_da_capo_is_found_at_its_first_event():
@@ -164,9 +165,10 @@ def test_the_player_is_met_after_a_tremolo_of_any_length():
     ids=["da capo", "dal segno", "coda", "faint repeat"],
 )
 def test_a_direction_is_expected_but_never_required(signs, order):
-    chords = random_chords(120)
-    assert follow(chords, order, **signs) == order
-    assert follow(chords, range(120), **signs) == list(range(120))
+    chords, box = random_chords(120), Box(0, 0, 1, 1)
+    form = read_form([System(1, box, (box,) * 30, **signs)])
+    assert follow(chords, order, form) == order
+    assert follow(chords, range(120), form) == list(range(120))
 
 
 def test_bars_that_were_not_read_are_crossed_with_low_confidence_and_no_loop():

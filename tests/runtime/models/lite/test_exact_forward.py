@@ -8,10 +8,17 @@ import pytest
 from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.durations import Durations
 from coda_runtime.models.lite.decoder.jumps import ANY_BAR, ANYWHERE, OPENING, Jumps
-from coda_runtime.models.lite.decoder.observation import ONSET, PARTIAL, SUSTAIN, Candidates, Observation
+from coda_runtime.models.lite.decoder.observation import (
+    ONSET,
+    PARTIAL,
+    SUSTAIN,
+    Candidates,
+    Likelihood,
+    Observer,
+)
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.steps import Steps
-from decoder_support import SETTINGS, hearing, random_chords, score
+from decoder_support import SETTINGS, hearing, random_chords, repeating, score
 
 NEVER = 1e-30
 # What depends on the path that was taken is switched off: the tempo, the fading, and jumps to near places.
@@ -27,8 +34,8 @@ MARKOV = replace(
 
 def exact_forward(events, frames, settings):
     """Yields the posterior of each event. The sums are over every age, from every event to every other."""
-    form, count = events.columns.form, len(events)
-    steps, landing = Steps(events, form, settings), Jumps(events, form, 0, settings).landing
+    count = len(events)
+    steps, landing = Steps(events, settings), Jumps(events, 0, settings).landing
     durations, (event, age) = Durations(events, 0, settings), np.indices((count, len(frames) + 1))
     hazard = durations(durations.rows(event, durations.first_tempo), age)[0]
 
@@ -36,12 +43,14 @@ def exact_forward(events, frames, settings):
     chance, _ = steps(np.arange(count), np.full(count, durations.first_tempo))
     np.add.at(transition, (np.arange(count)[:, None], steps.successors), chance)
 
-    heard, off_score, alpha = Observation([0], 1, settings), OffScore(settings), np.zeros(hazard.shape)
+    observer, weigh = Observer(settings), Likelihood([0], 1, settings)
+    off_score, alpha = OffScore(weigh.neutral, settings), np.zeros(hazard.shape)
     for evidence in frames:
-        heard.take(evidence, 0, off_score.waiting)
-        likelihood = np.full((PARTIAL + 1, count), heard.neutral)
-        if not heard.is_still:
-            likelihood = heard.likelihood(Candidates(events.templates, np.array([0]), None, None, None))
+        heard = observer.observe(evidence, 0, off_score.waiting)
+        likelihood = np.full((PARTIAL + 1, count), weigh.neutral)
+        if heard.queries is not None:
+            weighed = weigh(heard, Candidates(events.templates, np.array([0]), None, None, None))
+            likelihood[: len(weighed)] = weighed
         sustain, onset, partial = likelihood[[SUSTAIN, ONSET, PARTIAL]]
         opening = settings.onset_rate * off_score.waiting
         arriving = (alpha * hazard).sum(axis=1) @ transition + opening * landing[:, OPENING]
@@ -54,7 +63,7 @@ def exact_forward(events, frames, settings):
         staying = (1 - hazard) * (heard.if_sustain * sustain + heard.if_onset * extra)[:, None]
         staying += repeated * heard.onset * partial[:, None]
         alpha = np.column_stack([arriving * heard.if_onset * onset, (alpha * staying)[:, :-1]])
-        alpha /= off_score.advance(heard.onset, heard.neutral, alpha.sum())
+        alpha /= off_score.advance(heard, alpha.sum())
         yield alpha.sum(axis=1)
 
 
@@ -72,7 +81,7 @@ def performance(chords, order, rng, clarity):
 def distances(settings, seed, clarity):
     """[frame]: the total variation between the two posteriors."""
     chords = random_chords(24, seed, lowest=40, highest=48)  # of few pitches, so many are alike
-    events, order = score(chords, closes_repeat=(3,)), [*range(12), *range(5), *range(6, 16), *range(19, 24)]
+    events, order = score(chords, form=repeating(2)), [*range(12), *range(5), *range(6, 16), *range(19, 24)]
     alone = slice(events.first_accompanied)
     own = {
         name: getattr(events, name)[alone]

@@ -92,7 +92,7 @@ def pages_followed(played, breaks=()):
     for frame, (true_page, true_bar) in enumerate(played):
         page = turner.page if turner.rival is None else turner.rival
         bar = true_bar if page == true_page else wandering[frame, page]
-        view = PageView.of(*favouring(bar, 9.0), BAR_SYSTEM)
+        view = PageView(*favouring(bar, 9.0), BAR_SYSTEM)
         if turner.rival is None or turner.saw_rival(view):
             turner.saw_page(view, bar == 14, not 0 <= bar - last <= 2, frame in breaks)
             last = bar

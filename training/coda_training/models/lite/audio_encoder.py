@@ -1,6 +1,6 @@
 """The audio half of `lite`: a causal encoder that turns each frame into a query."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import torch
@@ -104,7 +104,7 @@ class AudioEncoder(nn.Module):
         """`go_on` for one frame of each stream, [stream, plane, band]: the same sums, in fewer operators."""
         rise = _rise(spectrum, state["previous"])
         planes, after = _planes(spectrum, rise, state["rise"]), {"previous": spectrum.clone(), "rise": rise}
-        summary = self._summary(self.embed(planes.flatten(1)), Mamba.step, state, after)
+        summary = self._summary(self.embed(planes.flatten(1))[:, None], Mamba.step, state, after).squeeze(1)
         features = self._pitch_features(planes, summary)
         after |= {f"features{age}": state.get(f"features{age - 1}", features).clone() for age in FEATURE_AGES}
         return self._encode(features, [state[f"features{delay}"] for delay in FEATURE_DELAYS], summary), after
@@ -125,9 +125,9 @@ class AudioEncoder(nn.Module):
 
     def _encode(self, features: Tensor, earlier: list[Tensor], summary: Tensor) -> AudioEncoding:
         """With a row for each pitch of each frame, a layer and its ReLU export as one operator."""
-        x = _rows(features) + F.relu(self.over_time(_rows(torch.cat([features, *earlier], dim=-1))))
+        x = _rows(features) + F.relu(_of_parts(self.over_time, map(_rows, (features, *earlier))))
         messages = _rows(_gather(_by_frame(self.message(x)), RELATED_PITCHES))
-        x = x + F.relu(self.over_pitches(torch.cat([x, messages], dim=1)))
+        x = x + F.relu(_of_parts(self.over_pitches, (x, messages)))
         half, by_pitch, x = 2 * TEMPLATE_PLANES, _by_frame(self.pitch_head(x)), _by_frame(x)
         alone, pitch_onsets, accompanied = by_pitch.float().mT.split([half, 1, half], dim=1)
         query = torch.cat([alone, accompanied], dim=1).reshape(-1, HYPOTHESES, TEMPLATE_SIZE)
@@ -139,6 +139,14 @@ class AudioEncoder(nn.Module):
         overall = self.frame_head(torch.cat([summary, loudest, mean], dim=1))
         alone, onset, accompanied = overall.float().split([2, 1, 2], dim=1)
         return AudioEncoding(query, torch.cat([alone, accompanied + UNTAUGHT], dim=1), onset, pitch_onsets)
+
+
+def _of_parts(layer: nn.Linear, parts: Iterable[Tensor]) -> Tensor:
+    """The layer on these parts side by side, without the cost of joining them."""
+    result, start = layer.bias, 0
+    for part in parts:
+        result = torch.addmm(result, part, layer.weight[:, start : (start := start + part.shape[1])].T)
+    return result
 
 
 def _rows(by_pitch: Tensor) -> Tensor:

@@ -74,12 +74,12 @@ class AudioEncoder(nn.Module):
 
     def step(self, spectrum: Tensor, state: State) -> tuple[Audio, State]:
         """One frame of each stream, [stream, band], from the state of each."""
-        x, after = self.frame_encoder(self.input_norm(spectrum)), {}
+        x, after = self.frame_encoder(self.input_norm(spectrum))[:, None], {}
         for index, (mamba, norm) in enumerate(zip(self.mamba_layers, self.mamba_norms, strict=True)):
             assert isinstance(mamba, Mamba)
             conv, ssm = f"conv{index}", f"ssm{index}"
             y, (after[conv], after[ssm]) = mamba.step(x, MambaState(state[conv], state[ssm]))
             x = norm(x + y)
-        after["window"] = torch.cat([state["window"][:, 1:], x[:, None]], dim=1)
+        after["window"] = torch.cat([state["window"][:, 1:], x], dim=1)
         after["filled"] = F.pad(state["filled"][:, 1:], (0, 1), value=1.0)
-        return Audio(self.z_enc(x), after["window"], after["filled"]), after
+        return Audio(self.z_enc(x.squeeze(1)), after["window"], after["filled"]), after

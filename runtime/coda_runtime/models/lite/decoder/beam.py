@@ -99,14 +99,14 @@ class Beam:
         if heard.queries is None:  # as in many frames
             self.posterior = (self.posterior - ending.weight) * (heard.if_sustain * self._likelihood.neutral)
         elif heard.onset < self._settings.least_onset:
-            self.posterior = self._stay(heard, ending, self._likelihood(heard, self._heard_states))
+            self.posterior = self._stay(heard, ending, self._likelihood(heard, self._own_states))
         else:
             moves = self._move(heard, ending)
         self.reckoning.wait(stopped=self._silent_frames > STOP_FRAMES, lost=self.off_score.lost > MAJORITY)
         self._silent_frames = 0
         if in_gap := self.reckoning.may_be_in_gap:
             self._cross_gap(heard.onset)
-        self.posterior /= self.off_score.advance(heard, self.posterior.sum(), in_gap)
+        self.posterior /= self.off_score.advance(heard, np.add.reduce(self.posterior), in_gap)
         if heard.onset > SWEEP_FROM:
             self._fade(heard.onset)
             self._update_priors()
@@ -135,25 +135,24 @@ class Beam:
 
     def _stay(self, heard: Observation, ending: _Ending, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
-        own, among = self._own_slot, self._heard_states.accompanied
-        accompanied = None if among is None else among.take(own)
+        accompanied = self._own_states.accompanied
         states = Sounding(self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied)
-        return self._staying(heard, states, self.posterior, ending.weight, likelihood.take(own, axis=1))
+        return self._staying(heard, states, self.posterior, ending.weight, likelihood[:, : len(self.events)])
 
     def _move(self, heard: Observation, ending: _Ending) -> Moves:
         """Events may begin. `sums` is [1 + mean, candidate]: its paths' weight, and that times each mean."""
         likelihood = self._likelihood(heard, self._heard_states)
         staying, jumping = self._stay(heard, ending, likelihood), self._jump(ending)
-        states, own_slot, next_slot = self._candidates, self._own_slot, self._next_slot
+        states, next_slot = self._candidates, self._next_slot
         sums = self._jumped(jumping, self._candidate_events, self._candidate_shifts)
         jumped, stepping = sums[0].copy(), self._step(ending, sums)
         sums *= heard.if_onset * likelihood[ONSET]
-        sums[0, own_slot] += staying
-        sums[1:, own_slot] += staying * self.means
+        sums[0, : len(staying)] += staying
+        sums[1:, : len(staying)] += staying * self.means
         if heard.onset > SWEEP_FROM and jumping.sum() > self._settings.least_jump:
             targets, arrivals = self._land(heard, jumping, after_break=ending.freed is not None)
             states, sums = np.concatenate([states, targets]), np.concatenate([sums, arrivals], axis=1)
-        return Moves(stepping, next_slot, jumped, staying, own_slot, sums[0], self._prune(states, sums))
+        return Moves(stepping, next_slot, jumped, staying, sums[0], self._prune(states, sums))
 
     def _jump(self, ends: _Ending) -> np.ndarray:
         """[kind]: the weight that jumps in this frame."""
@@ -261,17 +260,16 @@ class Beam:
         self._jumps.expect_between(int(bars[reckoning.heard_at]), int(bars[reckoning.column]))
 
     def _keep(self, states: np.ndarray) -> None:
-        """Make these the beam. The candidates of the next frame are they and their successors."""
+        """Make these the beam. The candidates of the next frame are they, and then their successors."""
         self.events, self.shifts = states >> SHIFT_BITS, states & SHIFT_MASK
         successors = self._steps.successors.take(self.events, axis=0) << SHIFT_BITS | self.shifts[:, None]
         reach = np.concatenate([states, successors.ravel()])
-        # Distinct states without sorting: of the entries that name a state, one writes its slot last.
+        # Distinct states without sorting: of the entries that name a state, the first writes its slot last.
         entries = np.arange(len(reach), dtype=np.int32)
-        self._slot[reach] = entries
+        self._slot[reach[::-1].copy()] = entries[::-1].copy()
         self._candidates = reach[self._slot[reach] == entries]
         self._slot[self._candidates] = entries[: len(self._candidates)]
-        slots = self._slot[reach].astype(np.intp)
-        self._own_slot, self._next_slot = slots[: len(states)], slots[len(states) :]
+        self._next_slot = self._slot[reach[len(states) :]].astype(np.intp)
 
         events, shifts = self._candidates >> SHIFT_BITS, self._candidates & SHIFT_MASK
         self._candidate_events, self._candidate_shifts = events, shifts
@@ -285,3 +283,4 @@ class Beam:
             incomplete if np.count_nonzero(incomplete) else None,
             accompanied if np.count_nonzero(accompanied) else None,
         )
+        self._own_states = self._heard_states.first(len(states))

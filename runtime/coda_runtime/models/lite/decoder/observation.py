@@ -11,6 +11,7 @@ from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_PLANES, TEMPLAT
 
 # An event sounds on; it begins; the same two among notes that are not printed; some of its notes are struck.
 SUSTAIN, ONSET, SUSTAIN_AMONG, ONSET_AMONG, PARTIAL = range(5)
+SUSTAINS = slice(SUSTAIN, SUSTAIN_AMONG + 1, SUSTAIN_AMONG)  # all that matter while no event can end
 HYPOTHESES = 4  # that the audio encoder gives
 MAJORITY = 0.5  # a probability over this is more than all others together
 OWED_ONSET = 0.9  # the chance of an onset that ends a silence
@@ -49,6 +50,10 @@ class Candidates(NamedTuple):
     incomplete: np.ndarray | None  # [state]: whether its system lacks a staff
     accompanied: np.ndarray | None
 
+    def first(self, count: int) -> "Candidates":
+        slot, incomplete, accompanied = (None if each is None else each[:count] for each in self[2:])
+        return Candidates(self.templates[:count], self.shifts, slot, incomplete, accompanied)
+
 
 class Observer:
     """One performance's own, since a frame is weighed by those before it."""
@@ -72,17 +77,21 @@ class Observer:
         if onset < settings.least_onset and sustain < FADED:
             return Observation(*detected)
         among, struck = max(sustain, onset * settings.among_weight), -settings.onset_weight
+        if onset < settings.least_onset:
+            queries = self._queries(evidence.query[SUSTAINS], evidence.offset[SUSTAINS], 0)
+            return Observation(*detected, queries, np.array([[-sustain], [-among]]))
+        queries = self._queries(evidence.query, evidence.offset, 1)
+        np.maximum(queries[:, ONSET, :PITCHES], 0, out=queries[:, PARTIAL, :PITCHES])  # absence says nothing
+        queries[:, PARTIAL, OFFSET] = queries[:, ONSET, OFFSET]
         weights = np.array([-sustain, struck, -among, struck, struck])[:, None]
-        return Observation(*detected, self._queries(evidence), weights)
+        return Observation(*detected, queries, weights)
 
-    def _queries(self, evidence: Evidence) -> np.ndarray:
+    def _queries(self, query: np.ndarray, offset: np.ndarray, spare: int) -> np.ndarray:
         """Just after a start or a break, the notes before an event need not ring: that reading is cold."""
         is_cold = self._since_break < self._settings.cold_frames
-        queries = np.zeros((1 + is_cold, PARTIAL + 1, TEMPLATE_SIZE + 2), np.float32)
+        queries = np.zeros((1 + is_cold, len(offset) + spare, TEMPLATE_SIZE + 2), np.float32)
         warm = queries[0]
-        warm[:PARTIAL, :TEMPLATE_SIZE], warm[:PARTIAL, OFFSET] = evidence.query, evidence.offset
-        np.maximum(warm[ONSET, :PITCHES], 0, out=warm[PARTIAL, :PITCHES])  # a note's absence says nothing
-        warm[PARTIAL, OFFSET] = warm[ONSET, OFFSET]
+        warm[: len(offset), :TEMPLATE_SIZE], warm[: len(offset), OFFSET] = query, offset
         if is_cold:
             queries[1, :, :PITCHES] = warm[:, :PITCHES]
             queries[1, :, OFFSET] = warm[:, OFFSET] - self._settings.cold_penalty
@@ -115,20 +124,25 @@ class Likelihood:
         self.neutral = float(self._bounded(np.zeros(1))[0])
 
     def __call__(self, heard: Observation, states: Candidates) -> np.ndarray:
-        """[hypothesis, state]. For an accompanied state, SUSTAIN and ONSET are those among other notes."""
+        """[hypothesis, state]. For an accompanied state, SUSTAIN and ONSET are those among other notes.
+
+        While no event can end, there is only SUSTAIN.
+        """
         settings, scores = self._settings, self._scores(heard, states.templates, states.shifts, slice(None))
         scores = (
             scores[:, 0]
             if states.shift_slot is None
             else scores[:, states.shift_slot, np.arange(len(states.shift_slot))]
         )
-        np.maximum(scores[ONSET], scores[PARTIAL] - settings.partial_penalty, out=scores[ONSET])
+        if may_end := len(scores) > PARTIAL:
+            np.maximum(scores[ONSET], scores[PARTIAL] - settings.partial_penalty, out=scores[ONSET])
         if states.incomplete is not None:
             scores = scores + settings.incomplete_bonus * states.incomplete
         likelihood = self._bounded(scores * heard.weights)
         if states.accompanied is not None:
-            likelihood[ONSET_AMONG] *= self._accompanied_onset
-            np.copyto(likelihood[:SUSTAIN_AMONG], likelihood[SUSTAIN_AMONG:PARTIAL], where=states.accompanied)
+            alone = 1 + may_end
+            likelihood[ONSET_AMONG:PARTIAL] *= self._accompanied_onset
+            np.copyto(likelihood[:alone], likelihood[alone : 2 * alone], where=states.accompanied)
         if states.incomplete is not None:
             np.maximum(likelihood, settings.incomplete_floor * states.incomplete, out=likelihood)
         return likelihood

@@ -16,8 +16,7 @@ class Moves(NamedTuple):
     stepping: np.ndarray  # [state, step]: the weight that takes it
     next_slot: np.ndarray  # [state * step]: the candidate that it leads to
     jumping: np.ndarray  # [candidate]: the weight that jumps there
-    staying: np.ndarray  # [state]: the weight that remains in it
-    own_slot: np.ndarray  # [state]: the candidate that it is
+    staying: np.ndarray  # [state]: the weight that remains in it. The states are the first candidates.
     totals: np.ndarray  # [candidate, and then each further target of a jump]
     kept: np.ndarray  # indices of those
 
@@ -56,8 +55,8 @@ def _likeliest_ways_in(moves: Moves, events: np.ndarray, leader: int) -> np.ndar
     best[slots] = stepping[order]  # of several, the last is kept
     links["source"][slots] = order // moves.stepping.shape[1]
     links["source"][: len(best)][best < moves.jumping] = leader
-    stays = np.flatnonzero(moves.staying >= MAJORITY * moves.totals[moves.own_slot])
-    links["source"][moves.own_slot[stays]], links["begins"][moves.own_slot[stays]] = stays, False
+    stays = np.flatnonzero(moves.staying >= MAJORITY * moves.totals[: len(moves.staying)])
+    links["source"][stays], links["begins"][stays] = stays, False
     links = links[moves.kept]
     links["event"] = events
     return links
