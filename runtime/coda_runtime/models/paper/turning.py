@@ -1,6 +1,6 @@
 """Finding the page. The paper is told it at every frame, and a user cannot tell it.
 
-The published recipe trains it to choose within a page, so its logits say only a little about which page is right. The
+The published recipe teaches a choice within a page, so its logits say little about which page is right. The
 better sign is that on the right page its choice moves steadily, and on a wrong one it wanders.
 """
 
