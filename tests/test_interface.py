@@ -36,11 +36,12 @@ COMMANDS = {
     "--mixed-precision --no-mixed-precision",
     "coda-train paper": "data -o --output --config --show-config --no-cascade --no-cross-attention --no-beam "
     "--no-priors --no-scheduled-sampling --seed --device --workers --mixed-precision "
-    "--no-mixed-precision",
+    "--no-mixed-precision --fast --extra --steps",
     "coda-train layout": "data -o --output --extra --config --steps --seed --device --workers",
     "coda-export onnx": "-o --output checkpoint --roi",
     "coda-export trt": "bundle --fp16",
-    "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget",
+    "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget "
+    "--all",
     "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
     "--roughly --ways --layout-only --offline --from-midi",
 }

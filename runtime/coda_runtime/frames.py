@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
+import numpy as np
+
 from coda_runtime.files.settings import require_positive
 
 RATES = (4_000, 768_000)
@@ -32,6 +34,10 @@ class Framing:
     @property
     def frames_per_second(self) -> float:
         return self.rate / self.hop
+
+    def magnitudes(self, frames: np.ndarray) -> np.ndarray:
+        """[frame, window] -> the part of a model's features that needs no state."""
+        raise NotImplementedError
 
 
 class Keys(NamedTuple):

@@ -86,3 +86,15 @@ def test_the_demos_source_engraves_to_its_stored_truth(tmp_path):
     shared = len(stored["note_fields"])  # later fields come after those
     np.testing.assert_allclose(np.array(fresh["notes"])[:, :shared], stored["notes"], atol=2)
     assert [bar["closes_repeat"] for bar in fresh["bars"]].index(True) == 7
+
+
+@needs_program("lilypond")
+def test_an_engraved_piece_is_set_again_in_another_key_with_its_rhythm(tiny_corpus, tmp_path):
+    engrave(tiny_corpus / "train" / "waltz", "-o", tmp_path, "--jobs", 1)
+    before, after = (
+        np.sort(load_piece(folder).struck_notes(), order=["beat", "pitch"])
+        for folder in (tiny_corpus / "train" / "waltz", *tmp_path.iterdir())
+    )
+    (shift,) = set(after["pitch"] - before["pitch"])
+    assert 0 < abs(shift) <= 6
+    np.testing.assert_allclose(after["beat"], before["beat"], atol=1e-3)

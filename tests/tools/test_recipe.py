@@ -4,12 +4,13 @@ import os
 import shutil
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from coda_runtime import Follower, demo
 from coda_runtime.sheet.finder.network import FinderGraph
-from coda_tools.recipe.recipe import SHIPPED_RECIPE, read_recipe
+from coda_tools.recipe.recipe import read_recipe
 from coda_tools.recipe.stages import plan_stages
 from coda_training import SHIPPED_CHECKPOINT
 from support import RATE, assert_refused, command, outside_data, run
@@ -66,6 +67,10 @@ def test_missing_data_is_refused_before_any_work(arguments, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
-def test_the_shipped_recipe_finds_its_data(tmp_path):
-    stages = list(plan_stages(read_recipe(SHIPPED_RECIPE), outside_data("musicxml").parent, tmp_path, []))
-    assert len({stage.folder for stage in stages}) == len(stages) == 20
+@pytest.mark.parametrize("model", ["lite", "paper"])
+def test_a_shipped_recipe_finds_its_data_and_has_a_folder_for_each_stage(tmp_path, model):
+    recipe = read_recipe(Path(model))
+    folders = [stage.folder for stage in plan_stages(recipe, outside_data("musicxml").parent, tmp_path, [])]
+    assert (recipe.model, len(set(folders))) == (model, len(folders))
+    named = (*recipe.engrave, *recipe.instruments, *recipe.train, *recipe.layout, *recipe.numerals)
+    assert {each.name for each in named} < {folder.name for folder in folders}

@@ -15,7 +15,9 @@ WARM_UP_FRAMES = 4
 
 def new_stepper(model: Description, backend: Backend) -> Stepper:
     most = (MOST_STREAMS, backend.most_frames) if model.steps_many else (1, 1)
-    return Stepper(backend.step, {state.name: state.shape for state in model.states}, *most)
+    return Stepper(
+        model.front_end.magnitudes, backend.step, {state.name: state.shape for state in model.states}, *most
+    )
 
 
 def warm_up(stepper: Stepper, score: EncodedScore, framing: Framing) -> None:

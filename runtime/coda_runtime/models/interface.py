@@ -21,8 +21,8 @@ class Tracker(Protocol):
         """As far as it is known now."""
         ...
 
-    def features(self, frames: np.ndarray) -> np.ndarray:
-        """The next frames, [frame, window] -> the step graph's input for each."""
+    def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+        """The next frames, [frame, window], with their `magnitudes` -> the step graph's input for each."""
         ...
 
     @property

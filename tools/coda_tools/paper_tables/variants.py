@@ -74,7 +74,7 @@ def follow_variants(checkpoint: Path, trial: Trial, piece: Path) -> dict[str, di
             read = {true: _read(take, true, replay) for true in (True, False)}
         for name, variant in VARIANTS.items():
             settings = variant.applied_to(model.decoder_settings())
-            score = paper_score(*read[variant.true_boxes], False, FRONT_END, settings)
+            score = paper_score(*read[variant.true_boxes], False, settings)
             track = Placed.of(list(_estimates(score, variant, take, frames, replay)), take.pages)
             averaged = frame_measures(take, track) | onset_measures(take, track)
             pooled = {} if kind == AS_PRINTED else jump_measures(take, track, bar_starts)
@@ -92,7 +92,8 @@ def _estimates(
     score: PaperScore, variant: Variant, take: Take, frames: np.ndarray, replay: Replay
 ) -> Iterator[Estimate]:
     tracker = score.tracker(0, variant.break_mode, Rendition())
-    stepper = Stepper(replay.step, {FRAME: ()}, 1, 1)
+    # The replay has heard the take already, and takes no features.
+    stepper = Stepper(lambda frames: abs(frames[:, :1]), replay.step, {FRAME: ()}, 1, 1)
     stream = stepper.start(tracker)
     pages = take.pages.page[take.pages.bar_system[take.bars_throughout(len(frames))]]
     for frame, page in zip(frames, pages.tolist(), strict=True):

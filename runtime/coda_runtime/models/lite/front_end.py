@@ -17,6 +17,20 @@ class FrontEnd(Framing):
     peak_decay_db: float = 0.15  # each frame
     peak_floor: float = 1e-4  # of a full-scale sine; quieter sound is not amplified further
 
+    def magnitudes(self, frames: np.ndarray) -> np.ndarray:
+        """[frame, window] -> two spectra side by side: of the whole frame, and of its second half."""
+        rows = np.multiply(frames[:, None], _windows(self.window), dtype=np.float32)
+        # With no norm, NumPy would work in double precision.
+        return abs(np.fft.rfft(rows, norm="forward")).reshape(len(frames), -1)
+
+
+@cache
+def _windows(size: int) -> np.ndarray:
+    """Hann's, scaled so that a full-scale sine gives 1."""
+    windows, half = np.zeros((2, size), np.float32), size // 2
+    windows[0], windows[1, half:] = (np.hanning(n) * 4 * size / n for n in (size, half))
+    return windows
+
 
 class Spectrum:
     """Log-compressed pitch bands, relative to a decaying peak so that the recording level does not matter."""
@@ -33,7 +47,10 @@ class Spectrum:
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """The next frames of one stream, [frame, window] -> [frame, plane, band], from 0 to about 1."""
-        bands, peaks = self._bands(frames), self._peaks[-1:]
+        return self.compressed(self._front_end.magnitudes(frames))
+
+    def compressed(self, magnitudes: np.ndarray) -> np.ndarray:
+        bands, peaks = self._bands(magnitudes), self._peaks[-1:]
         for own in bands:
             peaks.append(max(own.item(own.argmax()), peaks[-1] * self._decay, self._front_end.peak_floor))
             own *= self._gain / peaks[-1]
@@ -46,13 +63,10 @@ class Spectrum:
 
 
 class _Bands:
-    """Filters over two Hann-windowed spectra: of the whole frame, and of its second half."""
+    """Filters over a frame's `magnitudes`."""
 
     def __init__(self, front_end: FrontEnd, cents: int) -> None:
         size, half = front_end.window, front_end.window // 2
-        self._windows = np.zeros((2, size), np.float32)  # scaled so that a full-scale sine gives 1
-        self._windows[0], self._windows[1, half:] = (np.hanning(n) * 4 * size / n for n in (size, half))
-
         pitches = front_end.lowest_pitch + np.arange(front_end.bands) + cents / 100
         filters = np.zeros((SPECTRUM_PLANES, front_end.bands, 2, half + 1), np.float32)
         filters[0, :, 0] = _triangles(pitches, size, front_end.rate)
@@ -63,10 +77,7 @@ class _Bands:
         band, self._bins = np.nonzero(matrix)
         self._weights, self._band_starts = matrix[band, self._bins], np.searchsorted(band, range(len(matrix)))
 
-    def __call__(self, frames: np.ndarray) -> np.ndarray:
-        rows = np.multiply(frames[:, None], self._windows, dtype=np.float32)
-        # With no norm, NumPy would work in double precision.
-        magnitudes = abs(np.fft.rfft(rows, norm="forward")).reshape(len(frames), -1)
+    def __call__(self, magnitudes: np.ndarray) -> np.ndarray:
         return np.add.reduceat(magnitudes.take(self._bins, axis=1) * self._weights, self._band_starts, axis=1)
 
 

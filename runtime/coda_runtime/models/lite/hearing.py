@@ -21,10 +21,10 @@ class Hearing:
     def tuning(self) -> int:
         return self._tuner.hertz
 
-    def features(self, frames: np.ndarray) -> np.ndarray:
+    def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
         """All in the tuning of the first, since the onsets that may move it are not known yet."""
         self._tune(frames[0])
-        return self._spectrum(frames)
+        return self._spectrum.compressed(magnitudes)
 
     def evidence(self, frames: np.ndarray, outputs: Arrays) -> list[tuple[Evidence | None, float]]:
         """For each frame until the tuning moves: the evidence unless a break is on, and the relaxation."""

@@ -67,8 +67,8 @@ class LiteTracker:
             part and part.staves, self._decoder.shift, self._hearing.tuning, part and part.accompanied
         )
 
-    def features(self, frames: np.ndarray) -> np.ndarray:
-        return self._hearing.features(frames)
+    def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+        return self._hearing.features(frames, magnitudes)
 
     def decode(self, frames: np.ndarray, outputs: Arrays) -> list[Estimate]:
         front_end = self._hearing.front_end

@@ -44,14 +44,14 @@ class PaperDescription(Description):
         return page_arrays(pages, self.page_size, backend)
 
     def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> PaperScore:
-        return paper_score(systems, read, backend.name != "cpu", self.front_end, self.decoder)
+        return paper_score(systems, read, backend.name != "cpu", self.decoder)
 
 
 def paper_score(
-    systems: list[System], read: Arrays, alike: bool, front_end: PaperFrontEnd, settings: PaperDecoderSettings
+    systems: list[System], read: Arrays, alike: bool, settings: PaperDecoderSettings
 ) -> PaperScore:
     boxes = np.array([box for system in systems for box in system.bars])
-    return PaperScore(without_notes(systems), boxes, read, alike, front_end, settings)
+    return PaperScore(without_notes(systems), boxes, read, alike, settings)
 
 
 def page_arrays(pages: Iterable[AnalysedPage], size: int, backend: Backend) -> Arrays:

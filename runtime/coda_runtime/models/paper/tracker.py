@@ -9,7 +9,7 @@ from coda_runtime.errors import CodaError
 from coda_runtime.models.break_mode import BreakMode, PeakEnergy, StandardScoreEnergy
 from coda_runtime.models.interface import Arrays
 from coda_runtime.models.paper.decoder import PageDecoder
-from coda_runtime.models.paper.front_end import PaperFrontEnd, compress
+from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.page_odds import OddsTurner
 from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.turning import PageTurner, PageView
@@ -69,10 +69,9 @@ class PaperScore:
         boxes: np.ndarray,
         read: Arrays,
         alike: bool,
-        front_end: PaperFrontEnd,
         settings: PaperDecoderSettings,
     ) -> None:
-        self.notation, self._front_end, self._settings = notation, front_end, settings
+        self.notation, self._settings = notation, settings
         bar_system, pages = notation.bars.system, []
         for number in np.unique(notation.systems.page).tolist():
             own, prefix = np.flatnonzero(notation.systems.page[bar_system] == number), f"{number}-"
@@ -86,7 +85,7 @@ class PaperScore:
     def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "PaperTracker":
         if stated.staves or stated.transpose:
             raise CodaError("a paper model follows only all staves, at the printed pitch")
-        return PaperTracker(self._pages, self._front_end, self._settings, start_bar, break_mode)
+        return PaperTracker(self._pages, self._settings, start_bar, break_mode)
 
 
 class PaperTracker:
@@ -97,12 +96,11 @@ class PaperTracker:
     def __init__(
         self,
         pages: list[_Page],
-        front_end: PaperFrontEnd,
         settings: PaperDecoderSettings,
         start_bar: int,
         break_mode: bool,
     ) -> None:
-        self._pages, self._front_end, self._settings = pages, front_end, settings
+        self._pages, self._settings = pages, settings
         self._as_in_the_paper = settings.rules == "paper"
         breaks = settings.break_mode
         energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
@@ -129,7 +127,7 @@ class PaperTracker:
         settings = self._settings
         return OddsTurner(pages, page) if settings.knows_page else PageTurner(pages, page, settings.turning)
 
-    def features(self, frames: np.ndarray) -> np.ndarray:
+    def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
         (frame,), gate = frames, self._break_mode
         if gate:
             gate.update(frame)
@@ -138,7 +136,7 @@ class PaperTracker:
         )
         self._rival = None if self._waiting or (gate and gate.silent) else self._turner.rival
         self._in_view = self._pages[self._turner.page if self._rival is None else self._rival]
-        return compress(self._front_end.magnitudes(frames))
+        return compress(magnitudes)
 
     @property
     def page(self) -> Arrays:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from coda_runtime.models.break_mode import BreakMode, StandardScoreEnergy
 from coda_runtime.models.paper.decoder import PageDecoder
+from coda_runtime.models.paper.page_odds import OddsTurner
 from coda_runtime.models.paper.settings import PaperDecoderSettings, TurningSettings, break_settings
 from coda_runtime.models.paper.turning import PageTurner, PageView
 
@@ -120,3 +121,29 @@ def test_a_jump_to_another_page_is_found_with_or_without_a_break(page, breaks):
     pages = pages_followed(playing(2, range(2)) + playing(page, range(2, 14)), breaks)
     assert set(pages[:60]) == {2}
     assert set(pages[-60:]) == {page}
+
+
+def pages_by_odds(played, pages=6):
+    """The right page has good odds for the bar that is played, and the others poor odds for all."""
+    turner, named, frames_on_rivals = OddsTurner(pages, played[0][0]), [], 0
+    for true_page, true_bar in played:
+        page, frames_on_rivals = turner.page, frames_on_rivals + (turner.rival is not None)
+        page = page if turner.rival is None else turner.rival
+        systems, bars = favouring(true_bar, 9.0 * (page == true_page))
+        view = PageView(systems - 4, bars, BAR_SYSTEM)
+        if turner.rival is None or turner.saw_rival(view):
+            turner.saw_page(view, page == true_page and true_bar == 14, False, False)
+        named.append(turner.page)
+    return named, frames_on_rivals
+
+
+def test_by_its_odds_the_page_turns_within_four_frames_and_no_other_is_tried_before_the_last_bar():
+    assert pages_by_odds(playing(1, range(14)))[1] == 0
+    pages, _ = pages_by_odds(playing(1, range(10, 15)) + playing(2, range(3)))
+    assert (set(pages[:150]), set(pages[154:])) == ({1}, {2})
+
+
+@pytest.mark.parametrize("page", [0, 3, 19])
+def test_by_its_odds_any_page_is_found_in_two_frames_for_each(page):
+    pages, _ = pages_by_odds(playing(2, range(2)) + playing(page, range(2, 6)), pages=20)
+    assert (set(pages[:60]), set(pages[60 + 2 * 20 + 2 :])) == ({2}, {page})

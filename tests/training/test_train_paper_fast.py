@@ -1,0 +1,77 @@
+"""`coda-train paper --fast`, at toy size."""
+
+import json
+import shutil
+import subprocess
+import time
+
+import numpy as np
+import pytest
+import torch
+
+from coda_training.checkpoint import load_checkpoint
+from coda_training.data.paper.fast.batches import DevicePages
+from coda_training.data.paper.fast.clips import SILENT, Pianist
+from coda_training.data.paper.fast.tables import joined, read_tables
+from coda_training.data.pianos import modelled_piano
+from support import RATE, command, run, run_in_two_processes
+
+SETTINGS = """
+steps = 4
+validate_every = 2
+validation_batches = 1
+clips = 2
+samples = 1
+clip_frames = 32
+fresh_clips = 1
+kept_steps = 8
+soundfonts = []
+modelled_pianos = 1
+"""
+
+
+def test_a_killed_run_resumes_without_its_corpus_to_the_weights_of_an_unbroken_one(tiny_corpus, tmp_path):
+    (tmp_path / "toy.toml").write_text(SETTINGS)
+    corpus = shutil.copytree(tiny_corpus, tmp_path / "corpus")
+    arguments = ["paper", corpus, "--fast", "--config", tmp_path / "toy.toml", "--device", "cpu", "-o"]
+    run("coda-train", *arguments, whole := tmp_path / "whole")
+    with subprocess.Popen([command("coda-train"), *arguments, tmp_path / "killed"]) as training:
+        while training.poll() is None and not (tmp_path / "killed" / "resume.pt").exists():
+            time.sleep(0.01)
+        training.kill()
+    shutil.rmtree(corpus)
+    assert "resuming at step 2" in run("coda-train", *arguments, tmp_path / "killed").stderr
+    assert (tmp_path / "killed" / "last.safetensors").read_bytes() == (
+        whole / "last.safetensors"
+    ).read_bytes()
+
+    first, last = map(json.loads, (whole / "log.jsonl").read_text().splitlines())
+    assert last["loss_heard"] < first["loss_heard"]
+    decoder = load_checkpoint(whole / "last.safetensors").decoder_settings()
+    assert decoder.knows_page
+    assert decoder.bar_priors != pytest.approx((-0.3, -1.5, -2.0, -5.0), abs=1e-6)  # their first values
+
+
+def test_two_processes_end_with_the_same_weights(tiny_corpus, tmp_path):
+    (config := tmp_path / "toy.toml").write_text(SETTINGS)
+    run_in_two_processes(
+        "paper", tiny_corpus, "--fast", "--config", config, "--steps", 2, "--device", "cpu", "-o", tmp_path
+    )
+    one, other = torch.load(tmp_path / "resume.pt")["recipes"]
+    assert not torch.equal(one.pop("carried"), other.pop("carried"))  # each had its own clips
+    torch.testing.assert_close(one, other, atol=0, rtol=0)
+
+
+def test_a_samples_note_lies_in_its_bar_and_on_ink_however_the_page_was_moved(tiny_corpus):
+    rng, tables = np.random.default_rng(0), joined([read_tables(tiny_corpus / "train" / "waltz")] * 2)
+    clips = Pianist(tables, [modelled_piano(RATE, rng)], 64).play(6, rng)
+    assert not clips.weights[clips.events == SILENT].any()
+    batch = DevicePages(tables, True, torch.device("cpu")).batch(clips, 16, 4, seed=0)
+    assert 0.5 < batch.on_page.float().mean() <= 1
+    bars, systems = (each.true_boxes()[batch.on_page, 0] for each in (batch.bars, batch.systems))
+    x, pages = batch.x[batch.on_page], batch.pages[:, 0].repeat_interleave(4, dim=0)[batch.on_page]
+    assert ((bars[:, 0] < x) & (x < bars[:, 2])).all()
+    assert (abs(bars - systems)[:, 1::2] < 5).all()
+    for page, (_, top, _, bottom), note in zip(pages, bars.int(), x.int(), strict=True):
+        column = page[top:bottom, note - 1 : note + 2]
+        assert column.sum(dim=0).max() > 1.1 * page[top:bottom].sum(dim=0).median()
