@@ -110,9 +110,9 @@ def test_an_old_layout_is_followed(old, demo_wave, tmp_path):
     ("name", "parse"), [("track.csv", csv.DictReader), ("track.jsonl", lambda lines: map(json.loads, lines))]
 )
 def test_a_program_that_reads_an_old_track_can_read_a_new_one(old, demo_track, tmp_path, name, parse):
-    with open_track(tmp_path / name) as track:
+    with open_track(tmp_path / name) as write:
         for position in demo_track:
-            track.write(position)
+            write(position)
     old_rows, new_rows = (list(parse((folder / name).read_text().splitlines())) for folder in (old, tmp_path))
     for old_row, new_row in zip(old_rows, new_rows[: len(old_rows)], strict=True):
         assert list(new_row)[: len(old_row)] == list(old_row)

@@ -1,7 +1,7 @@
 """Writing a bundle, which appears only once its graphs agree with PyTorch."""
 
-import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import torch
 
@@ -14,7 +14,7 @@ from coda_export.paper.authors import load_authors_checkpoint
 from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
-from coda_runtime.files.writing import draft_beside
+from coda_runtime.files.writing import check_outputs, replace_together
 from coda_runtime.models.bundle import load_bundle
 from coda_training.checkpoint import Model, load_checkpoint
 from coda_training.models.lite.model import Lite
@@ -33,20 +33,20 @@ def export_bundle(model: Model, folder: Path, roi: paper_graphs.Roi = "portable"
         nearest = next(place for place in (folder.absolute(), *folder.absolute().parents) if place.exists())
         if not nearest.is_dir():
             raise file_error(nearest, "is a file, and a bundle is a folder")
-        draft = draft_beside(nearest / "bundle")
-        draft.mkdir()
-        try:
-            (draft / DESCRIPTION).write_text(_write_graphs(model, draft, roi), encoding="utf-8")
-            differences = largest_differences(model, draft)
-            for graph, difference in differences.items():
-                if not difference <= TOLERANCE:
-                    cause = f"{graph} differs from PyTorch by {difference:.2g}, over {TOLERANCE:g}"
-                    raise file_error(folder, f"not written: {cause}")
-            folder.mkdir(parents=True, exist_ok=True)
-            for name in (*differences, DESCRIPTION):
-                (draft / name).replace(folder / name)
-        finally:
-            shutil.rmtree(draft)
+    check_outputs([nearest / DESCRIPTION], [])
+    with blaming("the temporary folder", "written"), TemporaryDirectory(prefix="coda-") as name:
+        draft = Path(name)
+        (draft / DESCRIPTION).write_text(_write_graphs(model, draft, roi), encoding="utf-8")
+        differences = largest_differences(model, draft)
+        contents = {name: (draft / name).read_bytes() for name in (DESCRIPTION, *differences)}
+    for graph, difference in differences.items():
+        if not difference <= TOLERANCE:
+            raise file_error(
+                folder, f"not written: {graph} differs from PyTorch by {difference:.2g}, over {TOLERANCE:g}"
+            )
+    with blaming(folder, "written"):
+        folder.mkdir(parents=True, exist_ok=True)
+    replace_together({folder / name: content for name, content in contents.items()})
     return differences
 
 

@@ -1,10 +1,11 @@
 """Work that is shared among this machine's cores."""
 
+import multiprocessing
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -15,6 +16,27 @@ Outcome = TypeVar("Outcome")
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def process_pool(
+    jobs: int | None, begin: Callable[..., None] | None = None, *given: Any
+) -> ProcessPoolExecutor:
+    """Its workers end when this process does, even if that is killed. Each first calls `begin`.
+
+    They are never forked, which Windows lacks and which ONNX Runtime's threads do not survive.
+    """
+    return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _begin_worker, (begin, given))
+
+
+def _begin_worker(begin: Callable[..., None] | None, given: tuple[Any, ...]) -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    if begin:
+        begin(*given)
 
 
 class _OneMatrixThread:

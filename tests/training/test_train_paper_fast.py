@@ -25,6 +25,7 @@ samples = 1
 clip_frames = 32
 fresh_clips = 1
 kept_steps = 8
+compiled = false
 soundfonts = []
 modelled_pianos = 1
 """

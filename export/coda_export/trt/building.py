@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import json
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from coda_runtime.backends.trt.engine_files import (
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, STANDARD, Library, load_library
 from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files.writing import check_outputs, replacing
+from coda_runtime.files.writing import check_outputs, replace_together
 from coda_runtime.frames import STREAMS
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.models.paper.description import PaperDescription
@@ -72,9 +71,7 @@ def build_engines(folder: Path, fp16: bool) -> EngineRecord:
         fp16=fp16,
     )
     contents = (json.dumps(dataclasses.asdict(record), indent=2).encode() + b"\n", *engines)
-    with ExitStack() as stack:
-        for name, content in zip(names, contents, strict=True):
-            stack.enter_context(replacing(folder / name)).write_bytes(content)
+    replace_together({folder / name: content for name, content in zip(names, contents, strict=True)})
     return record
 
 

@@ -14,6 +14,7 @@ from coda_runtime.audio import ffmpeg_process
 from coda_runtime.audio.framing import check_stream
 from coda_runtime.audio.headers import Length, skip_tag, wave_length
 from coda_runtime.audio.recording import BLOCK, Recording, warn_cut_off
+from coda_runtime.audio.smf import is_smf
 from coda_runtime.errors import CodaError, blaming, file_error
 from coda_runtime.files.reading import read_head
 
@@ -24,7 +25,7 @@ def open_recording(path: Path) -> Iterator[Recording]:
 
     A file that is cut off gives what it holds, and a `CodaWarning` after the last block.
     """
-    if read_head(path).startswith(b"MThd"):
+    if is_smf(read_head(path)):
         raise file_error(path, "is MIDI, and audio is needed here")
     with path.open("rb", buffering=0) as file, _decoder(path, file) as recording:
         first = next(recording.blocks, None)

@@ -1,66 +1,73 @@
 """Standard MIDI files, of types 0 and 1."""
 
-import io
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.audio.midi import DRUMS, LONGEST, Message
+from coda_runtime.audio.midi import LONGEST, NOTE_ON, KeyFramer, Message
 from coda_runtime.audio.recording import BLOCK, Recording
+from coda_runtime.audio.smf import USUAL_TEMPO, UnsupportedType, is_smf, parse_smf
 from coda_runtime.errors import file_error
-from coda_runtime.files.reading import read_head
+from coda_runtime.files.reading import read_bytes, read_head
 from coda_runtime.files.writing import replacing
+from coda_runtime.frames import Framing, Keys
 
 SUFFIXES = (".mid", ".midi")
 LARGEST_FILE = 32 * 2**20  # bytes
 LAST_NOTES = 0.5  # seconds that are followed after the last message
-TICKS_PER_BEAT, USUAL_TEMPO = 1000, 500_000  # of the files that we write; microseconds for each beat
+AT_A_TIME = 10  # seconds that are framed, so that memory does not grow with the take
+TICKS_PER_BEAT = 1000  # of the files that we write
 RATE, RING = 22050, 1.2  # of the sound that stands in for a MIDI take: hertz; seconds of each note
 
 
+class MidiTake(NamedTuple):
+    messages: np.ndarray  # of MESSAGE: its notes and controls
+    seconds: float  # until which to follow them
+
+    def between(self, start: float, end: float) -> list[Message]:
+        own = self.messages[slice(*(bisect_left(self.messages["seconds"], at) for at in (start, end)))]
+        return [(seconds, data.tobytes()) for seconds, data in own.tolist()]
+
+    def struck(self) -> np.ndarray:
+        status, _, velocity = self.messages["data"].T
+        return self.messages[(status & 0xF0 == NOTE_ON) & (velocity > 0)]
+
+
 def is_midi(path: Path) -> bool:
-    return read_head(path).startswith(b"MThd")
+    return is_smf(read_head(path))
 
 
-def read_midi(path: Path) -> tuple[list[Message], float]:
-    """Its notes and controls, and the seconds until which to follow them."""
-    import mido  # slow to import
-
-    data = read_head(path, LARGEST_FILE + 1)
+def read_midi(path: Path) -> MidiTake:
+    data = read_bytes(path, LARGEST_FILE, "MIDI")
     try:
-        file = mido.MidiFile(file=io.BytesIO(data[:LARGEST_FILE]), clip=True)
-    except Exception as error:  # mido's errors have no narrower base class
+        messages = parse_smf(data)
+    except UnsupportedType as error:
+        raise file_error(path, "is not MIDI of type 0 or 1 with a clock: export it as type 1") from error
+    except (ValueError, LookupError) as error:
         raise file_error(path, "the MIDI file is damaged or cut off: export it again") from error
-    if file.type not in (0, 1) or not file.ticks_per_beat:
-        raise file_error(path, "is not MIDI of type 0 or 1 with a clock: export it as type 1")
-    # A negative division counts frames of film in a second, and ticks in each, and knows no tempo.
-    frames, ticks = -(file.ticks_per_beat >> 8), file.ticks_per_beat & 0xFF
-    tick = (
-        USUAL_TEMPO / 1e6 / file.ticks_per_beat
-        if frames <= 0
-        else 1 / ({29: 29.97}.get(frames, frames) * max(ticks, 1))
-    )
-    messages, seconds, has_notes = [], 0.0, False
-    for message in mido.merge_tracks(file.tracks, skip_checks=True):
-        seconds += message.time * tick
-        if message.type == "set_tempo" and frames <= 0:
-            tick = message.tempo / 1e6 / file.ticks_per_beat
-        elif message.type in ("note_on", "note_off", "control_change") and message.channel != DRUMS:
-            messages.append((seconds, bytes(message.bytes())))
-            has_notes |= message.type == "note_on" and message.velocity > 0
-    if not has_notes:
+    take = MidiTake(messages, float(messages["seconds"].max(initial=0)) + LAST_NOTES)
+    if not len(take.struck()):
         raise file_error(path, "holds no notes, or only drums")
-    if messages[-1][0] + LAST_NOTES > LONGEST:
+    if take.seconds > LONGEST:
         raise file_error(path, f"lasts more than {LONGEST // 3600} hours, the limit")
-    return messages, messages[-1][0] + LAST_NOTES
+    return take
+
+
+def midi_frames(path: Path, framing: Framing) -> Iterator[Keys]:
+    take, framer = read_midi(path), KeyFramer(framing)
+    for start in range(0, math.ceil(take.seconds), AT_A_TIME):
+        yield from framer.push(take.between(start, start + AT_A_TIME), min(start + AT_A_TIME, take.seconds))
 
 
 @contextmanager
 def recording_midi(path: Path) -> Iterator[Callable[[Sequence[Message]], None]]:
     """Yield a function that takes messages. The file appears if the block ends without an exception."""
-    import mido
+    import mido  # slow to import
 
     messages: list[Message] = []
     yield messages.extend
@@ -73,8 +80,9 @@ def recording_midi(path: Path) -> Iterator[Callable[[Sequence[Message]], None]]:
 
 def plain_sound(path: Path) -> Recording:
     """Only for a person to listen to, in a replay."""
-    messages, seconds = read_midi(path)
-    struck = np.array([(at * RATE, *data[1:]) for at, data in messages if data[0] >> 4 == 9 and data[2]], int)
+    take = read_midi(path)
+    notes, seconds = take.struck(), take.seconds
+    struck = np.c_[notes["seconds"] * RATE, notes["data"][:, 1:]].astype(int)
     time = np.arange(int(RING * RATE), dtype=np.float32) / RATE
     envelope = 0.12 * np.minimum(time / 0.004, 1) * np.exp(-3 * time) * (1 - time / RING)
 

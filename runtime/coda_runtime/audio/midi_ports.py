@@ -1,9 +1,10 @@
 """Live MIDI. It travels in the blocks of a `Feed`: a row for each tick, with a message or zeros."""
 
+import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from coda_runtime.errors import CodaError, file_error, install_hint
 
 TICKS = 4000  # a second, so that a chord's notes hardly wait for each other
 POLL, CHECK_EVERY = 0.004, 0.5  # seconds; the second for whether the port is still there
+# Both bind RtMidi, nearly alike. The older has no wheels from Python 3.13 on.
+LIBRARY, CLIENT_NAME = ("rtmidi", "name") if sys.version_info < (3, 13) else ("supriya_midi", "client_name")
 
 
 class MidiFeed(Feed):
@@ -51,7 +54,7 @@ def open_port(name: str) -> Iterator[MidiFeed]:
     with _client() as client:
         try:
             client.open_port(client.get_ports().index(name))
-        except Exception as error:  # python-rtmidi's, or the port has gone
+        except Exception as error:  # the library's, or the port has gone
             raise file_error(name, f"cannot be listened to, or another program has it: {error}") from error
         feed, checked = MidiFeed(name), 0.0
 
@@ -72,14 +75,12 @@ def open_port(name: str) -> Iterator[MidiFeed]:
 
 @contextmanager
 def open_paced_midi(path: Path) -> Iterator[MidiFeed]:
-    messages, seconds = read_midi(path)
-    feed, waiting = MidiFeed(str(path)), deque(messages)
+    take, feed, reached = read_midi(path), MidiFeed(str(path)), 0.0
 
     def arrived(now: float) -> list[bytes] | None:
-        due = []
-        while waiting and waiting[0][0] <= now:
-            due.append(waiting.popleft()[1])
-        return due if now < seconds or due else None
+        nonlocal reached
+        due, reached = [data for _, data in take.between(reached, now)], now
+        return due if now < take.seconds or due else None
 
     with _pumping(feed, arrived):
         yield feed
@@ -110,11 +111,11 @@ def _pumping(feed: MidiFeed, arrived: Callable[[float], list[bytes] | None]) -> 
 @contextmanager
 def _client() -> Iterator[Any]:
     try:
-        import rtmidi
+        library = import_module(LIBRARY)
     except ImportError as error:
-        raise CodaError(f"MIDI ports need python-rtmidi; {install_hint('midi')}") from error
+        raise CodaError(f"MIDI ports need {LIBRARY}; {install_hint('midi')}") from error
     try:
-        client = rtmidi.MidiIn(name="CODA")
+        client = library.MidiIn(**{CLIENT_NAME: "CODA"})
     except Exception as error:  # as where ALSA has no sequencer
         raise CodaError(f"MIDI ports cannot be used: {error}") from error
     try:

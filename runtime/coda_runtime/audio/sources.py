@@ -32,7 +32,7 @@ class Source:
 def from_file(path: Path, realtime: bool) -> Source:
     if is_midi(path):
         return Source(
-            str(path), path, read_midi(path)[1], partial(open_paced_midi, path) if realtime else None
+            str(path), path, read_midi(path).seconds, partial(open_paced_midi, path) if realtime else None
         )
     with open_recording(path) as recording:
         return Source(str(path), path, recording.seconds, partial(open_paced, path) if realtime else None)

@@ -53,7 +53,9 @@ class _BoundState(Mapping[str, np.ndarray]):
             binding = session.io_binding()
             for name, array in {SPECTRUM: self._features, **before}.items():
                 binding.bind_ortvalue_input(name, in_place(array))
-            for name, array in (self._outputs | {NEXT + name: each for name, each in after.items()}).items():
+            for name, array in (
+                dict(self._outputs) | {NEXT + name: each for name, each in after.items()}
+            ).items():
                 binding.bind_ortvalue_output(name, in_place(array))
             self._turns.append((before, binding))
 

@@ -1,6 +1,7 @@
 """How every command talks to the user. Messages and progress go to stderr, so stdout stays data."""
 
 import atexit
+import errno
 import gc
 import os
 import signal
@@ -19,6 +20,7 @@ from coda_runtime.files.writing import is_closed_pipe
 
 BAD_INPUT = 1
 INTERRUPTED = 130
+NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)  # every other output names itself
 
 # File names are the user's text: no markup, no emoji codes, and no wrapping inside a path.
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -42,15 +44,24 @@ def collect_garbage_seldom() -> None:
 def clean_exit() -> Iterator[None]:
     """Turn bad input into one line and an exit status."""
     try:
-        yield
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
     except (CodaError, OSError) as error:  # the second: a full disk behind stdout, for one
-        if is_closed_pipe(error):  # elsewhere Typer ends so, without a word
+        if isinstance(error, OSError) and error.filename is None:  # or Python would flush it again at exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            sys.exit(BAD_INPUT)
-        console.print(f"error: {error}")
+        if not is_closed_pipe(error):  # elsewhere Typer ends so, without a word
+            console.print(f"error: {_in_words(error)}")
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+
+
+def _in_words(error: CodaError | OSError) -> str:
+    if isinstance(error, OSError) and error.filename is None and error.errno in NO_ROOM:
+        return f"standard output: cannot be written: {error.strerror}"
+    return str(error)
 
 
 @contextmanager

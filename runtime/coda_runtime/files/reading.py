@@ -8,6 +8,7 @@ from typing import Any
 from coda_runtime.errors import blaming, file_error
 
 LONGEST_TEXT = 32 * 2**20  # bytes: the layout of several thousand pages
+MOST_LISTS = 4_000_000
 
 
 def read_head(path: Path, size: int = 1024) -> bytes:
@@ -26,13 +27,23 @@ def read_head(path: Path, size: int = 1024) -> bytes:
     return head
 
 
+def read_bytes(path: Path, limit: int, kind: str) -> bytes:
+    read_head(path)
+    with blaming(path, "read"):
+        check_size(path, path.stat().st_size, limit, kind)
+    return read_head(path, limit)
+
+
+def check_size(path: Path, size: int, limit: int, kind: str, holder: str = "is") -> None:
+    if size > limit:
+        raise file_error(
+            path, f"{holder} larger than {limit >> 20} MB, the limit for {kind}: is it the right file?"
+        )
+
+
 def read_text(path: Path) -> str:
     """A text file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    data = read_head(path, LONGEST_TEXT + 1)
-    if len(data) > LONGEST_TEXT:
-        raise file_error(
-            path, f"is larger than {LONGEST_TEXT >> 20} MB, the limit for text: is it the right file?"
-        )
+    data = read_bytes(path, LONGEST_TEXT, "text")
     try:
         return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
@@ -41,9 +52,19 @@ def read_text(path: Path) -> str:
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
+        return parse_json(read_text(path), path)
+    except ValueError as error:
         raise file_error(path, f"is not valid JSON: {error}") from error
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """Raises ValueError if it is not valid. Once read, a list takes 25 times the room of its text."""
+    if text.count("[") + text.count("{") > MOST_LISTS:
+        raise file_error(path, f"holds more than {MOST_LISTS:,} lists and tables, the limit for JSON")
+    try:
+        return json.loads(text)
+    except RecursionError as error:
+        raise ValueError("it is nested too deeply") from error
 
 
 def read_toml(path: Path) -> dict[str, Any]:

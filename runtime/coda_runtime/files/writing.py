@@ -4,15 +4,21 @@ import errno
 import os
 import secrets
 import sys
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, TypeVar
 
 from coda_runtime.errors import CodaError, blaming, file_error
 
-Opened = TypeVar("Opened")
+SHORT_LIVED = ".coda-draft-"  # begins the name of a draft that is of no use once its process has died
+JUST_MADE = 0.5  # seconds, in which a draft may not be locked yet
+
+Item = TypeVar("Item")
+Write = Callable[[Item], None]
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -44,9 +50,9 @@ def _target(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def draft_beside(path: Path) -> Path:
+def draft_beside(path: Path, prefix: str = ".coda-") -> Path:
     """An unused hidden name in the same folder, from which a rename is atomic."""
-    return path.with_name(f".coda-{secrets.token_hex(6)}{path.suffix}")
+    return path.with_name(f"{prefix}{secrets.token_hex(6)}{path.suffix}")
 
 
 class KeptElsewhere(CodaError):
@@ -66,12 +72,14 @@ def replacing(path: Path, keep: bool = True) -> Iterator[Path]:
     Windows refuses that while another program has `path` open. With `keep`, it then gets a name beside it.
     """
     target = _target(path)
-    draft, is_finished = draft_beside(target), False
+    draft, is_finished = draft_beside(target, SHORT_LIVED), False
+    _clear_abandoned(target.parent)
     try:
         with blaming(path, "written"):
-            yield draft
-            with draft.open("r+b") as file:  # or a power cut could leave the new name on an empty file
-                os.fsync(file.fileno())
+            with _held(draft):
+                yield draft
+                with draft.open("r+b") as file:  # or a power cut could leave the new name on an empty file
+                    os.fsync(file.fileno())
             try:
                 draft.replace(target)
             except OSError as error:
@@ -85,12 +93,52 @@ def replacing(path: Path, keep: bool = True) -> Iterator[Path]:
                 draft.unlink()
 
 
+def replace_together(contents: Mapping[Path, bytes]) -> None:
+    """None is replaced unless all could be written. The first is replaced last."""
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            stack.enter_context(replacing(path)).write_bytes(content)
+
+
+@contextmanager
+def _held(draft: Path) -> Iterator[None]:
+    """The system lets go when this process dies. On Windows, being open is enough."""
+    with draft.open("xb") as file:
+        with suppress(OSError):  # a file system without locks, on which none is cleared either
+            _lock(file)
+        yield
+        os.utime(draft)  # for the moment between letting go and renaming
+
+
+def _lock(file: IO[bytes]) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@lru_cache(256)
+def _clear_abandoned(folder: Path) -> None:
+    """The drafts of processes that were killed. A process looks into each folder once."""
+    with suppress(OSError):
+        for draft in folder.glob(f"{SHORT_LIVED}*"):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > JUST_MADE:
+                    with draft.open("r+b") as file:
+                        _lock(file)
+                    draft.unlink()
+
+
 def _renamed(draft: Path, target: Path) -> Path:
     """As `track (2).csv`; or as it is, if even that is refused."""
     names = (target.with_stem(f"{target.stem} ({number})") for number in count(2))
     with suppress(OSError):
         return draft.rename(next(name for name in names if not name.exists()))
     return draft
+
+
+class _Discarded(Exception):
+    pass
 
 
 class Failures:
@@ -107,12 +155,29 @@ class Failures:
             self.errors.append(error)
 
     @contextmanager
-    def apart(self, output: AbstractContextManager[Opened]) -> Iterator[Opened]:
-        """Only a failure to finish it is noted. Any other passes through it."""
-        with ExitStack() as stack:
-            yield stack.enter_context(output)
-            with self.noting():
-                stack.close()
+    def apart(self, output: AbstractContextManager[Write[Item]]) -> Iterator[Write[Item]]:
+        """A failure to open, write or finish it is noted, and ends it alone. Any other discards it."""
+        stack, writes = ExitStack(), list[Write[Item]]()
+        with self.noting():
+            writes.append(stack.enter_context(output))
+
+        def write(item: Item) -> None:
+            try:
+                for own in writes:
+                    own(item)
+            except (CodaError, OSError):
+                writes.clear()
+                with self.noting(), stack:  # on its way out, the error gets the output's name
+                    raise
+
+        try:
+            yield write
+        except BaseException:
+            with suppress(_Discarded, CodaError), stack:  # so that the output is not blamed for it
+                raise _Discarded from None
+            raise
+        with self.noting():
+            stack.close()
 
     def report(self) -> None:
         if self.errors:

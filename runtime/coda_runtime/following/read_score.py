@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from coda_runtime.files.archives import check_unpacked, read_json_entry
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.spilled import Files
@@ -18,10 +19,11 @@ from coda_runtime.sheet.layout import Box, System
 from coda_runtime.sheet.layout_file import layout_json, parse_layout
 from coda_runtime.sheet.line_crops import line_crops
 from coda_runtime.sheet.sources.packed import HEADER, SOURCES, open_packed
-from coda_runtime.sheet.sources.sizes import MOST_PAGES
+from coda_runtime.sheet.sources.sizes import MOST_PAGES, check_page_count
 
 VERSION = 1
 LAYOUT, ARRAYS = "layout.json", "arrays/"
+PAGE_ALLOWANCE, ARRAY_ALLOWANCE = 4 * 2**20, 700 * 2**20  # bytes of arrays; `paper` keeps 2.5 MB of a page
 
 
 @dataclass(frozen=True)
@@ -74,15 +76,18 @@ class ReadScore:
 
 def load_read_score(path: Path) -> ReadScore:
     with open_packed(path) as archive:
-        data = json.loads(archive.read(HEADER))
+        data = read_json_entry(archive, HEADER, path)
         check_version(path, data.get("version"), VERSION)
+        check_page_count(path, len(data["pages"]))
         header = read_settings(_Header, data, path)
-        systems = parse_layout(json.loads(archive.read(LAYOUT)), path, MOST_PAGES)
+        systems = parse_layout(read_json_entry(archive, LAYOUT, path), path, MOST_PAGES)
         if [page.number for page in header.pages for _ in page.crops] != [system.page for system in systems]:
             raise ValueError
+        entries = [entry for entry in archive.infolist() if entry.filename.startswith(ARRAYS)]
+        allowance = min(PAGE_ALLOWANCE * (8 + len({system.page for system in systems})), ARRAY_ALLOWANCE)
+        check_unpacked(path, entries, allowance, "the notes of so many pages")
         arrays = {
-            Path(name).stem: np.lib.format.read_array(archive.open(name), allow_pickle=False)
-            for name in archive.namelist()
-            if name.startswith(ARRAYS)
+            Path(entry.filename).stem: np.lib.format.read_array(archive.open(entry), allow_pickle=False)
+            for entry in entries
         }
     return ReadScore(header.reader, systems, list(header.pages), list(header.warnings), arrays)

@@ -14,7 +14,7 @@ import numpy as np
 from coda_runtime.audio.files import open_recording
 from coda_runtime.audio.framing import Framer
 from coda_runtime.audio.midi import KeyFramer
-from coda_runtime.audio.midi_files import is_midi, read_midi
+from coda_runtime.audio.midi_files import is_midi, midi_frames
 from coda_runtime.audio.recording import BLOCK
 from coda_runtime.cores import one_matrix_thread
 from coda_runtime.errors import CodaError, file_error
@@ -138,7 +138,7 @@ class PositionStream:
             for start in range(0, len(take[0]), BLOCK):
                 yield from framer.push(take[0][start : start + BLOCK], take[1])
         elif is_midi(Path(take)):
-            yield from KeyFramer(self._score.framing).push(*read_midi(Path(take)))
+            yield from midi_frames(Path(take), self._score.framing)
         else:
             with open_recording(Path(take)) as recording:
                 for block in recording.blocks:

@@ -14,4 +14,4 @@ class FinishedTake:
     opened: OpenScore
     track: Sequence[Position]
     renditions: Changes
-    audio: Path | None  # a recording or a MIDI file; a live take has one only if it was kept
+    audio: Path | None  # a recording or a MIDI file; a live take has one only if a report needs it

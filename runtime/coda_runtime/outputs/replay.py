@@ -4,7 +4,6 @@ import base64
 import json
 import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from coda_runtime.audio.writing import write_playable
 from coda_runtime.files.home import PAGE_FILES
@@ -23,9 +22,8 @@ RELATIVE_IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 def write_replay(path: Path, take: FinishedTake, as_report: bool = False) -> None:
     opened = take.opened
     assert take.audio is not None
-    with TemporaryDirectory(prefix="coda-") as folder:
-        write_playable(take.audio, mp3 := Path(folder, "audio.mp3"))
-        sound = _data_url("audio/mpeg", mp3.read_bytes())
+    write_playable(take.audio, path, ".mp3")  # here, so that it needs room on no other disk
+    sound = _data_url("audio/mpeg", path.read_bytes())
     score, sharp = opened.score, len(opened.score.pages) <= MOST_SHARP_PAGES
     pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score, page, sharp)))
     scene = scene_message("replay", pages, sound, describe_track(take.track, take.renditions, score))

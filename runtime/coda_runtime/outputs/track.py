@@ -43,7 +43,7 @@ TRACKS: dict[str, Callable[[TextIO], Output]] = {".csv": CsvTrack, ".jsonl": Jso
 
 
 @contextmanager
-def open_track(path: Path) -> Iterator[Output]:
+def open_track(path: Path) -> Iterator[Callable[[Position], None]]:
     """The file appears, or replaces an earlier one, only if the block ends without an exception."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
-        yield TRACKS[path.suffix.lower()](file)
+        yield TRACKS[path.suffix.lower()](file).write

@@ -6,6 +6,7 @@ import numpy as np
 PAPER_SAMPLES = 100  # along the page's longer side; one sample is far wider than any stroke
 LEAST_CONTRAST = 60  # grey levels; fainter marks are show-through or dirt, and are not amplified
 LEAST_TAIL = 10  # grey levels; a page with less is blank
+REACH, FEWEST_EDGES = 3, 60  # pixels; of a sample of every fourth, of which the shortest staff has more
 STEEP_EDGE = 0.7  # where the paper, or the table beside it, is suddenly this much darker
 
 
@@ -14,6 +15,13 @@ def black_on_white(grey: np.ndarray) -> np.ndarray:
     sample = np.ascontiguousarray(grey[::5, ::5])
     detail = sample.astype(np.float32) - cv2.medianBlur(sample, 13)
     return 255 - grey if (detail * detail * detail).mean() > LEAST_TAIL**3 else grey
+
+
+def is_blank(grey: np.ndarray) -> bool:
+    """Whether next to nothing stands out from the paper beside it, as staff lines would either way up."""
+    samples = (np.ascontiguousarray(each[:, ::4]) for each in (grey, grey.T))
+    edges = (abs(each[REACH:].astype(np.int16) - each[:-REACH]) > 2 * LEAST_TAIL for each in samples)
+    return all(np.count_nonzero(each) < FEWEST_EDGES for each in edges)
 
 
 def to_ink(grey: np.ndarray, page_side: int | None = None) -> np.ndarray:

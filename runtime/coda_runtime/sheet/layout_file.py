@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -18,6 +19,8 @@ STAFF_HEIGHTS = (0.002, 0.6)  # of the page
 LABEL = re.compile(r"\w[\w.]{0,11}")  # so that it stays text in a CSV, and needs no quotes there
 LONGEST_REST, LARGEST_METRE = 999, 64
 ENTRIES = ("bar_labels", "long_rests", "metres")
+FIELDS = {field.name for field in dataclasses.fields(System)}
+MOST_ON_A_PAGE = {"systems": 100, "staves": 200, "bars": 1000, "signs": 2000, "points of staves": 100_000}
 
 
 def layout_json(systems: Sequence[System]) -> str:
@@ -51,16 +54,34 @@ def parse_layout(data: dict[str, Any], path: Path, page_count: int) -> list[Syst
     """`path` is where `data` came from."""
     if not isinstance(data.get("systems"), list) or not data["systems"]:
         raise file_error(path, '"systems" must be a list of at least one system')
-    known = {field.name for field in dataclasses.fields(System)}
+    _check_counts(data["systems"], path, page_count)
     systems = []
     for number, raw in enumerate(data["systems"], 1):
-        fields = {key: value for key, value in raw.items() if key in known} if isinstance(raw, dict) else raw
+        fields = {key: value for key, value in raw.items() if key in FIELDS} if isinstance(raw, dict) else raw
         entry = read_settings(System, fields, path, f"system {number}")
         try:
             systems.append(_system(entry, page_count))
         except ValueError as error:
             raise file_error(path, f"system {number}: {error}") from error
     return sorted(systems, key=lambda system: system.page)
+
+
+def _check_counts(systems: list[Any], path: Path, page_count: int) -> None:
+    """Before the slow part. What is not of the right type is named there."""
+    counts: Counter[tuple[object, str]] = Counter()
+    for system in (each for each in systems if isinstance(each, dict)):
+        page = system.get("page")
+        page = page if type(page) is int and 1 <= page <= page_count else 0
+        counts[page, "systems"] += 1
+        for name, entries in system.items():
+            if isinstance(entries, list) and name in FIELDS - {"box"}:
+                counts[page, name if name in MOST_ON_A_PAGE else "signs"] += len(entries)
+        for staff in system["staves"] if isinstance(system.get("staves"), list) else ():
+            if isinstance(staff, dict) and isinstance(staff.get("middle"), list):
+                counts[page, "points of staves"] += len(staff["middle"])
+    for (page, name), count in counts.items():
+        if page and count > MOST_ON_A_PAGE[name]:
+            raise file_error(path, f"has more than {MOST_ON_A_PAGE[name]:,} {name} on page {page}, the limit")
 
 
 def _system(entry: System, page_count: int) -> System:

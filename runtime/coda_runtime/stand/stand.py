@@ -12,6 +12,7 @@ from typing import Any, TypeGuard
 
 from coda_runtime.audio.feed import POLL, Feed
 from coda_runtime.audio.writing import write_playable
+from coda_runtime.errors import blaming
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
 from coda_runtime.outputs.finished import FinishedTake
@@ -115,7 +116,8 @@ class Stand:
         key = (opened and opened.id) or (before.score_key if score is before.score else secrets.token_hex(8))
         playable = audio and self.folder / f"{audio_key}.wav"
         if audio and playable:
-            write_playable(audio, playable)
+            with blaming(self.folder, "written"):
+                write_playable(audio, playable)
         self.shown = Shown(score, key, playable, audio_key)
         if key != before.score_key or mode == "replay":
             self._choices.clear()

@@ -1,18 +1,17 @@
 """Many takes of one score, each in one of several processes."""
 
-import multiprocessing
 import pickle
 import signal
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from coda_runtime.audio.sources import from_file
-from coda_runtime.cores import usable_cores
+from coda_runtime.cores import process_pool, usable_cores
 from coda_runtime.errors import CodaError, CodaWarning, blaming, file_error
 from coda_runtime.files.writing import check_outputs
 from coda_runtime.following.open_score import OpenScore
@@ -71,8 +70,7 @@ def _outcomes(
         _opened[:] = [opened]
         yield from map(partial(_follow, setup), takes)
         return
-    # Never by fork, which Windows lacks and which ONNX Runtime's threads do not survive.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _begin, (pickle.dumps(opened),))
+    pool = process_pool(jobs, _begin, pickle.dumps(opened))
     try:
         futures = {pool.submit(_follow, setup, take): take for take in takes}
         for future in as_completed(futures):

@@ -26,8 +26,8 @@ class Listener:
         self._bars, self._stream, self._display, self._warn = opened.score.bars, stream, display, warn
         self._stated, self.last_bar = stream.stated, opened.start_bar
 
-    def positions(self, feed: Feed, record: Callable[[Any], None] | None) -> Iterator[Position]:
-        for position in self._heard(feed, record):
+    def positions(self, feed: Feed, recorders: list[Callable[[Any], None]]) -> Iterator[Position]:
+        for position in self._heard(feed, recorders):
             yield position
             if position.state in ("waiting", "tracking") and position.confidence > SURE:
                 self.last_bar = min(position.bar, self._bars)
@@ -36,7 +36,7 @@ class Listener:
         if feed.error:
             raise feed.error
 
-    def _heard(self, feed: Feed, record: Callable[[Any], None] | None) -> Iterator[Position]:
+    def _heard(self, feed: Feed, recorders: list[Callable[[Any], None]]) -> Iterator[Position]:
         stream, display = self._stream, self._display
         catching_up = CatchingUp(feed, stream.frame_times, self._warn)
         for block in feed.blocks():
@@ -55,7 +55,7 @@ class Listener:
                 display.show_level(
                     float(block[:, 2].max() / 127 if isinstance(feed, MidiFeed) else abs(block).max())
                 )
-            if record:
+            for record in recorders:
                 record(heard)
             yield from positions
         yield from stream.flush()

@@ -1,16 +1,17 @@
 """All that is written, sent and kept of one take."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from coda_runtime.errors import file_error
 from coda_runtime.files.writing import Failures, replacing
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.outputs.renditions import RenditionLog
 from coda_runtime.outputs.summary import Summary
-from coda_runtime.outputs.track import CsvTrack, Output, open_track
+from coda_runtime.outputs.track import CsvTrack, open_track
 from coda_runtime.position import Position
 from coda_runtime.takes.setup import Setup
 
@@ -21,7 +22,7 @@ class Results:
     def __init__(self, opened: OpenScore, setup: Setup) -> None:
         self._opened, self._destinations, self._reporter = opened, setup.destinations, setup.reporter
         self._pipe = None if setup.destinations.paths else setup.reporter.pipe
-        self._outputs: list[Output] = []
+        self._outputs: list[Callable[[Position], None]] = []
         self._track: list[Position] | None = None
         self.summary, self.failures = Summary(), Failures()
         self.renditions = RenditionLog(opened.score.notation.systems.usual_staves)
@@ -36,14 +37,14 @@ class Results:
                 stack.enter_context(self.failures.apart(open_track(each))) for each in destinations.tracks
             ]
             others = destinations.osc, CsvTrack(self._pipe) if self._pipe else None
-            self._outputs = [self.summary, *tracks, *filter(None, others)]
+            self._outputs = [self.summary.write, *tracks, *(each.write for each in others if each)]
             yield
 
     def write(self, position: Position) -> None:
         if self._track is not None:
             self._track.append(position)
-        for output in self._outputs:
-            output.write(position)
+        for write in self._outputs:
+            write(position)
 
     def flush(self) -> None:
         if self._pipe:
@@ -59,5 +60,7 @@ class Results:
         take = FinishedTake(self._opened, self._track or (), self.renditions.changes, audio)
         for path, report in self._destinations.reports.items():
             with self._reporter.progress(f"Writing {path}"), self.failures.noting(), replacing(path) as draft:
+                if report.needs_audio and not audio:
+                    raise file_error(path, "cannot be written: its sound could not be kept")
                 report.write(draft, take)
         return take

@@ -1,7 +1,7 @@
 """One performance, from its source to every output that was asked for."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,8 +11,8 @@ from coda_runtime.audio.midi_files import recording_midi
 from coda_runtime.audio.midi_ports import MidiFeed
 from coda_runtime.audio.sources import Source
 from coda_runtime.audio.writing import recording_to
-from coda_runtime.errors import CodaError, file_error
-from coda_runtime.files.writing import KeptElsewhere, is_closed_pipe
+from coda_runtime.errors import CodaError, blaming, file_error
+from coda_runtime.files.writing import is_closed_pipe
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.stream import TOO_SHORT, PositionStream
 from coda_runtime.outputs.renditions import Changes
@@ -83,38 +83,46 @@ class Take:
 
     def _follow_live(self, feed: Feed) -> None:
         """A take cannot be played again, so however it ends, what was heard so far is saved."""
-        results, record, failure = self._results, self._destinations.record, None
-        with Stopping(feed) as stopping, ExitStack() as stack:
-            if not record and any(each.needs_audio for each in self._destinations.reports.values()):
-                folder = stack.enter_context(TemporaryDirectory(prefix="coda-"))
-                record = Path(folder, "take.mid" if isinstance(feed, MidiFeed) else "take.wav")
-            with results.writing(), ExitStack() as recorder:
-                save = (
-                    recorder.enter_context(results.failures.apart(_recorder(record, feed)))
-                    if record
-                    else None
-                )
+        results, failure = self._results, None
+        with Stopping(feed) as stopping, self._room_for_audio(feed) as audio:
+            with results.writing(), ExitStack() as stack:
+                paths = filter(None, [self._destinations.record, audio])
+                recorders = [
+                    stack.enter_context(results.failures.apart(_recorder(path, feed))) for path in paths
+                ]
                 try:
                     with stopping.interruptible():
-                        self._listen(feed, save)
+                        self._listen(feed, recorders)
                 except (CodaError, OSError) as error:
                     failure = error
                 if not self._stream.frames:
                     raise failure or file_error(feed.name, TOO_SHORT)
-            kept = (each.kept for each in results.failures.errors if isinstance(each, KeptElsewhere))
-            results.finish(next((path for path in kept if record and path.suffix == record.suffix), record))
+            results.finish(audio if audio and audio.exists() else None)
         self.interrupted = stopping.signalled
         if is_closed_pipe(failure) or stopping.forced:
             results.give_up_pipe()
+        elif isinstance(failure, CodaError):
+            raise CodaError("; ".join(map(str, [failure, *results.failures.errors])))
         elif failure:
             raise failure
         self._warn(*findings.feed_warnings(feed))
 
-    def _listen(self, feed: Feed, save: Callable[[Any], None] | None) -> None:
+    @contextmanager
+    def _room_for_audio(self, feed: Feed) -> Iterator[Path | None]:
+        """A replay has a recording of its own, so that it depends on no other output."""
+        with ExitStack() as stack:
+            audio = None
+            if any(each.needs_audio for each in self._destinations.reports.values()):
+                with self._results.failures.noting(), blaming("the temporary folder", "written"):
+                    folder = stack.enter_context(TemporaryDirectory(prefix="coda-"))
+                    audio = Path(folder, "take.mid" if isinstance(feed, MidiFeed) else "take.wav")
+            yield audio
+
+    def _listen(self, feed: Feed, recorders: list[Callable[[Any], None]]) -> None:
         results, rate = self._results, "" if isinstance(feed, MidiFeed) else f" at {feed.rate} Hz"
         self._reporter.say(f"Listening to {feed.name}{rate}. Press Ctrl-C to end.")
         with self._reporter.progress("Listening") as show:
-            for position in self._listener.positions(feed, save):
+            for position in self._listener.positions(feed, recorders):
                 results.write(position)
                 results.flush()
                 if results.renditions.note(position.time, self._stream.rendition) and self._display:

@@ -1,13 +1,18 @@
 """MIDI messages, files and ports."""
 
+import io
+import os
+from itertools import accumulate
+
 import mido
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coda_runtime import CodaError
 from coda_runtime.audio.midi import KeyFramer
-from coda_runtime.audio.midi_files import read_midi
+from coda_runtime.audio.midi_files import is_midi, midi_frames, read_midi
+from coda_runtime.audio.smf import parse_smf
 from coda_runtime.frames import Framing
 from support import HOP, RATE, WINDOW
 
@@ -73,18 +78,91 @@ def test_a_tempo_map_in_one_track_times_the_notes_of_another(tmp_path):
     ]
     notes = [mido.Message("note_on", note=60 + each, time=480) for each in range(2)]
     mido.MidiFile(type=1, tracks=[mido.MidiTrack(tempi), mido.MidiTrack(notes)]).save(tmp_path / "take.mid")
-    assert [seconds for seconds, _ in read_midi(tmp_path / "take.mid")[0]] == pytest.approx([1, 1.25])
+    assert read_midi(tmp_path / "take.mid").messages["seconds"] == pytest.approx([1, 1.25])
 
 
-@given(st.data())
-def test_a_damaged_file_is_read_or_refused(demo_midi, tmp_path_factory, data):
-    content = bytearray(demo_midi.read_bytes())
-    content[data.draw(st.integers(4, 60))] = data.draw(st.integers(0, 255))
+def chunk(name, body):
+    return name + len(body).to_bytes(4) + body
+
+
+def smf(before_notes=b"\xff\x01\x01A", between=b"", division=b"\x01\xe0", after=b"\0\xff\x2f\0"):
+    """Two seconds pass before some event. Then come two notes, of which the second has running status."""
+    track = b"\x8f\0" + before_notes + b"\0\x90\x3c\x40" + b"\x83\x60\x3e\x40" + after
+    return chunk(b"MThd", b"\0\0\0\1" + division) + between + chunk(b"MTrk", track)
+
+
+def rmid(content):
+    body = b"RMID" + b"INAM\3\0\0\0abc\0" + b"data" + len(content).to_bytes(4, "little") + content
+    return b"RIFF" + len(body).to_bytes(4, "little") + body
+
+
+ORDINARY = {
+    "program name": smf(b"\xff\x08\x05Grand"),
+    "odd key": smf(b"\xff\x59\x02\x09\xff"),
+    "odd SMPTE offset": smf(b"\xff\x54\x05\xff\xff\xff\xff\xff"),
+    "system exclusive": smf(b"\xf0\x03\x7e\x7f\xf7"),
+    "program change": smf(b"\xc0\x05"),
+    "unknown chunk": smf(between=chunk(b"XFIH", b"ab")),
+    "no end of track": smf(after=b""),
+    "padding": smf(after=b"\0\xff\x2f\0\0\0\0") + b"\x1a" * 30,
+    "frames of film": smf(division=bytes([256 - 24, 40])),
+    "RMID": rmid(smf()),
+}
+
+
+@pytest.mark.parametrize("content", ORDINARY.values(), ids=ORDINARY)
+def test_an_ordinary_file_gives_its_notes_at_their_times(tmp_path, content):
+    (path := tmp_path / "take").write_bytes(content)
+    assert is_midi(path)
+    assert read_midi(path).between(0, 9) == [(2.0, b"\x90\x3c\x40"), (2.5, b"\x90\x3e\x40")]
+
+
+WAITS = st.integers(0, 20000)
+MESSAGES = st.one_of(
+    st.builds(
+        mido.Message, st.just("note_on"), note=st.integers(0, 127), channel=st.integers(0, 15), time=WAITS
+    ),
+    st.builds(
+        mido.Message, st.sampled_from(["note_off", "control_change", "pitchwheel", "aftertouch"]), time=WAITS
+    ),
+    st.builds(mido.MetaMessage, st.just("set_tempo"), tempo=st.integers(1, 2**21), time=WAITS),
+    st.builds(mido.MetaMessage, st.just("text"), text=st.text("ab", max_size=200), time=WAITS),
+)
+
+
+@given(st.lists(st.lists(MESSAGES, max_size=12), min_size=1, max_size=3), st.integers(24, 960))
+def test_any_tracks_are_timed_as_mido_times_them(tracks, division):
+    file = mido.MidiFile(ticks_per_beat=division, tracks=list(map(mido.MidiTrack, tracks)))
+    file.save(file=(content := io.BytesIO()))
+    timed = zip(accumulate(message.time for message in file), file, strict=True)
+    kept = [(at, m.bytes()) for at, m in timed if m.type.startswith(("note", "control")) and m.channel != 9]
+    read = parse_smf(content.getvalue())
+    assert read["data"].tolist() == [data for _, data in kept]
+    assert read["seconds"] == pytest.approx([at for at, _ in kept])
+
+
+@settings(max_examples=200)
+@given(st.sampled_from([*ORDINARY.values()]), st.integers(4, 70), st.integers(0, 9), st.binary(max_size=5))
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, content, start, lost, junk):
     (path := tmp_path_factory.getbasetemp() / "damaged.mid").write_bytes(
-        content[: data.draw(st.sampled_from([40, None]))]
+        content[:start] + junk + content[start + lost :]
     )
     try:
-        outcome = read_midi(path)[1] > 0
+        outcome = read_midi(path).seconds > 0
     except CodaError as error:
         outcome = str(error).startswith(f"{path}: ")
     assert outcome
+
+
+def test_a_file_is_framed_in_stretches_as_it_would_be_whole(demo_midi):
+    take = read_midi(demo_midi)
+    assert list(midi_frames(demo_midi, Framing())) == frames(
+        *take.between(0, take.seconds), until=take.seconds
+    )
+
+
+def test_a_file_past_the_limit_is_refused_by_its_size(tmp_path):
+    (path := tmp_path / "vast.mid").write_bytes(smf())
+    os.truncate(path, 33 * 2**20)
+    with pytest.raises(CodaError, match=r"vast\.mid: is larger than 32 MB, the limit for MIDI"):
+        read_midi(path)

@@ -10,17 +10,18 @@ import pytest
 from coda_runtime import CodaError, demo
 from coda_runtime.audio.microphone import find_device
 from coda_runtime.audio.midi_files import read_midi
+from coda_runtime.audio.midi_ports import LIBRARY
 from coda_runtime.files.writing import is_closed_pipe
 from support import run
 
-# python-rtmidi, with a keyboard that plays the first seconds of a file and is then unplugged.
+# RtMidi, with a keyboard that plays the first seconds of a file and is then unplugged.
 RTMIDI = """
 import os, pathlib, time
 from coda_runtime.audio.midi_files import read_midi
 
 class MidiIn:
-    def __init__(self, rtapi=0, name="RtMidi Client", queue_size_limit=1024):
-        self.began, self.messages = None, read_midi(pathlib.Path(os.environ["PLAYED"]))[0]
+    def __init__(self, api=0, name="", client_name="", queue_size_limit=1024):
+        self.began, self.messages = None, read_midi(pathlib.Path(os.environ["PLAYED"])).between(0, 99)
     def get_ports(self):
         is_there = not self.began or time.monotonic() < self.began + 2.5
         return ["Midi Through"] + ["Digital Piano 1"] * is_there
@@ -37,7 +38,7 @@ HOST_APIS = ["MME", "Windows DirectSound", "Windows WASAPI", "Windows WDM-KS"]
 
 
 def test_a_midi_port_is_followed_and_recorded_until_it_vanishes(demo_midi, tmp_path):
-    (tmp_path / "rtmidi.py").write_text(RTMIDI)
+    (tmp_path / f"{LIBRARY}.py").write_text(RTMIDI)
     options = {"environment": {"PYTHONPATH": str(tmp_path), "PLAYED": str(demo_midi)}, "cwd": tmp_path}
     result = run("coda-run", demo.SCORE, "--midi-in", "piano", "--record", "take.mid", **options)
     assert "Digital Piano 1: the device stopped or was unplugged" in result.stderr
@@ -45,7 +46,7 @@ def test_a_midi_port_is_followed_and_recorded_until_it_vanishes(demo_midi, tmp_p
         row["bar"] for row in csv.DictReader(result.stdout.splitlines()) if row["state"] == "tracking"
     }
     recorded, played = (
-        [data for _, data in read_midi(path)[0]] for path in (tmp_path / "take.mid", demo_midi)
+        read_midi(path).messages["data"].tolist() for path in (tmp_path / "take.mid", demo_midi)
     )
     assert recorded == played[: len(recorded)]
     (line,) = run("coda-run", demo.SCORE, "--midi-in", "organ", check=False, **options).stderr.splitlines()

@@ -1,9 +1,7 @@
 """`python -m coda_tools.priors`"""
 
 import hashlib
-import multiprocessing
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -15,6 +13,7 @@ import typer
 
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, run
+from coda_runtime.cores import process_pool
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.writing import check_outputs, replacing
 from coda_runtime.models.bundle import DESCRIPTION, load_bundle
@@ -78,9 +77,7 @@ def learn(
         indices = in_parallel(partial(encode_piece, bundle, folder), trials, jobs, "Encoding")
         if not (excerpts := cut_excerpts(load_takes(indices))):
             raise file_error(data[0], "has no piece with both notes and labelled bars")
-        pool = stack.enter_context(
-            ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), keep, (indices,))
-        )
+        pool = stack.enter_context(process_pool(jobs, keep, indices))
 
         def decode(settings: DecoderSettings, chosen: Sequence[Excerpt]) -> list[Decoded]:
             return list(pool.map(partial(decode_kept, settings), chosen))

@@ -20,6 +20,8 @@ Scan = Callable[[Tensor, Tensor, Tensor, Tensor, Tensor, Tensor | None], tuple[T
 def best_scan(on_gpu: bool, has_state: bool) -> Scan:
     if torch.onnx.is_in_onnx_export():
         return exported_scan
+    if torch.compiler.is_compiling():
+        return chunked_scan
     if not on_gpu:
         return plain_scan
     return chunked_scan if has_state or fused_kernel() is None else fused_scan

@@ -1,5 +1,6 @@
 """The training loop: seeded, resumable, and the same for every recipe and any number of processes."""
 
+import io
 import json
 import pickle
 import tempfile
@@ -166,8 +167,9 @@ class Run:
         if self._machine.leads:
             state = {"version": RESUME_VERSION, "settings": self._settings, "record": asdict(self._record)}
             state |= {"recipes": recipes, "optimisers": [optimiser.state_dict() for optimiser in optimisers]}
-            with replacing(self._folder / RESUME) as draft, draft.open("wb") as file:
-                torch.save(state, file)
+            torch.save(state, saved := io.BytesIO())  # which would not say that a disk is full
+            with replacing(self._folder / RESUME) as draft:
+                draft.write_bytes(saved.getbuffer())
 
     def _read_resume_file(self, kind: type) -> dict[str, Any]:
         path = self._folder / RESUME

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coda_runtime.models.lite.parts import Part, likely_parts, part_pitches
-from coda_runtime.models.lite.templates import LEAST_PITCHES, TEMPLATE_SIZE, to_templates
+from coda_runtime.models.lite.parts import Part, likely_parts, part_columns, part_pitches
+from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_SIZE, to_templates
 from coda_runtime.notation.tables import Notation
 
 
@@ -33,6 +33,16 @@ class Events:
         return int(self.bounds[-2 if self.parts[-1].accompanied else -1])
 
     @cached_property
+    def notes(self) -> np.ndarray:
+        """[event]: how many are expected to begin."""
+        return self.templates[:, :PITCHES].sum(axis=1)
+
+    @cached_property
+    def doubt(self) -> np.ndarray:
+        """[event]: that any does."""
+        return 1 - self.templates[:, :PITCHES].max(axis=1)
+
+    @cached_property
     def first_from(self) -> np.ndarray:
         """[bar + 1, part]: the first event in or after each bar; where there is none, the part's end."""
         bars = np.arange(len(self.notation.bars) + 1)
@@ -46,19 +56,20 @@ class Events:
 
 def list_events(notation: Notation, stated: tuple[int, ...] | None = None) -> Events:
     """Of the stated staves, or else of all likely parts. A part without notes is left out."""
-    kept, chosen, beats = [], [np.zeros(0, int)], [np.zeros(0)]
-    templates, made = [np.zeros((0, TEMPLATE_SIZE), np.float32)], {}
-    for part in likely_parts(notation.systems, stated):
-        if (alone := part._replace(accompanied=False)) not in made:
-            pitches = part_pitches(notation, alone)
-            begins = np.flatnonzero(pitches.sum(axis=1) >= LEAST_PITCHES)
-            made[alone] = begins, to_templates(pitches[begins].clip(max=1))
-        if len(begins := made[alone][0]):
-            kept.append(part)
-            chosen.append(begins)
-            beats.append(np.diff(notation.columns.beat[begins], append=notation.bars.starts[-1]))
-            templates.append(made[alone][1])
-    counts, column = [len(each) for each in chosen], np.concatenate(chosen)
+    parts = likely_parts(notation.systems, stated)
+    begins = {part: part_columns(notation, part) for part in parts}
+    kept = [part for part in parts if len(begins[part])]
+    counts, chosen = [0, *(len(begins[part]) for part in kept)], [begins[part] for part in kept]
+    templates, column = (
+        np.zeros((sum(counts), TEMPLATE_SIZE), np.float32),
+        np.concatenate([np.zeros(0, int), *chosen]),
+    )
+    for part, own in zip(kept, np.split(templates, np.cumsum(counts[1:])), strict=False):
+        to_templates(part_pitches(notation, part, begins[part]).clip(max=1), out=own)
+    beats = [
+        np.zeros(0),
+        *(np.diff(notation.columns.beat[each], append=notation.bars.starts[-1]) for each in chosen),
+    ]
     bar, systems = notation.columns.bar[column], notation.systems
     return Events(
         notation,
@@ -68,6 +79,6 @@ def list_events(notation: Notation, stated: tuple[int, ...] | None = None) -> Ev
         column,
         bar,
         np.concatenate(beats),
-        np.concatenate(templates),
+        templates,
         systems.staves[notation.bars.system[bar]] < systems.usual_staves,
     )

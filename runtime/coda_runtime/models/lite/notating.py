@@ -14,11 +14,14 @@ from coda_runtime.sheet.layout import System, first_bars
 from coda_runtime.sheet.notating import without_notes
 
 OVERFULL, LONGEST_BAR = 1.08, 12  # of its length, from which a bar may hold tuplets; beats
+MOST_COLUMNS, MOST_NOTES = 3000, 20_000_000  # in a system; in a score
+LONGEST_NOTE = 64  # beats
 COLUMN = np.dtype([("bar", "<i4"), *HEADS.descr[1:]])
 
 
 def notation_of(systems: list[System], read: Arrays) -> Notation:
     """From what `read_notes` gives. Raises ValueError or IndexError if that is not of these systems."""
+    _check(read["heads"].astype(HEADS), read["pitches"], len(systems))
     boxes = np.array([box for system in systems for box in system.bars])
     heads = _in_bars(read["heads"].astype(HEADS), systems, boxes)
     sums = np.bincount(heads["bar"], heads["rest"] + heads["beats"], len(boxes))
@@ -56,6 +59,18 @@ def notation_of(systems: list[System], read: Arrays) -> Notation:
         replace(outline.systems, sharps=sharps),
         outline.form,
     )
+
+
+def _check(heads: np.ndarray, pitches: np.ndarray, systems: int) -> None:
+    """A read score comes from a file, which may hold anything."""
+    chances = pitches[pitches != 0] if np.count_nonzero(pitches) <= MOST_NOTES else np.full(1, np.nan)
+    are_sound = (
+        np.bincount(heads["system"].clip(0, systems)).max(initial=0) <= MOST_COLUMNS,
+        all((abs(heads[name]) <= LONGEST_NOTE).all() for name in ("x", "y", "rest", "beats", "trilled")),
+        ((chances > 0) & (chances < 2)).all(),
+    )
+    if not all(are_sound):
+        raise ValueError("no page could have been read so")
 
 
 def _struck(pitches: np.ndarray, head_system: np.ndarray, staves: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
+from coda_runtime.models.lite.templates import LEAST_PITCHES, LOWEST_PITCH, PITCHES
 from coda_runtime.notation.tables import Notation, Systems
 
 # Semitones from print to sound, by how many more sharps a staff has: in F, B flat, E flat and A.
@@ -33,8 +33,24 @@ def likely_parts(systems: Systems, stated: tuple[int, ...] | None) -> list[Part]
     return [part for part in dict.fromkeys(parts) if part.staves]
 
 
-def part_pitches(notation: Notation, part: Part) -> np.ndarray:
-    """[column, 88]: the chance that each pitch begins in it."""
+def part_columns(notation: Notation, part: Part) -> np.ndarray:
+    """Those at which its notes begin."""
+    column, _, confidence = _sounding(notation, part)
+    return np.flatnonzero(np.bincount(column, confidence) >= LEAST_PITCHES)
+
+
+def part_pitches(notation: Notation, part: Part, columns: np.ndarray) -> np.ndarray:
+    """[column, 88]: the chance that each pitch begins in each of these."""
+    column, key, confidence = _sounding(notation, part)
+    wanted, pitches = np.isin(column, columns), np.zeros((len(columns), PITCHES), np.float32)
+    np.add.at(
+        pitches.ravel(), columns.searchsorted(column[wanted]) * PITCHES + key[wanted], confidence[wanted]
+    )
+    return pitches
+
+
+def _sounding(notation: Notation, part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The part's notes: their columns, the keys of the piano that they sound as, and their chances."""
     notes, systems = notation.notes, notation.systems
     usual, count = max(systems.usual_staves, *part.staves), systems.staves
     system = notation.bars.system[notation.columns.bar[notes.column]]
@@ -45,9 +61,7 @@ def part_pitches(notation: Notation, part: Part) -> np.ndarray:
     if part.within_octave != AS_PRINTED:
         key += _part_shifts(systems, part)[(count.cumsum() - count)[system] + notes.staff]
     sounds &= key >= 0
-    pitches = np.zeros((len(notation.columns.bar), PITCHES), np.float32)
-    np.add.at(pitches.ravel(), (notes.column * PITCHES + key)[sounds], notes.confidence[sounds])
-    return pitches
+    return notes.column[sounds], key[sounds], notes.confidence[sounds]
 
 
 def _part_shifts(systems: Systems, part: Part) -> np.ndarray:

@@ -11,16 +11,17 @@ RINGING_EVENTS = 6
 RINGING_DECAY = 0.8
 
 
-def to_templates(pitches: np.ndarray) -> np.ndarray:
+def to_templates(pitches: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """The chance that each pitch begins at each event, [event, 88] -> [event, TEMPLATE_SIZE].
 
-    Earlier notes still ring, so they help to tell two equal chords apart.
+    Earlier notes still ring, so they help to tell two equal chords apart. `out` must be zeros.
     """
-    templates = np.zeros((len(pitches), TEMPLATE_PLANES, PITCHES), np.float32)
+    out = np.zeros((len(pitches), TEMPLATE_SIZE), np.float32) if out is None else out
+    templates = out.reshape(-1, TEMPLATE_PLANES, PITCHES)
     now, before, ringing = templates.transpose(1, 0, 2)
     now[:], before[1:] = pitches, pitches[:-1]
     for age in range(RINGING_EVENTS):
         np.maximum(ringing[age + 2 :], now[: -age - 2] * RINGING_DECAY**age, out=ringing[age + 2 :])
     ringing *= (1 - now) * (1 - before)
     before *= 1 - now
-    return templates.reshape(-1, TEMPLATE_SIZE)
+    return out

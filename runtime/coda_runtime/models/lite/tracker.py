@@ -32,6 +32,8 @@ class LiteScore:
     def __init__(self, notation: Notation, front_end: FrontEnd, settings: DecoderSettings) -> None:
         self.notation, self._front_end, self._settings = notation, front_end, settings
         self._events = lru_cache(2)(partial(list_events, notation))
+        if notation.playable_bars:
+            self._events(None)  # now, so that the first follower is made as quickly as any
 
     def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "LiteTracker":
         return LiteTracker(*self._parts(start_bar, break_mode, stated, None))

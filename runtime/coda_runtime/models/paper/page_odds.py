@@ -15,8 +15,9 @@ class OddsTurner:
     """As `PageTurner`. A rival wins by its better odds, and the next page by those of its first bar."""
 
     def __init__(self, pages: int, page: int) -> None:
-        self._leads = np.zeros(pages)
-        self._turn_to(page)
+        self.page = self._tried = self._last_rival = page
+        self.rival: int | None = None
+        self._leads, self._expects_turn = np.zeros(pages), 0  # frames
 
     def saw_page(self, view: PageView, at_end: bool, jumped: bool, after_break: bool) -> None:
         self._own, following = view, self.page + 1
@@ -41,13 +42,9 @@ class OddsTurner:
             lead = max(lead, view.odds[0] - max(own.odds[-1], own.page_odds - JUMP_COST))
         self._leads[rival] = max(self._leads[rival] + min(max(lead, -LARGEST_LEAD), LARGEST_LEAD) - TOLL, 0)
         if has_won := bool(self._leads[rival] >= WINNING_LEAD):
-            self._turn_to(rival)
+            self.page = self._tried = rival
+            self._leads[:], self._expects_turn = 0, 0
         return has_won
-
-    def _turn_to(self, page: int) -> None:
-        self.page = self._tried = self._last_rival = page
-        self.rival: int | None = None
-        self._leads[:], self._expects_turn = 0, 0
 
     def _next_to_try(self) -> int:
         self._tried = (self._tried + 1) % len(self._leads)

@@ -9,7 +9,7 @@ import numpy as np
 from coda_runtime.sheet.finder.network import Mapper, Maps
 from coda_runtime.sheet.finder.panels import Panel, find_panels
 from coda_runtime.sheet.finder.staves import find_staves
-from coda_runtime.sheet.ink import black_on_white, to_ink
+from coda_runtime.sheet.ink import black_on_white, is_blank, to_ink
 from coda_runtime.sheet.layout import Staff
 
 FEW_CELLS, LEAST_CELLS = 600, 100  # of staves: about two, and a short one
@@ -40,6 +40,8 @@ class MappedPage:
 def map_upright(stored: np.ndarray, mapper: Mapper) -> MappedPage:
     """Without clear signs, a page stays as it is."""
     stored = black_on_white(stored)
+    if is_blank(stored):
+        return MappedPage(stored, 0, np.zeros_like(stored), [])
 
     def mapped(turns: int) -> MappedPage:
         ink = to_ink(grey := np.ascontiguousarray(np.rot90(stored, turns)))

@@ -91,7 +91,7 @@ def source_files(path: Path) -> Files:
 def _refuse_notation(path: Path) -> None:
     head = read_head(path, NOTATION_HEAD)
     text = head.replace(b"\0", b"")  # which makes UTF-16 legible
-    if not text.lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").startswith((b"<", b"PK", b"MThd")):
+    if not text.lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n").startswith((b"<", b"PK", b"MThd", b"RIFF")):
         return
     for name, marks in NOTATIONS.items():
         if any(mark in head or mark in text for mark in marks):

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from coda_runtime.errors import file_error
+from coda_runtime.files.archives import check_unpacked, open_archive, read_entry
 from coda_runtime.files.spilled import Files
 from coda_runtime.sheet.sources.msmd import DAMAGE
+from coda_runtime.sheet.sources.sizes import check_page_count
 
 HEADER, SOURCES = "coda-score.json", "source/"
 FIRST_NAME = 30  # where a zip archive names its first entry
-LARGEST = 2**32  # bytes, unpacked
+SOURCE_ALLOWANCE = 256 * 2**20  # bytes
 
 
 def is_read_score(head: bytes) -> bool:
@@ -22,9 +24,7 @@ def is_read_score(head: bytes) -> bool:
 def open_packed(path: Path) -> Iterator[zipfile.ZipFile]:
     """Whatever goes wrong while it is read counts as damage."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST:
-                raise ValueError
+        with open_archive(path) as archive:
             yield archive
     except (*DAMAGE, LookupError, AttributeError, MemoryError) as error:
         raise file_error(
@@ -34,5 +34,12 @@ def open_packed(path: Path) -> Iterator[zipfile.ZipFile]:
 
 def packed_files(path: Path) -> Files:
     with open_packed(path) as archive:
-        names = [name for name in archive.namelist() if name.startswith(SOURCES)]
-        return [(PurePosixPath(name).suffix, archive.read(name)) for name in names]
+        entries = [entry for entry in archive.infolist() if entry.filename.startswith(SOURCES)]
+        check_page_count(path, len(entries))
+        check_unpacked(path, entries, SOURCE_ALLOWANCE, "a read score's own files")
+        files = [
+            (PurePosixPath(each.filename).suffix, read_entry(archive, each.filename)) for each in entries
+        ]
+        if any(is_read_score(content) for _, content in files):  # which could hold itself
+            raise ValueError
+        return files

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 import { say } from "./status.js";
 
 const naturally = new Intl.Collator("en", { numeric: true }).compare; // page 2 before page 10
-const RECORDING = /\.(wav|flac|mp3|m4a|aac|ogg|oga|opus|aiff?|caf|wma|mp4|mov|mkv|webm|midi?)$/i;
+const RECORDING = /\.(wav|flac|mp3|m4a|aac|ogg|oga|opus|aiff?|caf|wma|mp4|mov|mkv|webm|midi?|rmi)$/i;
 const IMAGE = /\.(avif|bmp|gif|hei[cf]|jpe?g|png|tiff?|webp)$/i;
 
 /** `limit()` gives the most bytes that may be sent, or null while no files are taken. `take(files)` sends them. */

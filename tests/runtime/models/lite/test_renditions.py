@@ -69,7 +69,9 @@ def test_each_staff_of_a_full_score_has_the_shift_that_its_key_and_its_sound_giv
     )
     assert play(decoder, sounding[:24])[2:] == list(range(2, 24))
     events = decoder.events
-    np.testing.assert_equal(part_pitches(events.notation, decoder.part).clip(max=1), sounding)
+    np.testing.assert_equal(
+        part_pitches(events.notation, decoder.part, np.arange(COUNT)).clip(max=1), sounding
+    )
 
 
 def test_a_part_is_followed_among_others_and_counted_through_its_rests():

@@ -143,7 +143,8 @@ class AudioEncoder(nn.Module):
 
 def _of_parts(layer: nn.Linear, parts: Iterable[Tensor]) -> Tensor:
     """The layer on these parts side by side, without the cost of joining them."""
-    result, start = layer.bias, 0
+    result: Tensor = layer.bias
+    start = 0
     for part in parts:
         result = torch.addmm(result, part, layer.weight[:, start : (start := start + part.shape[1])].T)
     return result

@@ -9,7 +9,6 @@ from coda_runtime.models.lite.decoder.observation import PARTIAL, SUSTAIN, Obser
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
-from coda_runtime.models.lite.templates import PITCHES
 
 BURST_ONSET, BURST_FRAMES = 0.3, 5  # a trill's notes have at least this chance, and are at most so far apart
 # Among others, an event is late after so many times its length, and so many frames more.
@@ -31,8 +30,7 @@ class Staying:
     def __init__(self, events: Events, off_score: OffScore, settings: DecoderSettings) -> None:
         self._off_score, self._settings = off_score, settings
         columns, has_several_staves = events.notation.columns, len(events.parts[0].staves) > 1
-        notes = events.templates[:, :PITCHES].sum(axis=1)
-        self._rollable = settings.rolled_onset * ((notes - 2) / 4).clip(0, 1) ** 2
+        self._rollable = settings.rolled_onset * ((events.notes - 2) / 4).clip(0, 1) ** 2
         self._extra = settings.incomplete_onset * events.incomplete
         self._extra += settings.trill_onset * columns.trilled[events.column]
         self._extra[events.first_accompanied :] += settings.accompanying_onset

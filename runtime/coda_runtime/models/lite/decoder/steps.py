@@ -4,7 +4,6 @@ import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
-from coda_runtime.models.lite.templates import PITCHES
 from coda_runtime.notation.form import Edge
 
 TINY = 1e-300
@@ -24,8 +23,7 @@ class Steps:
         successors = np.arange(len(events))[:, None] + np.arange(1, len(weights) + 1)
         self._weights = np.tile(weights, (len(events), 1))
         if settings.skips:
-            doubt = 1 - events.templates[:, :PITCHES].max(axis=1)
-            self._weights[:-1, 1] += settings.skip_doubtful * doubt[1:]
+            self._weights[:-1, 1] += settings.skip_doubtful * events.doubt[1:]
         self._weights *= successors < end
         self.successors = np.minimum(successors, end - 1)
         self._skipped = np.full(successors.shape, np.inf)  # beats that a step passes over

@@ -31,7 +31,7 @@ from coda_training.recipes.paper.fast.settings import FastSettings
 PREPARED = "prepared"  # in the run's folder
 ROUND = 8  # steps, whose fresh clips a worker plays in one go
 SAMPLED_COPIES = 3  # a sampled piano plays so much more often than a modelled one
-COMPILER_OPTIONS: dict[str, Any] = {"triton.cudagraphs": True, "force_layout_optimization": True}
+GPU_OPTIONS: dict[str, Any] = {"triton.cudagraphs": True, "force_layout_optimization": True}
 
 
 class FastRecipe(MuonRecipe):
@@ -59,8 +59,9 @@ class FastRecipe(MuonRecipe):
         self._pages = DevicePages(train, model.config.cascade, device)
         self._validation = self._validation_batches(valid, pianos, device) if machine.leads else []
         self._losses: Callable[..., tuple[Tensor, Tensor, Tensor]] = fast_losses
-        if settings.compiled and machine.on_gpu:
-            self._losses = torch.compile(fast_losses, fullgraph=True, dynamic=False, options=COMPILER_OPTIONS)
+        if settings.compiled:
+            options = GPU_OPTIONS if machine.on_gpu else None
+            self._losses = torch.compile(fast_losses, fullgraph=True, dynamic=False, options=options)
         # Clips last seconds and performances hours, so every other clip goes on from the state of an earlier.
         ssm = model.conditioning_network.initial_state()["ssm0"]
         self.carried = nn.Buffer(ssm.repeat(LAYERS, self._clips, 1, 1))
