@@ -6,6 +6,7 @@ The `lite` model there has a few thousand random weights. The layout and the tra
 import csv
 import json
 import shutil
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,9 @@ import soundfile
 
 from coda_export.bundling import TOLERANCE, largest_differences
 from coda_export.comparing import largest_difference
+from coda_export.control_flow import for_one_frame
 from coda_runtime import Follower, demo
-from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, sha256
+from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH, sha256, shipped_graphs
 from coda_runtime.following.read_score import load_read_score
 from coda_runtime.models.earlier_releases import UNREAD
 from coda_runtime.outputs.track import open_track
@@ -25,7 +27,7 @@ from coda_runtime.stand.library.library import Library
 from coda_runtime.stand.library.records import Bookmark, KeptTake, Mark, Setlist
 from coda_runtime.stand.library.transfer import export_library, import_library
 from coda_training.checkpoint import load_checkpoint
-from support import RATE, ROOT, bar_accuracy
+from support import RATE, ROOT, bar_accuracy, excerpt
 
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "data" / "compat").glob("v*")), ids=lambda path: path.name)
@@ -39,47 +41,72 @@ def old_bundle(old, tmp_path):
     return tmp_path / "bundle"
 
 
-def assert_follows(bundle, layout, wave):
-    track = Follower(demo.SCORE, model=bundle, layout=layout, pages=[1]).push(wave[:RATE], RATE)
-    assert [position.frame for position in track] == list(range(19))
-    assert all(1 <= position.bar <= 12 and 0 <= position.confidence <= 1 for position in track)
-
-
-def test_an_old_bundle_follows(old, old_bundle, demo_wave):
-    assert_follows(old_bundle, old / "layout.json", demo_wave)
-
-
-def without_axes(bundle):
-    """As `paper`'s step graph was before it had axes for streams and frames."""
-    step, pages = (
-        onnx.load(bundle / STEP_GRAPH),
-        {each.name for each in onnx.load(bundle / PAGE_GRAPH).graph.output},
+def as_released(old, kind, folder):
+    """Trained graphs are too large to keep, so today's get the old inputs, outputs and settings."""
+    shutil.copytree(shipped_graphs(kind), folder)
+    step, settings = (
+        for_one_frame(onnx.load(folder / STEP_GRAPH)),
+        json.loads((folder / DESCRIPTION).read_text()),
     )
-    graph = step.graph
+    graph, pages = step.graph, {each.name for each in onnx.load(folder / PAGE_GRAPH).graph.output}
     ends = [each for each in (*graph.input, *graph.output) if each.name not in pages]
     inner = {each.name: f"{each.name}_with_axes" for each in ends}
     for node in graph.node:
         node.input[:], node.output[:] = (
             [inner.get(n, n) for n in names] for names in (node.input, node.output)
         )
+    del graph.value_info[:]
     for end in ends:
-        count = 1 + (end.name in ("system_logits", "bar_logits", "note_places"))
+        is_input, own = end in graph.input, inner[end.name]
+        has_frames = not is_input and not end.name.startswith("next_") and end.name != "onset"
+        count = 1 + (has_frames or (kind, end.name) == ("lite", "spectrum"))
         graph.initializer.append(onnx.numpy_helper.from_array(np.arange(count), axes := f"{end.name}_axes"))
-        if end in graph.input:
-            graph.node.insert(0, onnx.helper.make_node("Unsqueeze", [end.name, axes], [inner[end.name]]))
+        end.name = end.name.replace("onset", "strike")
+        if is_input:
+            graph.node.insert(0, onnx.helper.make_node("Unsqueeze", [end.name, axes], [own]))
         else:
-            graph.node.append(onnx.helper.make_node("Squeeze", [inner[end.name], axes], [end.name]))
+            graph.node.append(onnx.helper.make_node("Squeeze", [own, axes], [end.name]))
         del end.type.tensor_type.shape.dim[:count]
-    return step
+    if kind == "lite":
+        graph.input.append(onnx.helper.make_tensor_value_info("keys", onnx.TensorProto.FLOAT, ["notes", 264]))
+    onnx.save(step, folder / STEP_GRAPH)
+    with zipfile.ZipFile(old / "lite-bundle.zip") as archive:
+        then = json.loads(
+            archive.read(DESCRIPTION) if kind == "lite" else (old / "paper-model.json").read_text()
+        )
+    today = {name: settings[name] for name in ("states", "page_sha256")} | {
+        "step_sha256": sha256(folder / STEP_GRAPH)
+    }
+    (folder / DESCRIPTION).write_text(json.dumps(then | today))
+    return folder
 
 
-def test_an_old_description_of_a_paper_model_serves_its_graphs(old, paper_bundle, demo_wave, tmp_path):
-    """The graphs are too large to keep, so they are made from today's."""
-    bundle = shutil.copytree(paper_bundle, tmp_path / "bundle")
-    onnx.save(without_axes(bundle), bundle / STEP_GRAPH)
-    sums = {"page_sha256": sha256(bundle / PAGE_GRAPH), "step_sha256": sha256(bundle / STEP_GRAPH)}
-    (bundle / "model.json").write_text(json.dumps(json.loads((old / "paper-model.json").read_text()) | sums))
-    assert_follows(bundle, old / "layout.json", demo_wave)
+def test_a_trained_bundle_with_old_graphs_and_settings_follows_the_demo(old, demo_wave, tmp_path):
+    follower = Follower(demo.SCORE, model=as_released(old, "lite", tmp_path / "bundle"), pages=[1])
+    assert bar_accuracy(follower.push(demo_wave[: 20 * RATE], RATE)) > 0.9
+
+
+def test_an_old_bundle_waits_where_it_is_told_until_there_is_sound(old, old_bundle, demo_wave):
+    follower = Follower(demo.SCORE, model=old_bundle, layout=old / "layout.json", pages=[1], start_bar=5)
+    assert {(p.state, p.bar) for p in follower.push(np.zeros(RATE), RATE)} == {("waiting", 5)}
+    assert "tracking" in {p.state for p in follower.push(demo_wave[: 4 * RATE], RATE)}
+
+
+def test_a_paper_bundle_with_old_graphs_and_settings_names_the_places_that_todays_does(
+    old, demo_wave, tmp_path
+):
+    former = as_released(old, "paper", tmp_path / "former")
+    todays = shutil.copytree(shipped_graphs("paper"), tmp_path / "todays")
+    decoder = {"decoder": json.loads((former / DESCRIPTION).read_text())["decoder"]}
+    (todays / DESCRIPTION).write_text(json.dumps(json.loads((todays / DESCRIPTION).read_text()) | decoder))
+    followers = (
+        Follower(demo.SCORE, model=each, layout=old / "layout.json", pages=[1]) for each in (former, todays)
+    )
+    before, now = (
+        [(p.bar, round(p.x, 3)) for p in each.push(excerpt(demo_wave, 0, 1), RATE)] for each in followers
+    )
+    assert before == now
+    assert len(set(now)) > 1
 
 
 def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle, monkeypatch):

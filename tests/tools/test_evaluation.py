@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
-from coda_runtime import Position
+from coda_runtime import Position, demo
 from coda_tools.evaluation.ideal import held_at_best
 from coda_tools.evaluation.jumps import jumping_take, ordered_passages, samples, splice
 from coda_tools.evaluation.kinds import WAY_KINDS
@@ -22,8 +23,9 @@ from coda_tools.evaluation.notation import Notation
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import HOP, ONSET, OTHER_MUSIC, UNJUDGED, Take
+from coda_training.augmentation.recording import record
 from coda_training.data.fluidsynth import TEST_PIANO
-from support import assert_refused, needs_soundfont, outside_data, run
+from support import PLAYED, RATE, assert_refused, needs_soundfont, outside_data, run
 
 # Two systems of two bars, with a note in the middle of each bar, played one second apart.
 BARS = np.array([[0, 0.1, 0.5, 0.3], [0.5, 0.1, 1, 0.3], [0, 0.5, 0.5, 0.7], [0.5, 0.5, 1, 0.7]])
@@ -184,6 +186,19 @@ def test_a_folder_of_msmd_is_measured_with_annotated_repeats(tiny_msmd, tmp_path
     )
     orders.write_text('{"waltz": {"performance_order": [[0, 700]]}}')
     assert_refused(*arguments, naming=tiny_msmd / "msmd_test" / "waltz.npz", cause="does not fit its bars")
+
+
+def test_a_labelled_recording_from_a_phone_in_a_room_is_followed(demo_layout, demo_wave, tmp_path):
+    shutil.copy(demo.SCORE, tmp_path)
+    soundfile.write(tmp_path / "audio.mp3", 0.05 * record(demo_wave, RATE, np.random.default_rng(1)), RATE)
+    systems = [{"page": each["page"] - 1, "box": each["box"]} for each in demo_layout["systems"]]
+    bars = [
+        {"system": n, "box": box} for n, each in enumerate(demo_layout["systems"]) for box in each["bars"]
+    ]
+    (tmp_path / "truth.json").write_text(json.dumps(PLAYED | {"systems": systems, "bars": bars}))
+    run("coda-eval", tmp_path, "-o", tmp_path / "report.json")
+    total = json.loads((tmp_path / "report.json").read_text())["total"]
+    assert (total["bar"] > 0.9, total["bar_within_1"] > 0.99) == (True, True)
 
 
 def test_a_real_recording_is_followed(real, tmp_path):

@@ -1,12 +1,22 @@
 import json
 import shutil
 import subprocess
+import tomllib
 
+import numpy as np
 import pytest
 import safetensors.torch
 import torch
+from rich.progress import Progress
 
+from coda_runtime.files.settings import read_settings
 from coda_runtime.models.earlier_releases import FORMER_WEIGHT_NAMES
+from coda_training.checkpoint import load_checkpoint
+from coda_training.recipes.lite.data import load_data
+from coda_training.recipes.lite.recipe import LiteRecipe
+from coda_training.recipes.lite.settings import LiteSettings
+from coda_training.recipes.machine import Machine
+from coda_training.recipes.muon_recipe import first_model
 from support import assert_refused, command, run, run_in_two_processes
 
 SETTINGS = """
@@ -15,7 +25,7 @@ validate_every = 15
 validation_batches = 1
 staves = 1
 clips = 2
-learning_rate = 0.01
+learning_rate = 0.02
 soundfonts = []
 modelled_pianos = 1
 model = { page_width = 16, pitch_width = 16, mamba_width = 16 }
@@ -36,11 +46,22 @@ def finished(arguments, tmp_path_factory):
     return folder
 
 
-def test_it_learns_and_keeps_the_best_weights(finished):
+def test_it_learns_to_read_and_to_hear_batches_that_it_never_drew(finished, tiny_corpus):
+    settings = read_settings(LiteSettings, tomllib.loads(SETTINGS) | {"staves": 4, "clips": 4}, finished)
+    data, _ = load_data(tiny_corpus, [], settings, Progress(disable=True))
+    batch, models = (
+        data.draw(np.random.default_rng(99)),
+        (first_model("lite", settings)[0], load_checkpoint(finished / "last.safetensors")),
+    )
+    with torch.no_grad():
+        before, after = (LiteRecipe(model.train(), data, data, Machine())(batch, 0)[1] for model in models)
+    for loss in ("head", "note", "ratio", "strike"):
+        assert after[loss] < 0.9 * before[loss], loss
+
+
+def test_it_keeps_the_best_weights(finished):
     log = [json.loads(line) for line in (finished / "log.jsonl").read_text().splitlines()]
     assert [entry["step"] for entry in log] == [15, 30, 45, 60]
-    for loss in ("loss_head", "loss_note"):
-        assert log[-1][loss] < 0.95 * log[0][loss]
     with safetensors.safe_open(finished / "best.safetensors", "pt") as file:
         kept = json.loads(file.metadata()["coda"])["training"]
     assert kept["step"] == max(log, key=lambda entry: entry["score"])["step"]

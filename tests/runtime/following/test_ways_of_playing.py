@@ -10,7 +10,10 @@ import soxr
 
 from coda_runtime import CodaError, Follower, demo
 from coda_tools.evaluation.sources import load_source
+from coda_tools.evaluation.takes import OTHER_MUSIC
+from coda_tools.evaluation.ways import going_wrong
 from coda_training.data.fluidsynth import SOUNDFONTS
+from coda_training.data.pianos import modelled_piano
 from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, outside_data, run
 
 
@@ -72,12 +75,31 @@ def test_the_library_refuses_them_too(demo_follower, stated):
         Follower(demo_follower.score, **stated)
 
 
-def test_slow_wrong_music_is_lost_within_five_seconds(real, tmp_path):
-    pieces = (real / "pink_chinese_rag", real / "gymnopedie")
-    run("coda-eval", *pieces, "--ways", "wrong-music", "-o", tmp_path / "report.json")
-    total = json.loads((tmp_path / "report.json").read_text())["ways"]["wrong-music"]["total"]
-    assert total["lost_in_5s"] == 1
-    assert total["trusted"] > 0.95
+@pytest.mark.parametrize("seconds_apart", [0.25, 0.6, 1.2])
+def test_other_chords_are_lost_within_five_seconds_however_slow(demo_follower, demo_wave, seconds_apart):
+    rng, starts = np.random.default_rng(0), np.arange(0, 15, seconds_apart).repeat(3)
+    notes = np.c_[starts, starts + seconds_apart, rng.integers(45, 80, len(starts)), np.full(len(starts), 80)]
+    own, other = demo_wave[: 10 * RATE], modelled_piano(RATE, rng).play(notes, 15 * RATE, 0.1)
+    track = list(demo_follower.follow((np.r_[own, other * own.std() / other.std()], RATE)))
+    assert "lost" in {p.state for p in track[200:300]}
+    assert not any(p.state == "tracking" and p.confidence > 0.9 for p in track[300:])
+
+
+KNOWN_FAILURE = pytest.mark.xfail(strict=True, reason="the decoder takes over five seconds to give up")
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        *(pytest.param(each, marks=KNOWN_FAILURE) for each in ("prelude_in_c", "bach_bwv924a")),
+        "pink_chinese_rag",
+    ],
+)
+def test_slow_wrong_music_is_lost_within_five_seconds(real, score):
+    take = going_wrong(*(load_source(real / piece, None).take for piece in (score, "gymnopedie")))
+    turn, track = np.argmax(take.bars == OTHER_MUSIC), Follower(take.score).push(take.audio, RATE)
+    assert "lost" in {p.state for p in track[turn : turn + 100]}
+    assert np.mean([p.state == "tracking" and p.confidence > 0.9 for p in track[turn:]]) < 0.1
 
 
 @needs_soundfont("FluidR3_GM.sf2")

@@ -1,5 +1,6 @@
 """The place, on made-up events and an audio encoder that is always right or wholly random."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -31,15 +32,25 @@ def test_repeated_chords_are_counted():
     )  # once it has the tempo
 
 
-def test_a_doubtful_onset_counts_when_it_opens_a_recording_or_ends_a_silence():
-    chords = random_chords(40)
-    decoder = new_decoder(score(chords))
-    play(decoder, chords[:1], onsets=(-1.8, -6, -6, -6, -6))
-    assert decoder.state == "tracking"
-    play(decoder, chords[1:8])
+def onset_logit(chance):
+    return math.log(chance / (1 - chance))
+
+
+@pytest.mark.parametrize(("factor", "state"), [(1.05, "tracking"), (0.95, "waiting")])
+def test_a_doubtful_onset_opens_a_recording_from_the_chance_that_is_set(factor, state):
+    decoder = new_decoder(score(chords := random_chords(40)))
+    play(decoder, chords[:1], onsets=(onset_logit(factor * SETTINGS.opening_onset), -6, -6, -6, -6))
+    assert decoder.state == state
+
+
+@pytest.mark.parametrize(("factor", "is_found"), [(1.05, True), (0.95, False)])
+def test_a_doubtful_onset_ends_a_silence_from_the_chance_that_is_set(factor, is_found):
+    decoder = new_decoder(score(chords := random_chords(40)))
+    play(decoder, chords[:8])
     for _ in range(20):
         decoder.step(None, 1)
-    assert play(decoder, chords[30:31], after_break=True, onsets=(-9, -1.8)) == [30]
+    onsets = (-9, onset_logit(factor * SETTINGS.onset_after_silence))
+    assert (play(decoder, chords[30:31], after_break=True, onsets=onsets) == [30]) == is_found
 
 
 @pytest.mark.parametrize(
