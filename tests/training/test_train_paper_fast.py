@@ -23,6 +23,7 @@ validation_batches = 1
 clips = 2
 samples = 1
 clip_frames = 32
+pageless_clips = 1
 fresh_clips = 1
 kept_steps = 8
 compiled = false

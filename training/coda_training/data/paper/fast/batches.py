@@ -26,7 +26,7 @@ TONE, RIPPLE = 0.35, 0.1  # powers of ten, over an octave and from band to band
 
 
 class FastBatch(NamedTuple):
-    """A clip has one page and several samples, which come clip by clip."""
+    """A clip has one page and several samples, which come clip by clip. The last clips may have neither."""
 
     pages: Tensor  # [clip, 1, y, x]
     printed: Tensor  # [clip, STAFF_POSITIONS, y, x] over the feature map: 1 where there is such a head
@@ -69,12 +69,12 @@ class DevicePages:
         self._highest = placed(np.maximum.reduceat(tables.system_boxes[:, 2:], first))
         self._jitter = torch.tensor(BOX_JITTER * 2, device=device)
 
-    def batch(self, clips: Clips, count: int, samples: int, seed: int) -> FastBatch:
-        """So many of the clips, with so many samples each. Nothing here waits for the device."""
+    def batch(self, clips: Clips, count: int, samples: int, seed: int, pageless: int = 0) -> FastBatch:
+        """So many of the clips, with so many samples each, and more with none. It never waits for a GPU."""
         self._random.manual_seed(seed)
-        chosen = (self._uniform(count) * len(clips.events)).long().clamp(max=len(clips.events) - 1)
+        chosen = (self._uniform(count + pageless) * len(clips.events)).long().clamp(max=len(clips.events) - 1)
         magnitudes, events, weights = (part[chosen] for part in clips)
-        frames = self._drawn(weights, samples)
+        frames = self._drawn(weights[:count], samples)
         event, before = (events.gather(1, (frames - back).clamp(min=0)) for back in (0, 1))
         bar, bar_before = self._event_bar[event], self._event_bar[before]
 

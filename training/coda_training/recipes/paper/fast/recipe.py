@@ -64,7 +64,7 @@ class FastRecipe(MuonRecipe):
             self._losses = torch.compile(fast_losses, fullgraph=True, dynamic=False, options=options)
         # Clips last seconds and performances hours, so every other clip goes on from the state of an earlier.
         ssm = model.conditioning_network.initial_state()["ssm0"]
-        self.carried = nn.Buffer(ssm.repeat(LAYERS, self._clips, 1, 1))
+        self.carried = nn.Buffer(ssm.repeat(LAYERS, self._clips + settings.pageless_clips, 1, 1))
 
     def feed(self, steps: range, machine: Machine) -> Iterator[FastBatch]:
         """From a ring of the latest rounds' clips. What it holds depends on the step alone."""
@@ -80,7 +80,9 @@ class FastRecipe(MuonRecipe):
             clips, first = Clips(*(place.flatten(0, 1) for place in ring)), (number + 1 - kept) * ROUND
             for step in range(max(first, steps.start), min(first + ROUND, steps.stop)):
                 seed = np.random.SeedSequence([settings.seed, step, machine.rank, 1]).generate_state(1)[0]
-                yield self._pages.batch(clips, self._clips, settings.samples, int(seed))
+                yield self._pages.batch(
+                    clips, self._clips, settings.samples, int(seed), settings.pageless_clips
+                )
 
     def forward(self, batch: FastBatch, step: int) -> tuple[Tensor, dict[str, Tensor]]:
         losses, measures, ssm = self._losses(self.model, self.aids, batch, self.carried)
@@ -95,7 +97,7 @@ class FastRecipe(MuonRecipe):
     def validate(self) -> dict[str, float]:
         """Single frames of the valid split, played as in training, without priors."""
         with self._machine.autocast():
-            start = torch.zeros_like(self.carried)
+            start = torch.zeros_like(self.carried[:, : self._clips])
             each = [fast_losses(self.model, self.aids, batch, start)[1] for batch in self._validation]
         means = torch.stack(each).mean(dim=0)
         return {"score": means.prod().item()} | dict(zip(MEASURES, means.tolist(), strict=True))

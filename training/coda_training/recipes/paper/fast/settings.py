@@ -20,6 +20,7 @@ class LossWeights:
 class FastSettings(MuonSettings):
     clips: int
     samples: int
+    pageless_clips: int
     clip_frames: int
     fresh_clips: int
     kept_steps: int
@@ -33,7 +34,7 @@ class FastSettings(MuonSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(self, "clips", "samples", "clip_frames", "fresh_clips", "kept_steps")
-        self.require_not_negative("modelled_pianos")
+        self.require_not_negative("pageless_clips", "modelled_pianos")
         if self.clip_frames < max(self.samples, 32):
             raise ValueError('"clip_frames" must be at least 32, and at least "samples"')
         if not (self.soundfonts or self.recorded_pianos or self.modelled_pianos):
