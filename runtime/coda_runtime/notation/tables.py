@@ -7,11 +7,14 @@ score needs no geometry, and a reader fills in what it can.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from coda_runtime.notation.form import Form
+
+GRACE_SHARE = Fraction(1, 4)  # of its face value, which a grace note takes just before its beat
 
 
 @dataclass(frozen=True)

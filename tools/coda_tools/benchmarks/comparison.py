@@ -20,9 +20,9 @@ from coda_runtime.models.bundle import load_bundle, shipped_bundle
 from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.sheet.analysis import analyse_pages
+from coda_runtime.sheet.musicxml.document import read_musicxml
 from coda_tools.benchmarks.matchmaker import run_matchmaker
 from coda_tools.benchmarks.timed_run import Job, TimedRun
-from coda_tools.engraving.musicxml import read_musicxml
 from coda_tools.engraving.with_verovio import engrave_with_verovio
 from coda_training.models.paper.backbone import PAGE_SIZE
 from coda_training.models.paper.model import FRONT_END, Paper

@@ -25,6 +25,9 @@ def engrave(
     arranged: Annotated[
         bool, typer.Option("--arranged", help="A page of each, as a part or a score, with a random form.")
     ] = False,
+    held_out: Annotated[
+        bool, typer.Option("--held-out", help="In fonts that training never gets, for measuring.")
+    ] = False,
     seed: Annotated[int, typer.Option(min=0, help="Chooses house styles and random music.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Processes. The default is one a core.")] = None,
 ) -> None:
@@ -36,7 +39,7 @@ def engrave(
     if not all(source.is_for_lilypond for source in wanted):
         with needing_extra("engrave"):
             import coda_tools.engraving.with_verovio  # noqa: F401
-    edition, missing = Edition(output, engraver, arranged, seed), dict[str, Source]()
+    edition, missing = Edition(output, engraver, arranged, seed, held_out), dict[str, Source]()
     for source in wanted:
         if not edition.has(source):
             missing.setdefault(source.path.stem, source)

@@ -9,8 +9,11 @@ from coda_training.models.lite.notation import BASS, OCTAVE, PRINTED_CLEFS, TREB
 QUARTER = 24  # ticks
 METRES = ((2, 4), (3, 4), (4, 4), (4, 4), (3, 8), (6, 8), (9, 8), (3, 2), (2, 2), (12, 8), (5, 4))
 # Ways to fill a beat. Notes of 4 and 8 ticks are tuplets.
-SIMPLE_BEATS = ((24,), (24,), (12, 12), (12, 12), (6,) * 4, (18, 6), (12, 6, 6), (8,) * 3, (4,) * 6, (3,) * 8)
-DOTTED_BEATS = ((36,), (24, 12), (12,) * 3, (12,) * 3, (6,) * 6, (18, 6, 12))
+SIMPLE_BEATS = (
+    *((24,), (24,), (12, 12), (12, 12), (6,) * 4, (18, 6), (12, 6, 6), (6, 6, 12), (6, 12, 6), (9, 3, 9, 3)),
+    *((8,) * 3, (8,) * 3, (4,) * 6, (3,) * 8, (12, 3, 3, 3, 3), (6, 3, 3, 6, 6), (18, 3, 3)),
+)
+DOTTED_BEATS = ((36,), (24, 12), (12,) * 3, (12,) * 3, (6,) * 6, (18, 6, 12), (12, 6, 6, 12), (24, 6, 6))
 LONG_NOTES = (48, 72, 96)
 OCTAVE_SIGN_SHARES = (0.05, 0.01)  # of each staff's bars, in which one begins
 TREMOLO_SHARE = 0.08  # of long notes

@@ -9,7 +9,7 @@ from coda_training.models.lite.notation import ALTO, BASS, OCTAVE, TENOR, TREBLE
 
 VALUES = {3: "32nd", 4: "16th", 6: "16th", 8: "eighth", 12: "eighth", 24: "quarter", 48: "half", 96: "whole"}
 CLEF_SIGNS = {TREBLE: "G2", BASS: "F4", ALTO: "C3", TENOR: "C4", TREBLE - OCTAVE: "G2"}  # and their lines
-DOTTED, TUPLETS = (18, 36, 72), (4, 8)  # ticks
+DOTTED, TUPLETS = (9, 18, 36, 72), (4, 8)  # ticks
 ACCIDENTALS = {-2: "flat-flat", -1: "flat", 0: "natural", 1: "sharp", 2: "double-sharp"}
 # A path under <notations>, and the share of chords that have it in a piece that uses it.
 MARKS = {
@@ -29,6 +29,7 @@ def notate(bars: list[Bar], rng: np.random.Generator) -> ET.Element:
     score = ET.Element("score-partwise", version="3.1")
     _add(_add(score, "part-list/score-part", id="piano"), "part-name")
     part = _add(score, "part", id="piano")
+    beamed_share, numbered_share = rng.choice([1, 1, 0.6]), rng.choice([1, 0.3])
     marks = {path: share for path, share in MARKS.items() if rng.random() < 0.5}
     for index, bar in enumerate(bars):
         before, after = bars[index - 1] if index else None, bars[index + 1] if index + 1 < len(bars) else None
@@ -43,7 +44,8 @@ def notate(bars: list[Bar], rng: np.random.Generator) -> ET.Element:
                 _direction(measure, staff, "octave-shift", type="down" if shift > 0 else "up", **octave)
             for beam in beams:
                 _expression(measure, staff, rng)
-                notes = _beam(measure, beam, 4 * staff + voice + 1)
+                is_beamed, is_numbered = rng.random(2) < (beamed_share, numbered_share)
+                notes = _beam(measure, beam, 4 * staff + voice + 1, is_beamed, is_numbered)
                 if beam[0].alternates:
                     strokes = rng.integers(2, 4)
                     for note, end in zip(notes, ("start", "stop"), strict=True):
@@ -99,7 +101,9 @@ def _expression(measure: ET.Element, staff: int, rng: np.random.Generator) -> No
         _direction(measure, staff, "dynamics/" + rng.choice(["pp", "p", "mf", "f", "ff", "sf", "fz", "fp"]))
 
 
-def _beam(measure: ET.Element, beam: Beam, voice: int) -> list[ET.Element]:
+def _beam(
+    measure: ET.Element, beam: Beam, voice: int, is_beamed: bool, is_numbered: bool
+) -> list[ET.Element]:
     """Returns the first <note> of each chord that is neither a rest nor a grace note."""
     notes = []
     for chord in beam:
@@ -108,12 +112,13 @@ def _beam(measure: ET.Element, beam: Beam, voice: int) -> list[ET.Element]:
         group = [other for other in beam if bool(other.ticks) == bool(chord.ticks)]
         written = [_note(measure, chord, head, voice) for head in chord.heads]
         first = written[0] if written else _note(measure, chord, None, voice)
-        beamed = [other for other in group if other.heads]
+        beamed = [other for other in group if other.heads and is_beamed]
         if chord.heads and len(beamed) > 1 and max(other.ticks for other in beamed) < QUARTER:
             place = "begin" if chord is beamed[0] else "end" if chord is beamed[-1] else "continue"
             first.insert(len(first) - 1, _add(ET.Element(""), "beam", place, number="1"))
         if chord.ticks in TUPLETS and (chord is group[0] or chord is group[-1]):
-            _add(first[-1], "tuplet", type="start" if chord is group[0] else "stop", bracket="no")
+            looks = {"bracket": "no", "show-number": "actual" if is_numbered else "none"}
+            _add(first[-1], "tuplet", type="start" if chord is group[0] else "stop", **looks)
         if chord.heads and chord.ticks:
             notes.append(first)
     return notes

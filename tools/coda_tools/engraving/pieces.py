@@ -12,11 +12,12 @@ import numpy as np
 
 from coda_runtime.errors import CodaError, blaming
 from coda_runtime.files.writing import draft_beside
+from coda_runtime.sheet.musicxml.document import read_musicxml
 from coda_tools.engraving.arranging import arrange
 from coda_tools.engraving.composing import compose
 from coda_tools.engraving.editing import keep_piano_only
-from coda_tools.engraving.musicxml import read_musicxml
 from coda_tools.engraving.notating import notate
+from coda_tools.engraving.shorthand import add_shorthand
 from coda_tools.engraving.transposing import transposed_lilypond
 from coda_tools.engraving.truth import Truth
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
@@ -49,6 +50,7 @@ class Edition:
     engraver: Engraver
     arranged: bool
     seed: int
+    held_out: bool = False  # in the fonts that training never gets
 
     def has(self, source: Source) -> bool:
         return (self.folder / source.path.stem).exists()
@@ -83,8 +85,9 @@ class Edition:
         score = notate(compose(GENERATED_BARS, rng), rng) if generated else read_musicxml(path)
         if self.arranged:
             arrange(score, rng)
+            add_shorthand(score, rng)
         elif rng.random() < PIANO_ONLY_SHARE:
             keep_piano_only(score)
         if self.engraver == Engraver.MUSESCORE:
-            return engrave_with_musescore(path, score, pdf, rng)
-        return engrave_with_verovio(path, score, pdf, rng, edit=not generated)
+            return engrave_with_musescore(path, score, pdf, rng, self.held_out)
+        return engrave_with_verovio(path, score, pdf, rng, edit=not generated, held_out=self.held_out)

@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from coda_training.data.corpus import UNKNOWN
 
+
+class Print(NamedTuple):
+    """How a head looks, as far as the engraver tells."""
+
+    face: float = UNKNOWN  # the beats that its flags and dots say
+    tuplet: int = UNKNOWN
+    small: int = UNKNOWN  # a grace note or a cue
+    slash: int = 0
+
+
 VERSION = 1
-NOTE_FIELDS = ("bar", "x", "y", "pitch", "beat", "beats", "tied", "step", "trilled")
+NOTE_FIELDS = ("bar", "x", "y", "pitch", "beat", "beats", "tied", "step", "trilled", *Print._fields)
 BOX_MARGIN = 3  # staff spaces that a box reaches above and below its staves
 
 
@@ -20,6 +30,7 @@ class Truth:
     systems: list[dict[str, Any]] = field(default_factory=list)
     bars: list[dict[str, Any]] = field(default_factory=list)
     notes: list[list[float]] = field(default_factory=list)
+    rests: list[list[float]] = field(default_factory=list)
 
     def add_system(self, page: int, staves: Sequence[tuple[float, float]], left: float, right: float) -> None:
         """`staves` holds the y of each staff's top and bottom line."""
@@ -49,10 +60,25 @@ class Truth:
         tied: bool,
         step: int = UNKNOWN,
         trilled: int = UNKNOWN,
+        printed: Print = Print(),  # noqa: B008
     ) -> None:
         """A negative `bar` counts back from the latest. `step` is diatonic, from C0."""
         timing = round(beat, 5), round(beats, 5), int(tied)
-        self.notes.append([bar % len(self.bars), *_rounded(*centre), pitch, *timing, step, int(trilled)])
+        self.notes.append(
+            [
+                bar % len(self.bars),
+                *_rounded(*centre),
+                pitch,
+                *timing,
+                step,
+                int(trilled),
+                *map(float, printed),
+            ]
+        )
+
+    def add_rest(self, bar: int, centre: Sequence[float], face: float, tuplet: bool) -> None:
+        """A whole bar's rest is a whole rest, in any metre."""
+        self.rests.append([bar % len(self.bars), *_rounded(*centre), float(face), int(tuplet)])
 
     def to_json(self) -> dict[str, Any]:
         ends = [bar["beat"] for bar in self.bars[1:]] + [self.end_beat]
@@ -61,7 +87,11 @@ class Truth:
         ]
         notes = sorted(self.notes, key=lambda note: (note[4], note[3]))
         header = {"version": VERSION, "bpm": self.bpm, "note_fields": NOTE_FIELDS}
-        return header | {"systems": self.systems, "bars": bars, "notes": notes}
+        return header | {"systems": self.systems, "bars": bars, "notes": notes, "rests": self.rests}
+
+
+def diatonic_step(letter: str, octave: str) -> int:
+    return 7 * int(octave) + "cdefgab".index(letter.lower())
 
 
 def _rounded(*points: float) -> list[float]:

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.reading import read_head
+from coda_runtime.notation.tables import GRACE_SHARE
 from coda_tools.engraving.truth import Truth
 
 PROBE = Path(__file__).with_name("probe.ily")
 HALF_LINE = 0.245  # points from a staff line's edge to its middle
-GRACE_SPEED = 4  # grace notes are played so much faster than written
 DEFAULT_BPM = 100
 
 
@@ -27,6 +27,7 @@ class _ProbedSystem:
     beats: tuple[float, ...] = (0, 0)  # at its start and end
     staves: list[list[float]] = field(default_factory=list)
     heads: list[list[float]] = field(default_factory=list)
+    rests: list[list[float]] = field(default_factory=list)
     bar_lines: dict[float, tuple[float, str]] = field(default_factory=dict)  # beat -> x, glyph
 
 
@@ -71,7 +72,8 @@ def _read_probe(path: Path) -> list[tuple[int, _ProbedSystem]]:
         elif kind == "barline":
             system.bar_lines[float(fields[4])] = ((float(fields[0]) + float(fields[2])) / 2, fields[5])
         else:
-            (system.staves if kind == "staff" else system.heads).append([float(value) for value in fields])
+            rows = {"staff": system.staves, "note": system.heads, "rest": system.rests}[kind]
+            rows.append([float(value) for value in fields])
     systems = [(page, system) for (page, _), system in found.items() if system.staves]
     return sorted(systems, key=lambda item: (item[0], min(staff[1] for staff in item[1].staves)))
 
@@ -95,5 +97,8 @@ def _add_system(truth: Truth, page: int, system: _ProbedSystem) -> None:
         truth.add_bar(edges[opening], edges[closing], opening + offset, *signs)
     for x0, y0, x1, y1, beat, grace, length, pitch, tied in system.heads:
         bar = first_bar + min(max(bisect.bisect_right(beats, beat) - 1, 0), len(beats) - 2)
-        played = (beat + offset + grace / GRACE_SPEED, length / GRACE_SPEED if grace else length)
+        played = (beat + offset + grace * GRACE_SHARE, length * GRACE_SHARE if grace else length)
         truth.add_head(bar, ((x0 + x1) / 2, (y0 + y1) / 2), int(pitch), *played, bool(tied))
+    for x0, _, x1, _, y, halvings, dots, scale in system.rests:
+        bar = first_bar + sum(edges[beat] < x0 for beat in beats[1:-1])
+        truth.add_rest(bar, ((x0 + x1) / 2, y), 4 / 2**halvings * (2 - 0.5**dots), scale < 1)

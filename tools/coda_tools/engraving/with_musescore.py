@@ -10,18 +10,19 @@ import shutil
 import subprocess
 import tempfile
 import xml.etree.ElementTree as ET
-from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from coda_runtime.errors import CodaError, file_error
-from coda_tools.engraving.drawing import SVG, numbers_in, write_pdf
-from coda_tools.engraving.musicxml import WrittenNote, written_bars
-from coda_tools.engraving.truth import Truth
+from coda_runtime.sheet.musicxml.notes import WrittenBar, WrittenNote, face_value, written_bars
+from coda_runtime.sheet.musicxml.svg import SVG, numbers_in
+from coda_tools.engraving.drawing import write_pdf
+from coda_tools.engraving.truth import Print, Truth, diatonic_step
 
 COMMANDS = ("mscore3", "musescore3")
-FONTS = {"Emmentaler": 0.4, "Gonville": 0.25, "Bravura": 0.25, "MuseJazz": 0.1}
+FONTS = {"Emmentaler": 0.55, "Bravura": 0.3, "MuseJazz": 0.15}
+HELD_OUT_FONT = "Gonville"
 SVG_DPI = 360
 POINTS = 72 / SVG_DPI
 POSITION_POINTS = POINTS / 12  # for each unit of an .mpos file
@@ -30,26 +31,21 @@ DEFAULT_BPM = 100
 LEAST_PRINTED = 0.8  # share of the notes; some are hidden, to be heard and not seen
 
 
-def engrave_with_musescore(source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator) -> Truth:
+def engrave_with_musescore(
+    source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator, held_out: bool
+) -> Truth:
     """`source` is where `score` came from, for messages."""
     _drop_layout(score)
-    try:
-        parts = [list(written_bars(part)) for part in score.iterfind("part")]
-    except (ValueError, KeyError, ZeroDivisionError) as error:
-        raise file_error(source, f"has a note that cannot be read: {error}") from error
-    bars = [
-        ([note for notes, _ in shares for note in notes], max(length for _, length in shares))
-        for shares in zip_longest(*parts, fillvalue=([], 0.0))
-    ]
-    notes = [note for notes, _ in bars for note in notes]
+    bars = written_bars(score, source)
+    notes = [note for bar in bars for note in bar.notes]
     for number, note in enumerate(notes, 1):
         note.element.set("color", f"#{number:06x}")
-    pages, positions = _run(source, score, _house_style(rng))
+    pages, positions = _run(source, score, _house_style(rng, held_out))
     if not bars or len(positions) != len(bars):
         raise file_error(source, "MuseScore did not print it bar for bar")
     truth = _truth(score, bars, [ET.fromstring(page) for page in pages], positions)
-    if len(truth.notes) < LEAST_PRINTED * len(notes):
-        raise file_error(source, f"MuseScore printed only {len(truth.notes)} of its {len(notes)} notes")
+    if len(truth.notes) < LEAST_PRINTED * (count := sum(note.pitch is not None for note in notes)):
+        raise file_error(source, f"MuseScore printed only {len(truth.notes)} of its {count} notes")
     write_pdf((re.sub(r'fill="#\w{6}"', "", page) for page in pages), SVG_DPI, pdf)
     return truth
 
@@ -63,8 +59,8 @@ def _drop_layout(score: ET.Element) -> None:
         ]
 
 
-def _house_style(rng: np.random.Generator) -> ET.Element:
-    font = rng.choice(list(FONTS), p=list(FONTS.values()))
+def _house_style(rng: np.random.Generator, held_out: bool) -> ET.Element:
+    font = HELD_OUT_FONT if held_out else rng.choice(list(FONTS), p=list(FONTS.values()))
     settings = {
         "musicalSymbolFont": font,
         "musicalTextFont": f"{font} Text",
@@ -120,7 +116,7 @@ def _run(source: Path, score: ET.Element, style: ET.Element) -> tuple[list[str],
 
 def _truth(
     score: ET.Element,
-    bars: list[tuple[list[WrittenNote], float]],
+    bars: list[WrittenBar],
     pages: list[ET.Element],
     positions: list[ET.Element],
 ) -> Truth:
@@ -128,9 +124,7 @@ def _truth(
     truth = Truth(DEFAULT_BPM if tempo is None else float(tempo.attrib["tempo"]))
     heads = {colour: centre for page in pages for colour, centre in _head_centres(page).items()}
     staves, system = [_staves(page) for page in pages], None
-    for (notes, beats), position, measure in zip(
-        bars, positions, score.findall("part[1]/measure"), strict=False
-    ):
+    for ((measure, *_), notes, beats), position in zip(bars, positions, strict=True):
         page = int(position.attrib["page"])
         x, y, width, height = (
             float(position.attrib[key]) * POSITION_POINTS for key in ("x", "y", "sx", "sy")
@@ -156,10 +150,23 @@ def _truth(
         )
         for note in notes:
             if centre := heads.get(note.element.attrib["color"]):
-                timing = truth.end_beat + note.beat, note.beats, note.tied
-                truth.add_head(-1, centre, note.pitch, *timing, note.step, note.trilled)
-        truth.end_beat += beats
+                _add_symbol(truth, note, centre)
+        truth.end_beat += float(beats)
     return truth
+
+
+def _add_symbol(truth: Truth, note: WrittenNote, centre: tuple[float, float]) -> None:
+    element = note.element
+    face, is_tuplet = float(face_value(element)), note.has("time-modification")
+    if note.has("rest"):
+        truth.add_rest(-1, centre, 4 if note.has("rest[@measure='yes']") else face, is_tuplet)
+    elif note.pitch is not None:
+        step = diatonic_step(element.findtext("pitch/step", ""), element.findtext("pitch/octave", ""))
+        if face_value(element) == 2 * note.beats:  # the two notes of a tremolo are printed twice as long
+            face, is_tuplet = float(note.beats), False
+        printed = Print(face, is_tuplet, note.has("grace") or note.is_cue, note.is_slash)
+        timing = truth.end_beat + float(note.beat), float(note.beats), note.tied
+        truth.add_head(-1, centre, note.pitch, *timing, step, note.trilled, printed)
 
 
 def _staves(page: ET.Element) -> np.ndarray:
@@ -174,9 +181,10 @@ def _staves(page: ET.Element) -> np.ndarray:
 
 
 def _head_centres(page: ET.Element) -> dict[str, tuple[float, float]]:
-    """By colour."""
+    """And those of rests, by colour."""
     centres = {}
-    for head in page.iterfind(f"{SVG}path[@class='Note'][@fill][@transform]"):
+    drawn = page.iterfind(f"{SVG}path[@fill][@transform]")
+    for head in (each for each in drawn if each.get("class") in ("Note", "Rest")):
         scale, *_, x, y = numbers_in(head.attrib["transform"])
         outline = numbers_in(head.attrib["d"])[::2]
         centres[head.attrib["fill"]] = (x + scale * (min(outline) + max(outline)) / 2) * POINTS, y * POINTS

@@ -1,6 +1,7 @@
 """Engraving MusicXML with Verovio, in a random house style."""
 
 import xml.etree.ElementTree as ET
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,26 +9,26 @@ import numpy as np
 import verovio
 
 from coda_runtime.errors import file_error
-from coda_tools.engraving.drawing import SVG, numbers_in, write_pdf
+from coda_runtime.sheet.musicxml.notes import SEMITONES
+from coda_runtime.sheet.musicxml.svg import PAGE_MARGIN, glyph_centre, groups, staff_lines
+from coda_tools.engraving.drawing import write_pdf
 from coda_tools.engraving.editing import MEI, XML_ID, add_fingerings, add_octave_signs
-from coda_tools.engraving.musicxml import SEMITONES, diatonic_step
-from coda_tools.engraving.truth import Truth
+from coda_tools.engraving.truth import Print, Truth, diatonic_step
 
-FONTS = {"Leipzig": 0.3, "Bravura": 0.25, "Leland": 0.2, "Gootville": 0.18, "Petaluma": 0.07}
+FONTS = {"Leipzig": 0.33, "Bravura": 0.28, "Leland": 0.29, "Petaluma": 0.1}
+HELD_OUT_FONT = "Gootville"
 SVG_DPI = 254
-PAGE_MARGIN = 70  # in Verovio's pixels, a tenth of a millimetre
 POINTS = 72 / 2540  # for each SVG unit, a hundredth of a millimetre
 ACCIDENTALS = {"s": 1, "f": -1, "x": 2, "ss": 2, "ff": -2, "ns": 1, "nf": -1}
-HEAD_WIDTH, WHOLE_NOTE_WIDTH = 295, 420  # in font units, of which a staff space has 250
 
 
 def engrave_with_verovio(
-    source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator, edit: bool
+    source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator, edit: bool, held_out: bool
 ) -> Truth:
     """`source` is where `score` came from, for messages. `edit` adds fingerings and octave signs."""
     verovio.enableLog(verovio.LOG_OFF)
     toolkit = verovio.toolkit()
-    toolkit.setOptions(_house_style(rng))
+    toolkit.setOptions(_house_style(rng) | ({"font": HELD_OUT_FONT} if held_out else {}))
     if not toolkit.loadData(ET.tostring(score, "unicode")):
         raise file_error(source, "Verovio cannot read it")
     music = ET.fromstring(toolkit.getMEI())
@@ -69,14 +70,6 @@ def _house_style(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _groups(parent: ET.Element, kind: str) -> list[ET.Element]:
-    return [group for group in parent.iter(f"{SVG}g") if group.get("class", "").split()[:1] == [kind]]
-
-
-def _on_page(svg_units: Any) -> Any:
-    return (np.asarray(svg_units) + 10 * PAGE_MARGIN) * POINTS
-
-
 def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -> Truth:
     written = {element.get(XML_ID): element for element in music.iter()}
     tied = {tie.get("endid", "")[1:] for tie in music.iter(f"{MEI}tie")}
@@ -89,11 +82,12 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
     ornaments = [written.get(trill.get("startid", "")[1:]) for trill in music.iter(f"{MEI}trill")]
     ornaments += [*music.iter(f"{MEI}bTrem"), *music.iter(f"{MEI}fTrem")]
     trilled = {note for each in ornaments if each is not None for note in each.iter(f"{MEI}note")}
+    printed = dict(_prints(music, {}))
     before = None  # the right bar line of the bar before
     truth = Truth(bpm=timemap[0].get("tempo", 120), end_beat=timemap[-1]["qstamp"])
     for page, svg in enumerate(pages):
-        for system in _groups(ET.fromstring(svg), "system"):
-            measures = [(bar, lines) for bar in _groups(system, "measure") if (lines := _staff_lines(bar))]
+        for system in groups(ET.fromstring(svg), "system"):
+            measures = [(bar, lines) for bar in groups(system, "measure") if (lines := _staff_lines(bar))]
             if not measures:
                 continue
             opening, closing = measures[0][1], measures[-1][1]
@@ -111,31 +105,38 @@ def _truth(music: ET.Element, timemap: list[dict[str, Any]], pages: list[str]) -
                     opens_ending=signs in endings,
                     closes_section=before in ("dbl", "end"),
                 )
-                for note in _groups(bar, "note"):
-                    name, place = note.get("id"), _head_centre(note)
-                    if place is not None and name in starts and written[name].get("pname"):
-                        beats = ends.get(name, starts[name]) - starts[name]
-                        pitch, step = _pitch_and_step(written[name])
-                        timing = starts[name], beats, name in tied
-                        truth.add_head(-1, place.tolist(), pitch, *timing, step, written[name] in trilled)
+                for symbol in groups(bar, "note", "rest", "mRest"):
+                    if (place := glyph_centre(symbol)) is None or (name := symbol.get("id")) not in written:
+                        continue
+                    centre, note = (POINTS * place).tolist(), written[name]
+                    if note.tag != f"{MEI}note":
+                        truth.add_rest(-1, centre, printed[note].face, bool(printed[note].tuplet))
+                    elif name in starts and note.get("pname"):
+                        pitch, step = _pitch_and_step(note)
+                        timing = starts[name], ends.get(name, starts[name]) - starts[name], name in tied
+                        truth.add_head(-1, centre, pitch, *timing, step, note in trilled, printed[note])
     return truth
 
 
 def _staff_lines(bar: ET.Element) -> list[np.ndarray]:
     """For each staff, [line, (x, y, x, y)]."""
-    staves = [
-        [numbers_in(line.attrib["d"]) for line in s.findall(f"{SVG}path")] for s in _groups(bar, "staff")
-    ]
-    return [_on_page(lines) for lines in staves if lines]
+    return [POINTS * lines for lines in map(staff_lines, groups(bar, "staff")) if len(lines)]
 
 
-def _head_centre(note: ET.Element) -> np.ndarray | None:
-    glyphs = [glyph for head in _groups(note, "notehead") for glyph in head.iter(f"{SVG}use")]
-    if not glyphs or note.get("visibility") == "hidden":
-        return None
-    x, y, scale, _ = numbers_in(glyphs[0].attrib["transform"])
-    whole = any(value.startswith("#E0A2") for value in glyphs[0].attrib.values())
-    return _on_page([x + scale * (WHOLE_NOTE_WIDTH if whole else HEAD_WIDTH) / 2, y])
+def _prints(element: ET.Element, around: dict[str, str]) -> Iterator[tuple[ET.Element, Print]]:
+    """Of each note and rest. `around` has the tags and attributes of the elements that hold this one."""
+    known = around | element.attrib | {element.tag.removeprefix(MEI): "true"}
+    if known.keys() & {"note", "rest", "mRest"}:
+        value = known.get("dur", "1")
+        face = (4 / int(value) if value.isdecimal() else 8) * (2 - 0.5 ** int(known.get("dots", 0)))
+        is_small, is_slash = (
+            "grace" in known or known.get("cue") == "true",
+            known.get("head.shape") == "slash",
+        )
+        yield element, Print(face / (1 + ("fTrem" in known)), "tuplet" in known, is_small, is_slash)
+    else:
+        for child in element:
+            yield from _prints(child, known)
 
 
 def _pitch_and_step(note: ET.Element) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from coda_runtime.sheet.layout import Box, Staff, System
 
 VELOCITY = 80
 RELEASE_EARLY = 0.01  # seconds, so that a repeated note is struck again
-UNKNOWN = -1  # a step or a trill that the engraver did not tell
+UNKNOWN = -1  # what the engraver did not tell
 HEAD = np.dtype(
     [
         ("bar", int),
@@ -25,9 +25,14 @@ HEAD = np.dtype(
         ("tied", bool),
         ("step", int),  # diatonic, from C0
         ("trilled", int),  # 1 under a trill or tremolo sign
+        ("face", float),  # the beats that its flags and dots say
+        ("tuplet", int),
+        ("small", int),  # 1 for a grace note or a cue
+        ("slash", bool),
         ("staff", int),  # the nearest of its system, from 0
     ]
 )
+REST = np.dtype([("bar", int), ("x", float), ("y", float), ("face", float), ("tuplet", int)])
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Piece:
     bar_system: np.ndarray  # [bar]: index of its system
     bar_beat: np.ndarray  # [bar + 1]: at which it begins, and at which the last ends
     heads: np.ndarray  # of HEAD, one for each printed note head, in order of time
+    rests: np.ndarray | None = None  # of REST, if the engraver told them
 
     def struck_notes(self) -> np.ndarray:
         """The heads that are struck, each lengthened by the heads tied to it."""
@@ -99,15 +105,28 @@ def _parse(score: Path, truth: Any, page_sizes: np.ndarray) -> Piece:
         bars = tuple(Box(*bar) for bar in bar_boxes[bar_system == index].tolist())
         systems.append(System(system["page"] + 1, box, bars, staves))
 
-    unknown = {"step": UNKNOWN, "trilled": UNKNOWN, "staff": 0}
+    unknown = dict.fromkeys(("step", "trilled", "face", "tuplet", "small"), UNKNOWN) | {
+        "slash": 0,
+        "staff": 0,
+    }
     notes = (unknown | dict(zip(truth["note_fields"], note, strict=True)) for note in truth["notes"])
     heads = np.array([tuple(note[name] for name in HEAD.names or ()) for note in notes], HEAD)
-    heads["x"] /= sizes[bar_system[heads["bar"]], 0]
-    heads["y"] /= sizes[bar_system[heads["bar"]], 1]
+    rests = np.array([tuple(rest) for rest in truth.get("rests", ())], REST)
+    for symbols in (heads, rests):
+        symbols["x"] /= sizes[bar_system[symbols["bar"]], 0]
+        symbols["y"] /= sizes[bar_system[symbols["bar"]], 1]
     for index, own in enumerate(systems):
         middles, inside = np.array([s.middle[0][1] for s in own.staves]), bar_system[heads["bar"]] == index
         heads["staff"][inside] = np.searchsorted((middles[1:] + middles[:-1]) / 2, heads["y"][inside])
     heads = heads[np.argsort(heads["beat"], kind="stable")]
     last = truth["bars"][-1]
     bar_beat = np.array([*(bar["beat"] for bar in truth["bars"]), last["beat"] + last["beats"]], float)
-    return Piece(score, float(truth["bpm"]), tuple(systems), bar_system, bar_beat, heads)
+    return Piece(
+        score,
+        float(truth["bpm"]),
+        tuple(systems),
+        bar_system,
+        bar_beat,
+        heads,
+        rests if "rests" in truth else None,
+    )

@@ -1,0 +1,1 @@
+"""MusicXML as a score: Verovio engraves its pages, and its notes and its form come from the file."""
