@@ -5,6 +5,7 @@ import torch
 
 from coda_runtime import CodaError
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.spelling import BASS, CLEFS, TREBLE, written_pitches
 from coda_runtime.models.lite.strips import StripFormat
 from coda_training.augmentation.orchestration import PIANIST, orchestrate
 from coda_training.augmentation.phrasing import Player
@@ -18,7 +19,6 @@ from coda_training.data.lite.staff_batches import staff_batch
 from coda_training.data.lite.staff_examples import staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
 from coda_training.data.recorded_pianos import recorded_piano
-from coda_training.models.lite.notation import BASS, CLEFS, TREBLE, written_pitches
 from support import RATE, needs_soundfont
 
 FORM = StripFormat()

@@ -15,7 +15,12 @@ from coda_runtime.errors import file_error
 from coda_runtime.files.reading import check_version, read_head
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.earlier_releases import FORMER_WEIGHT_NAMES, GROWN_LAYERS, with_todays_keys
+from coda_runtime.models.earlier_releases import (
+    ADDED_LAYERS,
+    FORMER_WEIGHT_NAMES,
+    GROWN_LAYERS,
+    with_todays_keys,
+)
 from coda_training.models.layout import LayoutConfig, LayoutNetwork
 from coda_training.models.lite.model import Lite, LiteConfig
 from coda_training.models.numerals import NumeralsConfig, NumeralsNetwork
@@ -80,7 +85,8 @@ def todays_weights(weights: Mapping[str, Tensor], expected: Mapping[str, Tensor]
         for name, weight in weights.items()
     }
     has_grown = {name for name in renamed.keys() & expected if any(layer in name for layer in GROWN_LAYERS)}
-    return renamed | {name: grown(renamed[name], expected[name]) for name in has_grown}
+    added = {name: weight for name, weight in expected.items() if ADDED_LAYERS in name}
+    return added | renamed | {name: grown(renamed[name], expected[name]) for name in has_grown}
 
 
 def grown(tensor: Tensor, like: Tensor) -> Tensor:

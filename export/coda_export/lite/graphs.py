@@ -26,12 +26,7 @@ class PageGraph(Graph):
         self.page_encoder = page_encoder
 
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        encoding = self.page_encoder(inputs["strips"])
-        heads = encoding.head.amax(dim=1).sigmoid()
-        along = {
-            name: getattr(encoding, name) for name in ("length", "rest", "rest_length", "trill", "sharps")
-        }
-        return {"struck": self.page_encoder.pitches(encoding), "heads": heads, **along}
+        return self.page_encoder(inputs["strips"])._asdict()
 
 
 class StepGraph(Graph):

@@ -42,14 +42,22 @@ FORMER_KEYS: dict[str, Any] = {
     "config": _MODEL_KEYS,
 }  # by table
 
-# Of checkpoints: the parts of a weight's name in version 1, and the layers that gained outputs in version 3.
+# Of checkpoints: the parts of a weight's name in version 1, the layers that gained outputs in
+# versions 3 and 4, and those that were added in version 4.
 FORMER_WEIGHT_NAMES = {
     "reader": "page_encoder",
     "listener": "audio_encoder",
     "key_head": "pitch_head",
     "over_keys": "over_pitches",
 }
-GROWN_LAYERS = ("page_encoder.columns.2.", "page_encoder.clefs.2.", "pitch_head.", "frame_head.2.")
+ADDED_LAYERS = "page_encoder.looks_reader."
+GROWN_LAYERS = (
+    "page_encoder.cells.",
+    "page_encoder.columns.2.",
+    "page_encoder.clefs.2.",
+    "pitch_head.",
+    "frame_head.2.",
+)
 
 UNREAD = {"rest": -9.0, "rest_length": 0.0, "trill": -9.0, "sharps": 0.0}  # by `lite`'s first page graphs
 NO_TEMPLATES = {"keys": np.zeros((1, TEMPLATE_SIZE), np.float32)}  # which its step graphs scored too

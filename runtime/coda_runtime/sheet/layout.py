@@ -46,10 +46,11 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True)
 class Staff:
-    """Five lines, which may slope and bend."""
+    """Five lines, or those of tablature, which may slope and bend."""
 
     middle: tuple[tuple[float, float], ...]  # (x, y) along the middle line, left to right
     height: float  # from the top line to the bottom line
+    strings: int = 0  # of tablature
 
     @property
     def left(self) -> float:

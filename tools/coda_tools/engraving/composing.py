@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coda_training.models.lite.notation import BASS, OCTAVE, PRINTED_CLEFS, TREBLE
+from coda_runtime.models.lite.spelling import BASS, OCTAVE, PRINTED_CLEFS, TREBLE
 
 QUARTER = 24  # ticks
 METRES = ((2, 4), (3, 4), (4, 4), (4, 4), (3, 8), (6, 8), (9, 8), (3, 2), (2, 2), (12, 8), (5, 4))

@@ -4,8 +4,8 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 
+from coda_runtime.models.lite.spelling import ALTO, BASS, OCTAVE, TENOR, TREBLE
 from coda_tools.engraving.composing import QUARTER, Bar, Beam, Chord, Head
-from coda_training.models.lite.notation import ALTO, BASS, OCTAVE, TENOR, TREBLE
 
 VALUES = {3: "32nd", 4: "16th", 6: "16th", 8: "eighth", 12: "eighth", 24: "quarter", 48: "half", 96: "whole"}
 CLEF_SIGNS = {TREBLE: "G2", BASS: "F4", ALTO: "C3", TENOR: "C4", TREBLE - OCTAVE: "G2"}  # and their lines

@@ -12,25 +12,29 @@ FONTS = (cv2.FONT_HERSHEY_COMPLEX, cv2.FONT_HERSHEY_TRIPLEX, cv2.FONT_HERSHEY_DU
 
 
 def wear(
-    strip: np.ndarray, strip_format: StripFormat, rng: np.random.Generator, annotate: bool = True
+    strip: np.ndarray,
+    strip_format: StripFormat,
+    rng: np.random.Generator,
+    annotate: bool = True,
+    five_lines: bool = True,
 ) -> np.ndarray:
     """Change how the strip looks. Every head keeps its label."""
     if rng.random() < CLEAN_SHARE:
         return strip
     cell = strip_format.cell * OVERSAMPLING
     middle = (strip_format.rows // 2 + 0.5) * cell - 0.5
-    if annotate:
+    if annotate and five_lines:
         strip = _annotate(strip.copy(), middle, cell, rng)
-    if rng.random() < 0.4:
+    if five_lines and rng.random() < 0.4:
         strip = _thicken_staff_lines(strip, middle, cell, rng)
-    elif rng.random() < 0.25:
+    elif five_lines and rng.random() < 0.25:
         strip = _fade_staff_lines(strip, middle, cell, rng)
     if rng.random() < 0.15:
         strip = _soil(strip, cell, rng)
     if rng.random() < 0.25:  # heavier stems, or heavier beams and ledger lines
         kernel = np.ones((1, 3) if rng.random() < 0.6 else (3, 1), np.uint8)
         strip = cv2.addWeighted(strip, 0.4, cv2.dilate(strip, kernel), 0.6, 0)
-    return _print_and_scan(_warp(strip, middle, cell, rng), rng)
+    return _print_and_scan(_warp(strip, middle, cell, five_lines, rng), rng)
 
 
 def smooth_noise(shape: tuple[int, ...], grain: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
@@ -93,14 +97,16 @@ def _line_distance(height: int, middle: float, cell: int) -> np.ndarray:
     return abs(np.arange(height)[:, None] - middle - 2 * cell * np.arange(-2, 3)).min(axis=1)
 
 
-def _warp(strip: np.ndarray, middle: float, cell: int, rng: np.random.Generator) -> np.ndarray:
+def _warp(
+    strip: np.ndarray, middle: float, cell: int, has_ledgers: bool, rng: np.random.Generator
+) -> np.ndarray:
     """An imperfectly found staff, symbols of slightly other shapes, and ledger lines that were ruled by hand.
 
     Those are often further apart than the staff's lines, so they have to be counted and not measured.
     """
     height, width = strip.shape
     ys = np.arange(height, dtype=np.float32)[:, None] - np.float32(middle)
-    ledger_spacing = rng.uniform(*LEDGER_SPACING) if rng.random() < 0.7 else 1
+    ledger_spacing = rng.uniform(*LEDGER_SPACING) if has_ledgers and rng.random() < 0.7 else 1
     ys -= (ys - ys.clip(-4 * cell, 4 * cell)) * (1 - 1 / ledger_spacing)
     drift = smooth_noise((1, width), (1, 30 * cell), rng) * (0.12 * cell)
     wobble = rng.uniform(0, 0.13) * cell

@@ -23,7 +23,7 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.earlier_releases import with_todays_keys
+from coda_runtime.models.earlier_releases import ADDED_LAYERS, with_todays_keys
 from coda_training.checkpoint import grown, save_checkpoint, todays_weights
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.recipe import Recipe
@@ -67,10 +67,14 @@ class Run:
         shared = DistributedDataParallel(recipe, broadcast_buffers=False) if machine.processes > 1 else recipe
         optimisers = recipe.optimisers()
         if self._saved:
+            added = {weight for name, weight in recipe.named_parameters() if ADDED_LAYERS in name}
             recipe.load_state_dict(todays_weights(self._saved["recipes"][machine.rank], recipe.state_dict()))
             for optimiser, state in zip(optimisers, self._saved["optimisers"], strict=True):
                 for saved, group in zip(state["param_groups"], optimiser.param_groups, strict=True):
                     saved["fused"] = group.get("fused")  # the first releases' were not
+                    if len(saved["params"]) < len(group["params"]):  # added layers have no state yet
+                        indices = iter(saved["params"])
+                        saved["params"] = [-1 if w in added else next(indices) for w in group["params"]]
                 optimiser.load_state_dict(state)
                 for weight, moments in optimiser.state.items():
                     moments.update({name: grown(moment, weight) for name, moment in moments.items()})

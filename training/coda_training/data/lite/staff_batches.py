@@ -8,71 +8,102 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from coda_runtime.models.lite.maps import DOTS, HEAD, KINDS, PLAIN_VALUES, REST
+from coda_runtime.models.lite.spelling import PERCUSSION
 from coda_runtime.models.lite.strips import OVERSAMPLING, StripFormat, shrink
+from coda_training.augmentation.shorthand import with_shorthand
 from coda_training.augmentation.wear import wear
+from coda_training.data.corpus import UNKNOWN
+from coda_training.data.lite.labels import LabelledStrip
 from coda_training.data.lite.staff_examples import StaffExample
-from coda_training.models.lite.notation import PERCUSSION, written_pitches
+from coda_training.data.lite.tablature import draw_tablature
 
 COLUMNS = 208  # a usual staff; longer ones are cut at the right, since the clef is at the left
 STRETCH = (0.75, 1.2)
-PERCUSSION_SHARE = 0.015  # of staves, whose clef is replaced
+PERCUSSION_SHARE, SHORTHAND_SHARE, TABLATURE_SHARE = 0.015, 0.06, 0.05  # of staves
 PEAK_REACH = 1.4  # columns over which a target falls to zero
+BESIDE_ROW = (
+    0.5  # the target a row above and below a symbol that is no head, as engravers centre them otherwise
+)
 
 
 class StaffBatch(NamedTuple):
     strips: Tensor  # [staff, 1, y, x]
-    head_map: Tensor  # [staff, row, column]
+    symbol_maps: Tensor  # [staff, kind, row, column]
+    counted: Tensor  # [staff, kind, 1, column]: 0 where a symbol may lack its label
     bar_line_map: Tensor  # [staff, column]
-    place: Tensor  # [3, head]: staff, row and column of each head; the rest are [head]
+    place: Tensor  # [3, symbol]: staff, row and column of each; the rest are [symbol], and as in LABEL
+    value: Tensor  # these four are indices, or UNKNOWN
+    dots: Tensor
+    shared_value: Tensor
+    shared_dots: Tensor
+    kind: Tensor
+    aside: Tensor
+    tuplet: Tensor
+    small: Tensor
+    fret: Tensor
     clef: Tensor
     alteration: Tensor
     tied: Tensor
     trilled: Tensor
     length: Tensor
     rest: Tensor
-    pitch: Tensor
 
 
 def staff_batch(
     examples: Sequence[StaffExample], strip_format: StripFormat, rng: np.random.Generator
 ) -> StaffBatch:
-    strips, labels, bar_lines = zip(
-        *(_place(example, strip_format, rng) for example in examples), strict=True
-    )
-    heads = np.concatenate(labels)
-    staff = np.repeat(np.arange(len(examples)), [len(own) for own in labels])
-    head_map = np.zeros((len(examples), strip_format.rows, COLUMNS), np.float32)
-    np.maximum.at(head_map, (staff, heads["row"]), _peaks(heads["column"]))
-    arrays = (
-        np.stack(strips)[:, None],
-        head_map,
-        np.stack([_peaks(lines).max(axis=0) for lines in bar_lines]),
-        np.stack([staff, heads["row"], heads["column"].round().astype(int)]),
-        heads["clef"],
-        heads["alteration"],
-        heads["tied"].astype(np.float32),
-        heads["trilled"],
-        heads["length"],
-        heads["rest"],
-        written_pitches(strip_format.rows)[heads["clef"] % PERCUSSION, heads["alteration"], heads["row"]],
-    )
+    staves = [_worn(example, strip_format, rng) for example in examples]
+    symbols = np.concatenate([each.symbols for each in staves])
+    staff = np.repeat(np.arange(len(staves)), [len(each.symbols) for each in staves])
+    maps = np.zeros((len(staves), len(KINDS), strip_format.rows, COLUMNS), np.float32)
+    for at, (kind, row), peak in zip(
+        staff, symbols[["kind", "row"]].tolist(), _peaks(symbols["column"]), strict=True
+    ):
+        for beside in (0,) if kind == HEAD else (-1, 0, 1):
+            line = maps[at, kind, min(max(row + beside, 0), strip_format.rows - 1)]
+            np.maximum(line, peak * (BESIDE_ROW if beside else 1), out=line)
+    counted = np.ones_like(maps[:, :, :1])
+    for own, each in zip(counted, staves, strict=True):
+        own[REST] = ~np.r_[False, each.hides_rests, False][each.bar_lines.searchsorted(np.arange(COLUMNS))]
+    arrays = [
+        np.stack([shrink(each.strip) for each in staves])[:, None],
+        maps,
+        counted,
+        np.stack([_peaks(each.bar_lines).max(axis=0) for each in staves]),
+        np.stack([staff, symbols["row"], symbols["column"].round().astype(int)]),
+        *_value_and_dots(symbols["face"]),
+        *_value_and_dots(symbols["shared"]),
+    ]
+    arrays += [symbols[name] for name in StaffBatch._fields[len(arrays) :]]
     return StaffBatch(*(torch.from_numpy(array.copy()) for array in arrays))
 
 
-def _place(
-    example: StaffExample, strip_format: StripFormat, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Stretch, shift and wear one staff: its strip, and its heads and bar lines where they now are."""
-    cell = strip_format.cell * OVERSAMPLING
+def _worn(example: StaffExample, strip_format: StripFormat, rng: np.random.Generator) -> LabelledStrip:
+    """Changed, stretched, shifted and worn, with its labels where they now are."""
+    staff, cell, choice = example.labelled(), strip_format.cell * OVERSAMPLING, rng.random()
     stretch, shift = rng.uniform(*STRETCH), rng.uniform(-2, 6)
+    if is_tablature := choice < TABLATURE_SHARE:
+        staff = draw_tablature(COLUMNS, strip_format, rng)
+    elif choice < TABLATURE_SHARE + SHORTHAND_SHARE:
+        staff = with_shorthand(staff, strip_format, rng)
+    elif len(set(example.heads["clef"])) == 1 and rng.random() < PERCUSSION_SHARE:
+        staff.symbols["clef"] = PERCUSSION
+        staff = staff._replace(strip=_with_percussion_clef(staff.strip, strip_format, rng))
     move = np.array([[stretch, 0, shift * cell + (stretch - 1) / 2], [0, 1, 0]])
-    strip, heads, bar_lines = example.strip(), example.heads.copy(), example.bar_lines.copy()
-    if len(set(heads["clef"])) == 1 and rng.random() < PERCUSSION_SHARE:
-        strip, heads["clef"] = _with_percussion_clef(strip, strip_format, rng), PERCUSSION
-    strip = cv2.warpAffine(strip, move, (COLUMNS * cell, strip_format.rows * cell))
-    for columns in (heads["column"], bar_lines):
+    strip = cv2.warpAffine(staff.strip, move, (COLUMNS * cell, strip_format.rows * cell))
+    for columns in (staff.symbols["column"], staff.bar_lines):
         columns[:] = (columns + 0.5) * stretch + shift - 0.5
-    return shrink(wear(strip, strip_format, rng)), heads[heads["column"] < COLUMNS - 0.5], bar_lines
+    staff.symbols["aside"] *= stretch
+    return staff._replace(
+        strip=wear(strip, strip_format, rng, five_lines=not is_tablature),
+        symbols=staff.symbols[staff.symbols["column"] < COLUMNS - 0.5],
+    )
+
+
+def _value_and_dots(faces: np.ndarray) -> list[np.ndarray]:
+    nearest = abs(np.log(faces.clip(1e-3)[:, None] / np.outer(PLAIN_VALUES, DOTS).ravel())).argmin(axis=1)
+    return [np.where(faces > 0, index, UNKNOWN) for index in np.divmod(nearest, len(DOTS))]
 
 
 def _with_percussion_clef(

@@ -1,4 +1,4 @@
-"""The page half of `lite`: a staff's strip -> the pitches that begin in each of its columns."""
+"""The page half of `lite`: a staff's strip -> its heads and rests, with their pitches and values."""
 
 from typing import NamedTuple
 
@@ -6,20 +6,22 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from coda_runtime.models.lite.maps import KINDS, LOOKS
+from coda_runtime.models.lite.spelling import ALTERATIONS, PERCUSSION, diatonic_steps
 from coda_runtime.models.lite.strips import StripFormat
-from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
-from coda_training.models.lite.notation import ALTERATIONS, CLEFS, PERCUSSION, diatonic_steps, written_pitches
 
 COMMON_CLEFS, OCTAVE_SIGNS = 2, 3  # whose pairs are the first of CLEFS
 RARE_CLEFS = 4  # alto, tenor, treble with an 8 under it, and percussion
 COLUMN_OUTPUTS = 5
+RARE = -5  # logit; this and other offsets make rare things start out rare
 SIGNATURE_ROWS = 7  # a key signature lies within so many steps of the middle line
 
 
 class PageEncoding(NamedTuple):
     """Logits on the strip's grid."""
 
-    head: Tensor  # [staff, row, column]: a note head of this staff
+    symbols: Tensor  # [staff, kind, row, column]: one of this staff
+    looks: Tensor  # [staff, channel, row, column / 2]: the LOOKS
     tied: Tensor  # [staff, row, column]: it continues a note, and has no onset
     alteration: Tensor  # [staff, alteration, row, column]
     clef: Tensor  # [staff, clef, column]; the last is percussion
@@ -58,8 +60,8 @@ def _sounding(printed: Tensor, octave: Tensor) -> Tensor:
     return (torch.cat([signed + F.pad(octave_clef, (0, 0, 4, 1)), c_clefs, percussion], dim=1) + 1e-9).log()
 
 
-def _conv(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Sequential:
-    convolution = nn.Conv2d(inputs, outputs, kernel, stride, kernel // 2, bias=False)
+def _conv(inputs: int, outputs: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
+    convolution = nn.Conv2d(inputs, outputs, 3, stride, (1, dilation), (1, dilation), bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
@@ -72,12 +74,32 @@ def _double(features: Tensor) -> Tensor:
     return F.interpolate(features, scale_factor=2.0)
 
 
+class LooksReader(nn.Module):
+    """A head's value is told by a beam or a flag that may be far away, and its tuplet by its neighbours."""
+
+    def __init__(self, fine: int, middle: int, coarse: int) -> None:
+        super().__init__()
+        self.context = nn.Sequential(_conv(coarse, coarse), _conv(coarse, coarse, dilation=2))
+        self.from_column, self.from_coarse = nn.Conv2d(coarse, middle, 1), nn.Conv2d(coarse, middle, 1)
+        self.middle = _conv(middle, middle)
+        self.from_middle = nn.Conv2d(middle, coarse, 1)
+        self.from_fine = nn.Conv2d(fine, coarse, (1, 2), (1, 2))
+        self.looks = nn.Conv2d(coarse, sum(LOOKS.values()), 1)
+        for weight in self.looks.parameters():  # so that, untrained, it says nothing
+            nn.init.zeros_(weight)
+
+    def forward(self, fine: Tensor, middle: Tensor, coarse: Tensor) -> Tensor:
+        coarse = coarse + self.context(coarse)
+        around = self.from_coarse(coarse) + self.from_column(coarse.amax(dim=2, keepdim=True))
+        middle = self.from_middle(self.middle(middle + _double(around)))
+        return self.looks((self.from_fine(fine) + F.interpolate(middle, scale_factor=(2.0, 1.0))).relu())
+
+
 class PageEncoder(nn.Module):
     """A small U-Net finds the symbols. Clefs, key signatures and accidentals are carried along the staff."""
 
     natural: Tensor  # [alteration, 1, 1], one-hot
     to_letters: Tensor  # [clef, row, letter], one-hot
-    to_piano: Tensor  # [alteration * row, clef * 88], one-hot
 
     def __init__(self, strip_format: StripFormat, width: int) -> None:
         super().__init__()
@@ -97,19 +119,18 @@ class PageEncoder(nn.Module):
         self.from_middle = nn.Conv2d(middle, fine, 1)
         self.merge_fine = _conv(fine, fine)
 
-        # On the grid: head, tied, then for each alteration a key signature's sign and a note's own sign.
-        self.cell_sizes = [1, 1, len(ALTERATIONS), len(ALTERATIONS)]
+        # On the grid: head, tied, then for each alteration a key signature's sign and a note's own sign,
+        # and the other kinds of symbol.
+        self.cell_sizes = [1, 1, len(ALTERATIONS), len(ALTERATIONS), len(KINDS) - 1]
         self.cells = nn.Conv2d(fine, sum(self.cell_sizes), 1)
         self.columns = _along(middle, coarse, COLUMN_OUTPUTS * 2, kernel=7)  # for two columns
         self.clefs = _along(coarse, coarse, COMMON_CLEFS + OCTAVE_SIGNS + 1 + RARE_CLEFS, kernel=5)
+        self.looks_reader = LooksReader(fine, middle, coarse)
 
         self.register_buffer("natural", torch.eye(len(ALTERATIONS))[0, :, None, None], False)
         self.register_buffer(
             "to_letters", F.one_hot(torch.tensor(diatonic_steps(strip_format.rows) % 7)).float(), False
         )
-        pitches = torch.tensor(written_pitches(strip_format.rows)).permute(1, 2, 0)
-        to_piano = pitches[..., None] == torch.arange(PITCHES) + LOWEST_PITCH
-        self.register_buffer("to_piano", to_piano.flatten(2).flatten(0, 1).float(), False)
 
     def forward(self, strips: Tensor) -> PageEncoding:
         """[staff, 1, rows * cell, columns * cell]"""
@@ -120,15 +141,17 @@ class PageEncoder(nn.Module):
         coarse = self.coarse(middle)
         middle = self.merge_middle(middle + _double(self.from_coarse(coarse)))
         fine = self.merge_fine(fine + _double(self.from_middle(middle)))
-        cells = self.cells(fine).float().contiguous()
+        cells, looks = self.cells(fine).float().contiguous(), self.looks_reader(fine, middle, coarse).float()
         with torch.autocast(strips.device.type, enabled=False):
-            return self._interpret(cells, middle.max(dim=2).values.float(), coarse.max(dim=2).values.float())
+            return self._interpret(
+                cells, looks, middle.max(dim=2).values.float(), coarse.max(dim=2).values.float()
+            )
 
-    def _interpret(self, cells: Tensor, middle: Tensor, coarse: Tensor) -> PageEncoding:
-        head, tied, signature, accidental = cells.split(self.cell_sizes, dim=1)
+    def _interpret(self, cells: Tensor, looks: Tensor, middle: Tensor, coarse: Tensor) -> PageEncoding:
+        head, tied, signature, accidental, others = cells.split(self.cell_sizes, dim=1)
         along = self.columns(middle).unflatten(1, (COLUMN_OUTPUTS, 2)).transpose(2, 3).flatten(2)
         length, bar_line, rest, rest_length, trill = along.unbind(1)
-        bar_line = bar_line - 4  # the offsets here and below make rare things start out rare
+        bar_line = bar_line - 4
 
         # Clefs and signatures move in steps of four columns, and reach 256 staff spaces.
         common, octave, new_key, rare = self.clefs(coarse).split(
@@ -144,8 +167,9 @@ class PageEncoder(nn.Module):
         accidental = in_force(F.max_pool2d(accidental, (1, 2)) - 7, same_bar[:, :, None], doublings=6)
         alteration = F.interpolate((_otherwise(accidental, signature) + 1e-5).log(), scale_factor=(1.0, 2.0))
         clef, sharps = F.interpolate(clef, scale_factor=4.0), F.interpolate(sharps, scale_factor=4.0)[:, 0]
-        rhythm = length, bar_line, rest - 4, rest_length, trill - 5
-        return PageEncoding(head[:, 0] - 5, tied[:, 0] - 3, alteration, clef, sharps, *rhythm)
+        rhythm = length, bar_line, rest - 4, rest_length, trill + RARE
+        symbols = torch.cat([head, others], dim=1) + RARE
+        return PageEncoding(symbols, looks, tied[:, 0] - 3, alteration, clef, sharps, *rhythm)
 
     def _in_every_octave(self, signs: Tensor, clef: Tensor, keep: Tensor) -> tuple[Tensor, Tensor]:
         """Carry a key signature, [staff, alteration, row, x], by letter: it outlasts a change of clef.
@@ -160,10 +184,3 @@ class PageEncoder(nn.Module):
         carried = in_force(by_letter.permute(0, 2, 3, 1), keep[:, :, None], doublings=7)
         sharps = (carried[:, 1:2] - carried[:, 2:3]).sum(dim=2)
         return (carried.permute(0, 3, 1, 2) @ letters.transpose(2, 3)).permute(0, 2, 3, 1), sharps
-
-    def pitches(self, encoding: PageEncoding) -> Tensor:
-        """[staff, column, 88]: the chance that each pitch begins there."""
-        sounding = encoding.head.sigmoid() * (-encoding.tied).sigmoid()
-        notes = (sounding[:, None] * encoding.alteration.softmax(dim=1)).flatten(1, 2).transpose(1, 2)
-        by_clef = (notes @ self.to_piano).unflatten(2, (len(CLEFS), PITCHES))
-        return (encoding.clef.softmax(dim=1)[:, :PERCUSSION].transpose(1, 2)[..., None] * by_clef).sum(dim=2)

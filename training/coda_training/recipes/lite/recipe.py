@@ -14,15 +14,9 @@ from coda_training.data.lite.staff_batches import StaffBatch
 from coda_training.models.lite.audio_encoder import MAMBA_LAYERS
 from coda_training.models.lite.model import Lite
 from coda_training.recipes.feeding import moved
+from coda_training.recipes.lite.audio_losses import ACCOMPANIED, ALONE, audio_losses, audio_score
 from coda_training.recipes.lite.data import Batch, LiteData, load_data
-from coda_training.recipes.lite.losses import (
-    ACCOMPANIED,
-    ALONE,
-    audio_losses,
-    audio_score,
-    page_losses,
-    page_score,
-)
+from coda_training.recipes.lite.page_losses import page_losses, page_scores
 from coda_training.recipes.lite.settings import LiteSettings
 from coda_training.recipes.loop import Run
 from coda_training.recipes.machine import Machine
@@ -75,15 +69,14 @@ class LiteRecipe(MuonRecipe):
         for batch in self._validation:
             for part in moved(batch, self.carried.device):
                 if isinstance(part, StaffBatch):
-                    scores["reading"].append(
-                        page_score(page_encoder.pitches(page_encoder(part.strips)), part).item()
-                    )
+                    for name, score in page_scores(page_encoder(part.strips), part).items():
+                        scores[name].append(score.item())
                 else:
                     encoding, _ = audio_encoder(part.spectra)
                     for name, reading in (("hearing", ALONE), ("accompanied", ACCOMPANIED)):
                         scores[name].append(audio_score(encoding, part, reading).item())
         means = {name: float(np.mean(each)) for name, each in scores.items()}
-        return {"score": math.prod(means.get(name, 1) for name in ("reading", "hearing")), **means}
+        return {"score": math.prod(means.get(name, 1) for name in ("reading", "values", "hearing")), **means}
 
 
 def train_lite(
