@@ -4,13 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from coda_runtime.errors import CodaError, CodaWarning
+from coda_runtime.note import Note
 from coda_runtime.position import Position
 
 if TYPE_CHECKING:
     from coda_runtime.following.follower import Follower
     from coda_runtime.following.score import Score
 
-__all__ = ["CodaError", "CodaWarning", "Follower", "Position", "Score"]
+__all__ = ["CodaError", "CodaWarning", "Follower", "Note", "Position", "Score"]
 
 
 def __getattr__(name: str) -> Any:

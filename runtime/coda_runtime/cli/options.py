@@ -26,7 +26,7 @@ Backend = Annotated[
 Model = Annotated[
     Path | None, typer.Option(metavar="BUNDLE", readable=False, help="A bundle's folder, or lite or paper.")
 ]
-SCORE_HELP = "A PDF, an image, a folder of images, an MSMD .npz or a read score (.coda)."
+SCORE_HELP = "A PDF, an image, a folder of images, MusicXML, an MSMD .npz or a read score (.coda)."
 NoCache = Annotated[bool, typer.Option("--no-cache", help="Read the score anew, and do not keep it.")]
 Pages = Annotated[str | None, typer.Option(metavar="2-4", help="Only these pages, such as 3, 2-4 or 1,3-5.")]
 Layout = Annotated[

@@ -52,7 +52,6 @@ class ReadScore:
 
     def noting(self, pages: Iterable[AnalysedPage]) -> Iterator[AnalysedPage]:
         for page in pages:
-            self.systems += page.systems
             aspect = page.grey.shape[0] / page.grey.shape[1]
             self.pages.append(
                 ReadPage(page.number, aspect, page.turns, (*line_crops(page.ink, page.systems),))

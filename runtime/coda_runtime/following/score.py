@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coda_runtime.cores import one_matrix_thread
 from coda_runtime.errors import CodaError, file_error, warn_about
 from coda_runtime.files.reading import read_text
 from coda_runtime.files.spilled import Content
@@ -15,13 +15,17 @@ from coda_runtime.files.writing import check_outputs
 from coda_runtime.following.cache import cache_entry, recall, remember
 from coda_runtime.following.driver import new_stepper, warm_up
 from coda_runtime.following.read_score import ReadScore, load_read_score
+from coda_runtime.following.reading import encoded, read_score
 from coda_runtime.following.stream import LIVE_AUDIO_ONLY, AnyTake, PositionStream
 from coda_runtime.models.bundle import bundle_folder, load_bundle
 from coda_runtime.models.interface import AlignableScore, Tracker
+from coda_runtime.notation.listing import listed_notes
+from coda_runtime.note import Note
 from coda_runtime.position import Position
 from coda_runtime.rendition import Rendition, stated_rendition
-from coda_runtime.sheet.analysis import OnPage, analyse_pages
+from coda_runtime.sheet.analysis import OnPage
 from coda_runtime.sheet.layout import System
+from coda_runtime.sheet.musicxml.engraving import engraver
 from coda_runtime.sheet.sources import holds_read_score, source_files
 from coda_runtime.sheet.sources.memory import Picture, spill_pages, spill_score
 from coda_runtime.sheet.sources.sizes import MOST_PAGES
@@ -36,8 +40,8 @@ class Score:
     It can be pickled, and then carries what was read but not the model, which must be where it was.
 
     Args:
-        path: A PDF, an image, a folder of images, an MSMD `.npz` or a saved `.coda`. Or such a file,
-            open or as bytes. Or a list of pages: Pillow images, arrays, or image files given in those ways.
+        path: A PDF, an image, a folder of images, MusicXML, an MSMD `.npz` or a saved `.coda`. Or such
+            a file, open or as bytes. Or a list of pages: Pillow images, arrays, or such image files.
         model: A bundle's folder, or the name of a shipped model: `lite`, the default, or `paper`.
         backend: Where the graphs run: `cpu`, `cuda`, `trt`, or `auto` for the fastest that works.
         layout: A layout file, to use in place of the layout that would be found.
@@ -49,6 +53,7 @@ class Score:
         path: As given. For a score from memory it is a temporary copy.
         systems: Those that were found or given, in order: a position lies in `systems[position.system - 1]`.
         bars: The last bar in which playing can begin.
+        notes: Each printed head, in order of bar and beat.
         backend: The one that runs. Any further attribute or method is internal, but `save` and `align`.
 
     Raises:
@@ -56,6 +61,7 @@ class Score:
     """
 
     was_read_again = False  # as another model had read it, so that it is worth saving anew
+    needs_notes = True
 
     def __init__(
         self,
@@ -74,12 +80,18 @@ class Score:
         numbers = None if pages is None else sorted({*islice(pages, 2 * MOST_PAGES)})
         with self._spilled.named() if self._spilled else nullcontext():
             self._take_in(self._obtain(None if layout is None else Path(layout), numbers, on_page, cache))
-        if not self.bars:
+        if self.needs_notes and not self.bars:
             raise file_error(
                 self._name, f"no notes found in {f'the boxes of {layout}' if layout else 'its staves'}"
             )
         for cause in self.read.warnings:
             warn_about(self._name, cause)
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        if not len(self.notation.columns.bar):
+            raise file_error(self._name, f"the model {self.kind} reads no notes from pages: use lite")
+        return listed_notes(self.notation)
 
     def save(self, path: AnyPath) -> None:
         """Write a `.coda` file, which opens at once and holds the pages too."""
@@ -154,32 +166,38 @@ class Score:
             )
         if not cache:
             return self._read(layout, pages, on_page)
-        options = repr((self._description.to_json(), self.backend, pages, layout and read_text(layout)))
+        options = repr(
+            (self._description.to_json(), engraver(), self.backend, pages, layout and read_text(layout))
+        )
         entry = cache_entry([options.encode(), *(content for _, content in source_files(self.path))])
         if not (read := recall(entry)):
             remember(entry, read := self._read(layout, pages, on_page))
         return read
 
     def _by_this_model(self, read: ReadScore, on_page: OnPage | None) -> ReadScore:
-        """What another model read is read again, with the same layout."""
-        if read.reader == self._description.page_sha256:
+        """What another model read is read again, with the same layout unless its pages are engraved anew."""
+        is_set_otherwise = "engraver" in read.arrays and engraver() not in (
+            None,
+            str(read.arrays["engraver"]),
+        )
+        if read.reader == self._description.reader and not is_set_otherwise:
             return read
-        again = self._read(read.systems, [page.number for page in read.pages], on_page)
+        again = (
+            self._read(None, None, on_page)
+            if is_set_otherwise
+            else self._read(read.systems, [page.number for page in read.pages], on_page)
+        )
         again.warnings, self.was_read_again = [*dict.fromkeys(read.warnings + again.warnings)], True
         return again
 
     def _read(
         self, layout: Path | list[System] | None, pages: list[int] | None, on_page: OnPage | None
     ) -> ReadScore:
-        read = ReadScore(self._description.page_sha256)
-        analysed = analyse_pages(self.path, layout, pages, on_page, self.backend, read.warnings.append)
-        with one_matrix_thread:  # pages are read side by side
-            read.arrays = self._description.read_pages(read.noting(analysed), self._backend)
-        return read
+        return read_score(self.path, self._description, self._backend, layout, pages, on_page)
 
     def _take_in(self, read: ReadScore) -> None:
         try:
-            self._encoded = self._description.encoded_score(read.systems, read.arrays, self._backend)
+            self._encoded = encoded(read, self._description, self._backend)
         except (ValueError, LookupError, TypeError) as error:
             raise file_error(
                 self._name, "the read score is damaged: make it anew with coda-layout"

@@ -50,7 +50,7 @@ class Bundle:
         """As `open_backend`, whichever release wrote the graphs."""
         opened, passed_over = open_backend(backend, self)
         is_todays = self.description.version >= AXES_SINCE
-        return opened if is_todays else EarlierGraphs(opened, self.description.kind), passed_over
+        return opened if is_todays else EarlierGraphs(opened, self.description), passed_over
 
     def check_shapes(self, shapes: Shapes) -> None:
         model, path = self.description, self.folder / DESCRIPTION

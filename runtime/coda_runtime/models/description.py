@@ -3,15 +3,26 @@
 import dataclasses
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from coda_runtime.backends.graphs import StateTensor
 from coda_runtime.backends.interface import Backend
 from coda_runtime.frames import Framing
 from coda_runtime.models.interface import Arrays, EncodedScore
+from coda_runtime.notation.tables import Notation
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
+
+# What need not be read from the pages: nothing; their layout, which then stays as it is; or their notes too.
+Known = Literal["nothing", "layout", "notes"]
+
+
+class Reading(NamedTuple):
+    systems: list[System]
+    arrays: Arrays  # all that the model keeps of the pages, which a read score stores
+    doubtful: Sequence[int] = ()  # systems, whose bars may be miscounted
 
 
 @dataclass(frozen=True)
@@ -44,13 +55,19 @@ class Description(ABC):
     def page_input(self) -> tuple[str, int]:
         """The name and height of the page graph's image."""
 
-    @abstractmethod
-    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
-        """All that the model keeps of them, which a read score stores."""
+    @property
+    def reader(self) -> str:
+        """Stands for all that decides what `read_pages` gives."""
+        return self.page_sha256
 
     @abstractmethod
-    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> EncodedScore:
-        """Raises ValueError or LookupError if `read` is not of these systems."""
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend, known: Known) -> Reading: ...
+
+    @abstractmethod
+    def encoded_score(
+        self, systems: list[System], read: Arrays, backend: Backend, notation: Notation | None = None
+    ) -> EncodedScore:
+        """With the `notation`, if that is known. Raises ValueError or LookupError if `read` does not fit."""
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), indent=2) + "\n"

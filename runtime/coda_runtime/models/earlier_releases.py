@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 
 from coda_runtime.backends.interface import Backend, Tensors
+from coda_runtime.models.description import Description
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES, LARGEST_EXPONENT
-from coda_runtime.models.lite.templates import TEMPLATE_SIZE
+from coda_runtime.models.lite.description import LiteDescription
+from coda_runtime.models.lite.maps import HEAD, KINDS, LOOKS, REST
+from coda_runtime.models.lite.spelling import CLEFS, written_pitches
+from coda_runtime.models.lite.templates import LOWEST_PITCH, TEMPLATE_SIZE
 
 AXES_SINCE = 4  # the version of bundles from which the step graph has axes for streams and frames
 
@@ -59,7 +63,13 @@ GROWN_LAYERS = (
     "frame_head.2.",
 )
 
-UNREAD = {"rest": -9.0, "rest_length": 0.0, "trill": -9.0, "sharps": 0.0}  # by `lite`'s first page graphs
+UNREAD = {
+    "rest": -9.0,
+    "rest_length": 0.0,
+    "trill": -9.0,
+    "sharps": 0.0,
+    "bar_line": 0.0,
+}  # by `lite`'s earlier page graphs
 NO_TEMPLATES = {"keys": np.zeros((1, TEMPLATE_SIZE), np.float32)}  # which its step graphs scored too
 
 
@@ -73,20 +83,52 @@ def with_todays_keys(tables: dict[str, Any]) -> dict[str, Any]:
     return todays
 
 
+def _on_the_grid(struck: np.ndarray, heads: np.ndarray, rows: int) -> Tensors:
+    """Earlier page graphs gave each column's pitches, [staff, column, 88], and nothing of their values.
+
+    They are spelled with sharps, in the nearer clef. A column of tied heads takes time as a rest does.
+    """
+    (staves, columns), spelled = (
+        heads.shape,
+        written_pitches(rows)[:2, :2],
+    )  # [treble or bass, plain or sharp, row]
+    staff, column, key = np.nonzero(struck > 0.01)
+    chance, pitch = struck[staff, column, key], key + LOWEST_PITCH
+    above = np.zeros(heads.shape)
+    np.add.at(above, (staff, column), chance * (pitch - 60))
+    is_bass = sum(np.roll(above, step, axis=1) for step in (-1, 0, 1)) < np.zeros(1)
+    nearest = abs(spelled[is_bass[staff, column].astype(int)] - pitch[:, None, None]).reshape(-1, 2 * rows)
+    sharp, row = np.divmod(nearest.argmin(axis=1), rows)
+    alterations, symbols = np.zeros((staves, 5, rows, columns)), np.zeros((staves, len(KINDS), rows, columns))
+    np.add.at(alterations, (staff, sharp, row, column), chance)
+    symbols[:, HEAD], symbols[:, REST, rows // 2] = alterations.sum(axis=1), heads - struck.sum(axis=2)
+    symbols = symbols.clip(1e-4, 1 - 1e-4)
+    clef = np.where(np.arange(len(CLEFS) + 1)[:, None] == is_bass[:, None], 0.0, -20.0)
+    return {
+        "symbols": np.log(symbols / (1 - symbols)),
+        "looks": np.broadcast_to(0.0, (staves, sum(LOOKS.values()), rows, columns)),
+        "tied": np.full_like(symbols[:, HEAD], -20),
+        "alteration": np.log(alterations + 1e-6),
+        "clef": clef,
+    }
+
+
 class EarlierGraphs:
     """A `Backend` that makes the graphs of an earlier bundle pass for today's."""
 
     most_frames = 1
 
-    def __init__(self, backend: Backend, kind: str) -> None:
-        self._backend, self._is_lite = backend, kind == "lite"
+    def __init__(self, backend: Backend, description: Description) -> None:
+        self._backend, self._is_lite = backend, description.kind == "lite"
+        self._rows = description.strips.rows if isinstance(description, LiteDescription) else 0
         self.name, self.device = backend.name, backend.device
 
     def read_page(self, inputs: Tensors) -> Tensors:
         read = self._backend.read_page(inputs)
         if not self._is_lite:
             return read
-        return {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | dict(read)
+        along = {name: np.full_like(read["heads"], value) for name, value in UNREAD.items()} | dict(read)
+        return {**along, **_on_the_grid(read["struck"], read["heads"], self._rows)}
 
     def step(
         self, features: np.ndarray, state: Tensors, page: Tensors | None = None

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 END = -1  # in place of a bar
+MOST_PASSES = 20  # of a repeat
 BELIEVED = 0.5  # the chance from which a sign is taken to be there
 
 # Back from a repeat sign; over a first ending; along a da capo, a dal segno, a coda or a faint repeat sign;
@@ -21,6 +22,7 @@ class Edge(NamedTuple):
     chance: float = (
         1.0  # that its signs were read rightly; 0 for an ending whose bracket may have been missed
     )
+    times: int = 1  # that a repeat is taken
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Form:
 
     def endings_of(self, repeat: Edge) -> list[Edge]:
         return [edge for edge in self.of_kind("ending") if edge.to == repeat.after + 1]
+
+    def ways_over_endings(self, bar: int) -> list[int]:
+        """The later endings that may follow a bar."""
+        return [edge.to for edge in self.of_kind("ending") if edge.after == bar and edge.chance >= BELIEVED]
 
     def believed(self, kind: Kind, bar: int) -> Edge | None:
         """The likeliest edge of a kind that leaves a bar."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.notation.form import END, Edge
+from coda_runtime.notation.form import END, MOST_PASSES, Edge
 from coda_runtime.notation.tables import Notation
 
 SETTLING_FRAMES = 8  # for which a jump must hold, to be believed
@@ -22,10 +22,13 @@ class Ahead(NamedTuple):
 
 @dataclass(frozen=True)
 class _History:
-    repeated: frozenset[Edge] = frozenset()  # the repeats that were taken
+    taken: tuple[Edge, ...] = ()  # the repeats, each as often as it was
     returned_from: int | None = None  # the bar of a da capo or dal segno that was taken
     skips_repeats: bool = False  # the last one was passed over
     loop: tuple[int, int] | None = None  # its first and last bar
+
+    def is_done(self, repeat: Edge | None) -> bool:
+        return repeat is not None and self.taken.count(repeat) >= repeat.times
 
 
 class Route:
@@ -72,13 +75,28 @@ class Route:
         ways = self._ways(bar - 1, self._history) if bar else []
         return [to for to, _ in ways if to != bar and 0 <= to < len(self._bar_system)]
 
+    def as_printed(self) -> Iterator[int]:
+        """The bars of a performance that obeys every sign, with one piece after another."""
+        bar, history, bars = 0, _History(), len(self._bar_system)
+        for _ in range(MOST_PASSES * bars):
+            if bar >= bars:
+                return
+            yield bar
+            to, history = self._ways(bar, history)[0]
+            after = history.returned_from or bar
+            bar = (
+                to
+                if to != END
+                else min((first for first in self._form.pieces if first > after), default=bars)
+            )
+
     def _settle(self, landed: int, now: int) -> None:
         history, left = self._history, self._settled
         if left >= 0 and landed < left:
             history = self._gone_back(history, left, landed)
         elif left >= 0:
             passed = {each for each in self._form.of_kind("repeat") if left <= each.after < landed}
-            passed -= history.repeated
+            passed -= set(history.taken)
             history = replace(
                 history,
                 skips_repeats=history.skips_repeats or (bool(passed) and history.returned_from is None),
@@ -95,16 +113,16 @@ class Route:
         form = self._form
         for bar in (left, left + 1, left - 1):
             repeat, direction = form.believed("repeat", bar), form.believed("direction", bar)
-            if repeat and repeat not in history.repeated and abs(landed - repeat.to) <= 1:
-                return replace(history, repeated=history.repeated | {repeat}, skips_repeats=False, loop=None)
+            if repeat and not history.is_done(repeat) and abs(landed - repeat.to) <= 1:
+                return replace(history, taken=(*history.taken, repeat), skips_repeats=False, loop=None)
             if direction and direction.to <= bar != history.returned_from and abs(landed - direction.to) <= 1:
                 return replace(history, returned_from=bar, loop=None)
         if landed in (0, *form.pieces) and left + 1 in (*form.pieces, len(self._bar_system)):
             return _History()
-        repeated = frozenset(each for each in history.repeated if min(each.after, each.to) < landed)
+        taken = tuple(each for each in history.taken if min(each.after, each.to) < landed)
         return replace(
             history,
-            repeated=repeated,
+            taken=taken,
             loop=(landed, left) if 1 < left - landed < LONGEST_LOOP else history.loop,
         )
 
@@ -133,14 +151,14 @@ class Route:
             return [(history.loop[0], once), self._ways(bar, once)[0]]
         if has_returned and form.believed("fine", bar):
             return [(END, history), on]
-        if ending := form.believed("ending", bar):
-            over = (ending.to, history)
-            if form.believed("repeat", ending.to - 1) in history.repeated:
-                return [over]
+        if endings := form.ways_over_endings(bar):
+            if done := [to for to in endings if history.is_done(form.believed("repeat", to - 1))]:
+                return [(max(done), history)]
+            over = (max(endings), history)
             return [over, on] if has_returned or history.skips_repeats else [on, over]
-        if (repeat := form.believed("repeat", bar)) and repeat not in history.repeated:
-            taken = replace(history, repeated=history.repeated | {repeat})
-            back, past = (repeat.to, taken), self._ways(bar, taken)[0]
+        if (repeat := form.believed("repeat", bar)) and not history.is_done(repeat):
+            back = repeat.to, replace(history, taken=(*history.taken, repeat))
+            past = self._ways(bar, replace(history, taken=history.taken + (repeat,) * repeat.times))[0]
             has_endings = any(each.chance for each in form.endings_of(repeat))
             return (
                 [past, back] if (has_returned or history.skips_repeats) and not has_endings else [back, past]

@@ -14,19 +14,37 @@ import numpy as np
 
 from coda_runtime.notation.form import Form
 
+LEAST_STRUCK = 0.3  # the sum of a column's chances, below which nothing begins there
 GRACE_SHARE = Fraction(1, 4)  # of its face value, which a grace note takes just before its beat
 
 
 @dataclass(frozen=True)
 class Notes:
-    """Those that are struck. A head of doubtful pitch has a row for each reading. A row's index is its id."""
+    """A row for each head, as it was most likely read."""
 
-    column: np.ndarray  # which gives its bar, its beat and its x
+    id: np.ndarray  # of text
+    bar: np.ndarray
     staff: np.ndarray  # of its system, from the top
     pitch: np.ndarray  # MIDI's number, as printed
-    confidence: np.ndarray  # the chance that it is there
+    beat: np.ndarray  # from the start of its bar, before which a grace note may come
     beats: np.ndarray  # its own length
+    tied: np.ndarray  # it continues a note, and is not struck
+    cue: np.ndarray  # it may be another's to play
+    printed: np.ndarray  # or else a sign says to play it again
+    confidence: np.ndarray  # the chance that it was read rightly
+    x: np.ndarray
     y: np.ndarray
+
+
+@dataclass(frozen=True)
+class Strikes:
+    """The notes as evidence: a row for each pitch that a head, however faint, may begin."""
+
+    column: np.ndarray
+    staff: np.ndarray
+    pitch: np.ndarray
+    chance: np.ndarray
+    cue: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -36,6 +54,7 @@ class Columns:
     bar: np.ndarray
     beat: np.ndarray  # from the start of the score
     trilled: np.ndarray  # the chance of a trill or a tremolo
+    unwritten: np.ndarray  # whether something is played from here on that the page does not spell out
     x: np.ndarray
     y: np.ndarray  # of the middle of the system
 
@@ -80,6 +99,7 @@ class Notation:
     """Performances share one, and none changes it."""
 
     notes: Notes
+    strikes: Strikes
     columns: Columns
     bars: Bars
     systems: Systems
@@ -95,7 +115,7 @@ class Notation:
         """Up to the last in which playing could begin. If no column was read, that is not known."""
         if not len(self.columns.bar):
             return len(self.bars)
-        return int(self.columns.bar[self.notes.column].max(initial=-1)) + 1
+        return int(self.columns.bar[self.strikes.column].max(initial=-1)) + 1
 
 
 def usual_count(counts: Iterable[int]) -> int:

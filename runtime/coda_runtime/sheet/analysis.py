@@ -16,17 +16,19 @@ from coda_runtime.sheet.finder import (
     MappedPage,
     Mapper,
     find_systems,
+    find_tablature,
     map_upright,
     shared_mapper,
     unwarp,
 )
 from coda_runtime.sheet.layout import Staff, System
 from coda_runtime.sheet.layout_file import read_layout
-from coda_runtime.sheet.sources import open_stored_pages
+from coda_runtime.sheet.sources import engraving_of, open_stored_pages
 from coda_runtime.sheet.sources.sizes import COARSE_PIXELS
 
 LEAST_STAFF_PIXELS = 11  # from the top line to the bottom line
 WIDEST_PAGE = 530  # staff heights; a strip must stay within OpenCV's limit of 32767 pixels
+FEW_STAVES = 3  # on a page; with more, it is not one of tablature alone
 SHARPER = "scan or photograph the music at 100 dpi or more"
 
 OnPage = Callable[[int, int], None]  # called with the pages done and the pages to do
@@ -62,6 +64,8 @@ def analyse_pages(
     )
     with open_stored_pages(score) as renderers:
         given = read_layout(layout, len(renderers)) if isinstance(layout, Path) else layout
+        if given is None and (engraving := engraving_of(score)):
+            given = engraving.systems
         numbers = _page_numbers(score, pages, len(renderers))
         stored = ((number, renderers[number - 1]()) for number in numbers)
         analysed = in_threads(lambda each: _analysed(*each, mapper, given), stored, page_threads(backend))
@@ -94,9 +98,13 @@ def analyse_pages(
     if coarse:
         warn(f"passed over {_listed(coarse)} as too coarse to read: {SHARPER}")
     for text, where_seen in sorted(doubtful.items()):
-        warn(f"the layout finder {text} on {_listed(where_seen)}: check it with coda-layout")
+        warn(doubt_warning(text, where_seen))
     if turned:
         warn(f"turned {_listed(turned)} upright; positions and boxes refer to the upright page")
+
+
+def doubt_warning(text: str, pages: list[int]) -> str:
+    return f"the layout finder {text} on {_listed(pages)}: check it with coda-layout"
 
 
 def _analysed(
@@ -114,8 +122,12 @@ def _analysed(
 def _found_systems(page: MappedPage, number: int) -> tuple[list[System], tuple[Doubt, ...]]:
     placed, unread = list[System | None](), False
     for panel, maps, staves, has_unread_staff in page.panels:
-        placed += map(panel.place_system, find_systems(panel.ink, maps, staves, number))
-        unread |= has_unread_staff
+        tablature = [] if len(staves) > FEW_STAVES else find_tablature(panel.ink, number)
+        tablature = (
+            tablature if len(tablature) > len(staves) else []
+        )  # which may pass for a staff now and then
+        placed += map(panel.place_system, tablature or find_systems(panel.ink, maps, staves, number))
+        unread |= has_unread_staff and not tablature
     systems = [system for system in placed if system]
     return systems, (*[UNREAD_STAFF if systems else NO_SYSTEMS] * unread, *system_doubts(systems))
 

@@ -16,6 +16,7 @@ class Doubt(NamedTuple):
 
 
 NO_SYSTEMS = Doubt("found no systems in what looks like music")
+NOT_ADDING_UP = Doubt("found bars whose notes do not fit their lines")
 UNREAD_STAFF = Doubt("may have missed or misplaced a staff")
 
 

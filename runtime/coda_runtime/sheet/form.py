@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from coda_runtime.notation.form import BELIEVED, END, Edge, Form
-from coda_runtime.sheet.layout import SIGNS, System, sign_chances
+from coda_runtime.sheet.layout import SIGNS, System, by_bar, sign_chances
 from coda_runtime.sheet.numbering import indented_bars, piece_starts
 
 LONGEST_ENDING, LONGEST_UNREAD_ENDING = 8, 4  # bars
@@ -35,10 +35,23 @@ def read_form(systems: list[System]) -> Form:
     closings, pieces = read["closes_repeat"], sorted({*indented_bars(systems), *piece_starts(systems)[1:]})
 
     def opening(closing: int) -> int:
-        """Unless it is marked, a repeat begins where the last one ended."""
-        return _latest([*read["opens_repeat"], *(bar + 1 for bar in closings)], closing)
+        """Unless it is marked, a repeat begins where the last one ended, or is that one's next ending."""
+        first = max(_latest(read["opens_repeat"], closing), _after_last(closings, closing))
+        is_further_ending = first - 1 in closings and first in set(read["opens_ending"]) - {
+            *read["opens_repeat"]
+        }
+        goes_on = (
+            is_further_ending
+            and closing + 1 in read["opens_ending"]
+            and closing - first < LONGEST_UNREAD_ENDING
+        )
+        return opening(first - 1) if goes_on and _latest(read["opens_ending"], closing) == first else first
 
-    edges = [edge for bar in closings for edge in _repeat(opening(bar), bar, read["opens_ending"])]
+    passes, edges = by_bar(systems, "passes"), list[Edge]()
+    for bar in closings:
+        counts = [count for own, (count,) in passes.items() if _after_last(closings, bar) <= own <= bar]
+        edges.append(Edge("repeat", bar, opening(bar), times=max(counts, default=2) - 1))
+        edges += _endings(opening(bar), bar, read["opens_ending"])
     faint = {bar: chance for bar, chance in chances["closes_repeat"].items() if chance < BELIEVED}
     edges += [Edge("direction", bar, opening(bar), chance) for bar, chance in faint.items()]
     edges += _directions(chances, pieces, int(starts[-1]))
@@ -51,6 +64,10 @@ def read_form(systems: list[System]) -> Form:
 
 def _latest(bars: Iterable[int], until: int) -> int:
     return max((bar for bar in bars if bar <= until), default=0)
+
+
+def _after_last(closings: list[int], closing: int) -> int:
+    return _latest((bar + 1 for bar in closings), closing)
 
 
 def _directions(chances: dict[str, dict[int, float]], pieces: list[int], bars: int) -> Iterator[Edge]:
@@ -74,9 +91,8 @@ def _directions(chances: dict[str, dict[int, float]], pieces: list[int], bars: i
         yield Edge("direction", leaving - 1, coda, chance * other)
 
 
-def _repeat(opening: int, closing: int, endings: list[int]) -> Iterator[Edge]:
+def _endings(opening: int, closing: int, endings: list[int]) -> Iterator[Edge]:
     """A bracket counts as a first ending only if another begins right after the repeat sign."""
-    yield Edge("repeat", closing, opening)
     brackets = [bar for bar in endings if max(closing - LONGEST_ENDING, opening) < bar <= closing]
     if brackets and closing + 1 in endings:
         chances = dict.fromkeys(brackets, FURTHER_BRACKET) | {brackets[0]: 1}

@@ -21,7 +21,10 @@ SIGNS = (
     "fine",
     "da_capo",
     "dal_segno",
+    "runs_on",
 )
+BOX_MARGIN = 0.75  # staff heights that a box reaches above and below its staves
+STRINGS = (4, 6)  # of tablature that can be read
 LEAST_CHANCE, SURE = 0.15, 0.9  # between these, a sign is in doubt
 
 
@@ -100,10 +103,27 @@ class System:
     bar_labels: tuple[tuple[int, str], ...] = ()  # each entry of these three begins with its bar
     long_rests: tuple[tuple[int, int], ...] = ()  # and says how many bars that counts for
     metres: tuple[tuple[int, int, int], ...] = ()  # and gives a time signature's two numbers
+    runs_on: tuple[int, ...] = ()  # into the next system, with no bar line
+    passes: tuple[tuple[int, int], ...] = ()  # a bar of a repeat, and how often that is played
 
     def bars_at(self, x: np.ndarray) -> np.ndarray:
         """From 0. Bars that overlap, or lie apart, meet halfway."""
         return np.searchsorted([(one.right + other.left) / 2 for one, other in pairwise(self.bars)], x)
+
+
+def boxed_system(page: int, staves: Sequence[Staff], edges: Sequence[float]) -> System:
+    """`edges` are those of its bars, from its left end to its right."""
+    margin = BOX_MARGIN * max(staff.height for staff in staves)
+
+    def box(left: float, right: float) -> Box:
+        xs = np.linspace(left, right, 5)
+        top = staves[0].middle_at(xs).min() - staves[0].height / 2 - margin
+        bottom = staves[-1].middle_at(xs).max() + staves[-1].height / 2 + margin
+        return Box(*rounded(*np.clip([left, top, right, bottom], 0, 1)))
+
+    bars = tuple(box(left, right) for left, right in pairwise(edges))
+    lefts, tops, rights, bottoms = zip(*bars, strict=True)
+    return System(page, Box(min(lefts), min(tops), max(rights), max(bottoms)), bars, tuple(staves))
 
 
 def with_signs(system: System, signs: Iterable[Sign]) -> System:

@@ -12,13 +12,14 @@ from typing import Any
 from coda_runtime.errors import file_error
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
-from coda_runtime.sheet.layout import SIGNS, Box, Staff, System
+from coda_runtime.notation.form import MOST_PASSES
+from coda_runtime.sheet.layout import SIGNS, STRINGS, Box, Staff, System
 
 VERSION = 1
 STAFF_HEIGHTS = (0.002, 0.6)  # of the page
 LABEL = re.compile(r"\w[\w.]{0,11}")  # so that it stays text in a CSV, and needs no quotes there
 LONGEST_REST, LARGEST_METRE = 999, 64
-ENTRIES = ("bar_labels", "long_rests", "metres")
+ENTRIES = ("bar_labels", "long_rests", "metres", "passes")
 FIELDS = {field.name for field in dataclasses.fields(System)}
 MOST_ON_A_PAGE = {"systems": 100, "staves": 200, "bars": 1000, "signs": 2000, "points of staves": 100_000}
 
@@ -115,6 +116,8 @@ def _check_entries(system: System) -> None:
         raise ValueError(f"a long rest must count from 1 to {LONGEST_REST} bars")
     if not all(1 <= number <= LARGEST_METRE for _, *metre in system.metres for number in metre):
         raise ValueError(f"a metre's two numbers must be from 1 to {LARGEST_METRE}")
+    if not all(2 <= count <= MOST_PASSES for _, count in system.passes):
+        raise ValueError(f"a repeat must have from 2 to {MOST_PASSES} passes")
 
 
 def _box(box: Box) -> Box:
@@ -133,6 +136,8 @@ def _check_staff(staff: Staff) -> None:
     on_page = all(-0.1 <= value <= 1.1 for point in staff.middle for value in point)
     if len(staff.middle) < 2 or not on_page or any(a[0] >= b[0] for a, b in pairwise(staff.middle)):
         raise ValueError('a staff\'s "middle" must be two or more [x, y] on the page, from left to right')
+    if staff.strings not in (0, *STRINGS):
+        raise ValueError(f'tablature must have {" or ".join(map(str, STRINGS))} "strings"')
     if not STAFF_HEIGHTS[0] <= staff.height <= STAFF_HEIGHTS[1]:
         raise ValueError(
             f'a staff\'s "height" must be from {STAFF_HEIGHTS[0]} to {STAFF_HEIGHTS[1]} of the page'

@@ -12,9 +12,9 @@ from PIL import Image
 
 from coda_runtime import CodaError, Follower, demo
 from coda_runtime.errors import CodaWarning
+from coda_runtime.outputs.layout_picture import SIGN_COLOUR
 from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.layout_file import layout_json
-from coda_runtime.sheet.overlay import SIGN_COLOUR
 from coda_runtime.sheet.pages import open_pages
 from coda_runtime.sheet.straightening import straighten
 from support import BAR_TIMES, BARS_PLAYED, RATE, bar_accuracy, outside_data, run

@@ -18,7 +18,7 @@ from playwright.sync_api import expect
 
 from browser_support import ODD_NAME, SHOWN, SIDEWAYS, bar, drop, expect_bar, press, wait_for
 from coda_runtime import CodaError, demo
-from coda_runtime.stand.library.corrections import Correction
+from coda_runtime.sheet.corrections import Correction
 from coda_runtime.stand.library.library import Library
 from coda_runtime.stand.library.records import Bookmark, Mark, Setlist
 from coda_runtime.stand.library.transfer import export_library, import_library

@@ -13,14 +13,13 @@ from coda_runtime.audio.files import open_recording
 from coda_runtime.audio.framing import Framer
 from coda_runtime.audio.pacing import in_blocks_of, paced
 from coda_runtime.cores import one_matrix_thread
-from coda_runtime.errors import CodaError, file_error
+from coda_runtime.errors import CodaError, file_error, warn_about
 from coda_runtime.following.driver import new_stepper, warm_up
-from coda_runtime.following.read_score import ReadScore
+from coda_runtime.following.reading import encoded, read_score
 from coda_runtime.models.bundle import load_bundle
 from coda_runtime.models.interface import Arrays
 from coda_runtime.position import Estimate
 from coda_runtime.rendition import Rendition
-from coda_runtime.sheet.analysis import analyse_pages
 
 STAGES = ("front_end", "step_graph", "decoder")
 
@@ -43,10 +42,12 @@ class TimedRun:
         self.kind, self.framing = bundle.description.kind, bundle.description.front_end
         self.backend, self.passed_over = bundle.open(backend)
         clock = [time.perf_counter()]
-        pages = analyse_pages(job.score, on_page=lambda *_: clock.append(time.perf_counter()))
-        read = ReadScore(bundle.description.page_sha256)
-        arrays = bundle.description.read_pages(read.noting(pages), self.backend)
-        self._score = bundle.description.encoded_score(read.systems, arrays, self.backend)
+        read = read_score(
+            job.score, bundle.description, self.backend, on_page=lambda *_: clock.append(time.perf_counter())
+        )
+        for cause in read.warnings:
+            warn_about(job.score, cause)
+        self._score = encoded(read, bundle.description, self.backend)
         if not self._score.notation.playable_bars:
             raise file_error(job.score, "no notes found in its staves")
         self._stepper = new_stepper(bundle.description, self.backend)

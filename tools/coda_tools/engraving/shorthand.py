@@ -16,7 +16,7 @@ def add_shorthand(score: ET.Element, rng: np.random.Generator) -> None:
         clef, kind, left = "G", "notes", 0
         for bar in part.iterfind("measure"):
             if not left:
-                kind, left = rng.choice(list(SHARES), p=list(SHARES.values())), rng.integers(LONGEST) + 1
+                kind, left = rng.choice(list(SHARES), p=list(SHARES.values())), int(rng.integers(LONGEST)) + 1
             clef, left = bar.findtext(".//clef/sign", clef), left - 1
             if bar.find("backup") is None and bar.find("note/pitch") is not None:
                 if kind == "cues":

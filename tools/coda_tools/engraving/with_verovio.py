@@ -23,7 +23,7 @@ ACCIDENTALS = {"s": 1, "f": -1, "x": 2, "ss": 2, "ff": -2, "ns": 1, "nf": -1}
 
 
 def engrave_with_verovio(
-    source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator, edit: bool, held_out: bool
+    source: Path, score: ET.Element, pdf: Path, rng: np.random.Generator, edit: bool, held_out: bool = False
 ) -> Truth:
     """`source` is where `score` came from, for messages. `edit` adds fingerings and octave signs."""
     verovio.enableLog(verovio.LOG_OFF)

@@ -56,7 +56,8 @@ def evaluate(
         bool, typer.Option("--from-midi", help="Follow a performance.mid as MIDI, and not its sound.")
     ] = False,
     layout_only: Annotated[
-        bool, typer.Option("--layout-only", help="Measure only the layout, which needs no playing.")
+        bool,
+        typer.Option("--layout-only", help="Measure only what is read of the pages, which needs no playing."),
     ] = False,
     jobs: Jobs = None,
 ) -> None:
@@ -77,7 +78,7 @@ def evaluate(
     if layout_only:
         if pages := [path for path in output or [] if path.suffix.lower() in PAGES]:
             raise file_error(pages[0], "needs playing to show: with --layout-only, ask for .json")
-        checked = in_parallel(check_piece, list(pieces.values()), jobs, "Reading")
+        checked = in_parallel(partial(check_piece, model), list(pieces.values()), jobs, "Reading")
         _show(build_layout_report(dict(zip(pieces, checked, strict=True))), output or [])
         return
     kinds = chosen(JUMP_KINDS, jumps) + chosen(WAY_KINDS, ways)

@@ -1,4 +1,4 @@
-"""Measuring the layout finder alone. That needs no playing, and counts of bars are truth enough."""
+"""Measuring what is read of the pages. That needs no playing, and counts of bars are truth enough."""
 
 import warnings
 from pathlib import Path
@@ -6,44 +6,49 @@ from typing import Any
 
 import numpy as np
 
+from coda_runtime import Score
 from coda_runtime.errors import CodaError, file_error
 from coda_runtime.files.reading import read_json
-from coda_runtime.sheet.analysis import AnalysedPage, analyse_pages
+from coda_runtime.sheet.layout import System
+from coda_tools.evaluation.heads import check_heads
 from coda_tools.evaluation.measures import Verdicts
 from coda_tools.evaluation.page_truth import PageTruth
 from coda_tools.evaluation.sources import labelled_pages, score_in
 from coda_training.data.corpus import load_piece
 
 
-def check_piece(piece: Path) -> Verdicts:
+def check_piece(model: Path | None, piece: Path) -> Verdicts:
     """All are pooled."""
     truth = read_json(piece / "truth.json")
     try:
         with warnings.catch_warnings(action="ignore"):
-            pages = list(analyse_pages(score_in(piece)))
+            score = Score(score_in(piece), model=model, backend="cpu")
     except CodaError:
-        pages = []
-    found = [system for page in pages for system in page.systems]
-    verdicts = {"pages_with_doubts": np.array([bool(page.doubts) for page in pages])}
+        score = None
+    found, warns = (score.systems, bool(score.read.warnings)) if score else ([], True)
+    verdicts = {"pages_with_doubts": np.full(len(score.pages) if score else 1, warns)}
     try:
         if "pages" in truth:
-            return verdicts | _check_counts(pages, truth)
-        labelled = PageTruth.of(load_piece(piece).systems) if "notes" in truth else labelled_pages(truth)
+            return verdicts | _check_counts(found, warns, truth)
+        if "notes" not in truth:
+            return verdicts | labelled_pages(truth).check_layout(found)
+        engraved = load_piece(piece)
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise file_error(piece / "truth.json", f"is not the truth of a piece: {error!r}") from error
-    return verdicts | labelled.check_layout(found)
+    if not score or score.kind == "lite":
+        verdicts |= check_heads(score.notes if score else (), engraved)
+    return verdicts | PageTruth.of(engraved.systems).check_layout(found)
 
 
-def _check_counts(pages: list[AnalysedPage], truth: Any) -> Verdicts:
+def _check_counts(systems: list[System], warns: bool, truth: Any) -> Verdicts:
     """All systems of a page with the wrong number of them count as wrong."""
-    found = {page.number: page for page in pages}
     right_systems, right_bars, silent = [], [], []
     for number, true in enumerate(truth["pages"], 1):
-        counts = [len(system.bars) for system in found[number].systems] if pages else []
+        counts = [len(system.bars) for system in systems if system.page == number]
         right_systems.append(len(counts) == len(true))
         right_bars += list(np.equal(counts, true)) if right_systems[-1] else [False] * len(true)
-        silent.append(counts != true and bool(pages) and not found[number].doubts)
-    repeats = sum(len(system.closes_repeat) for page in pages for system in page.systems)
+        silent.append(counts != true and not warns)
+    repeats = sum(len(system.closes_repeat) for system in systems)
     return {
         "pages_with_right_systems": np.array(right_systems),
         "systems_with_right_bars": np.array(right_bars),

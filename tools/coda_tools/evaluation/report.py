@@ -49,6 +49,9 @@ LAYOUT = {
     "right_repeats": "right repeats",
     "pages_with_doubts": "doubted pages",
     "pages_misread_silently": "misread silently",
+    "heads": "heads",
+    "heads_with_beat": "with beat",
+    "heads_with_length": "and length",
 }
 
 Results = Mapping[str, Mapping[str, Result]]  # by benchmark, then by piece

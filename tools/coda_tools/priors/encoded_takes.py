@@ -14,17 +14,15 @@ from coda_runtime.audio.framing import Framer
 from coda_runtime.backends.interface import Backend
 from coda_runtime.files.writing import replacing
 from coda_runtime.following.driver import new_stepper
-from coda_runtime.following.read_score import ReadScore
+from coda_runtime.following.reading import encoded, read_score
 from coda_runtime.models.bundle import Bundle
 from coda_runtime.models.interface import Arrays, Tracker
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.events import Events, list_events
 from coda_runtime.models.lite.hearing import Hearing
-from coda_runtime.models.lite.notating import notation_of
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.notation.tables import Notation
-from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.layout import System
 from coda_tools.evaluation.following import Trial, piece_name
 from coda_tools.evaluation.jumps import samples
@@ -116,9 +114,8 @@ def _encode(
 def _read(
     model: LiteDescription, backend: Backend, score: Path, layout: list[System] | None = None
 ) -> tuple[list[System], Notation]:
-    read = ReadScore(model.page_sha256)
-    arrays = model.read_pages(read.noting(analyse_pages(score, layout)), backend)
-    return read.systems, notation_of(read.systems, arrays)
+    read = read_score(score, model, backend, layout)
+    return read.systems, encoded(read, model, backend).notation
 
 
 class _Listener:

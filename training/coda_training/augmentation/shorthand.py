@@ -20,7 +20,7 @@ def with_shorthand(
     blank, pen = np.quantile(strip[:, ::9], 0.15, axis=1)[:, None], _Pen(strip, cell, middle, rng)
     kind, first = rng.choice([BAR_AGAIN, BAR_AGAIN, BARS_AGAIN, SLASH, SLASH]), rng.integers(len(lines) - 1)
     emptied, beats, hides_rests = list[int](), int(rng.choice([2, 3, 4, 4])), staff.hides_rests.copy()
-    for bar in range(first, min(first + rng.integers(2, 6), len(lines) - 1)):
+    for bar in range(len(lines) - 1)[first:][: rng.integers(2, 6)]:
         own = (symbols["column"] > lines[bar]) & (symbols["column"] < lines[bar + 1])
         begins, right = symbols["column"][own].min(initial=lines[bar + 1]), lines[bar + 1] - 1
         left = lines[bar] + 1 if begins - lines[bar] < CLEAR_OF_SIGNS else begins - 2.5

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.description import Description
+from coda_runtime.models.description import Description, Known, Reading
 from coda_runtime.models.interface import Arrays
+from coda_runtime.models.lite.bar_review import reviewed
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.front_end import FrontEnd
-from coda_runtime.models.lite.notating import notation_of
-from coda_runtime.models.lite.reading import read_notes
+from coda_runtime.models.lite.notating import notation_of, solved
+from coda_runtime.models.lite.reading import read_symbols
 from coda_runtime.models.lite.strips import StripFormat
+from coda_runtime.models.lite.timing import WrittenBars
 from coda_runtime.models.lite.tracker import LiteScore
+from coda_runtime.notation.tables import Notation
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
 
@@ -48,8 +51,23 @@ class LiteDescription(Description):
     def steps_many(self) -> bool:
         return True
 
-    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
-        return read_notes(pages, backend, self.strips)
+    @property
+    def reader(self) -> str:
+        return f"{self.page_sha256} symbols"  # the same graph once gave columns of pitches
 
-    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> LiteScore:
-        return LiteScore(notation_of(systems, read), self.front_end, self.decoder)
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend, known: Known) -> Reading:
+        if known == "notes":
+            return Reading([system for page in pages for system in page.systems], {})
+        systems, arrays = read_symbols(pages, backend, self.strips)
+        written, doubtful = WrittenBars.of(systems, arrays["symbols"]), list[int]()
+        if known == "nothing":
+            systems, doubtful = reviewed(written, arrays["bar_lines"])
+            written = written if systems is written.systems else WrittenBars.of(systems, arrays["symbols"])
+        return Reading(
+            systems, {"symbols": arrays["symbols"], "sharps": arrays["sharps"], **solved(written)}, doubtful
+        )
+
+    def encoded_score(
+        self, systems: list[System], read: Arrays, backend: Backend, notation: Notation | None = None
+    ) -> LiteScore:
+        return LiteScore(notation or notation_of(systems, read), self.front_end, self.decoder)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.models.lite.templates import LEAST_PITCHES, LOWEST_PITCH, PITCHES
-from coda_runtime.notation.tables import Notation, Systems
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
+from coda_runtime.notation.tables import LEAST_STRUCK, Notation, Systems
 
 # Semitones from print to sound, by how many more sharps a staff has: in F, B flat, E flat and A.
 TRANSPOSING = {1: -7, 2: -2, 3: -9, -3: -3}
@@ -18,13 +18,17 @@ class Part(NamedTuple):
     # How many of the transposing staves, from the top, sound within an octave. The rest are one lower.
     within_octave: int = AS_PRINTED
     accompanied: bool = False
+    with_cues: bool = False
 
 
-def likely_parts(systems: Systems, stated: tuple[int, ...] | None) -> list[Part]:
+def likely_parts(notation: Notation, stated: tuple[int, ...] | None) -> list[Part]:
     """All staves; each alone; and all but one, as when a pianist practises a song. Accompanied comes last."""
+    systems = notation.systems
     every = stated or tuple(range(1, systems.usual_staves + 1))
     transposing = np.count_nonzero(_usual_shifts(systems))
     parts = [Part(every, count) for count in range(transposing or AS_PRINTED, AS_PRINTED - 1, -1)]
+    if notation.strikes.cue.any():
+        parts.append(parts[0]._replace(with_cues=True))
     if not stated:
         parts += [Part((staff,)) for staff in every]
         parts += [parts[0]._replace(staves=tuple(s for s in every if s != silent)) for silent in every]
@@ -36,7 +40,7 @@ def likely_parts(systems: Systems, stated: tuple[int, ...] | None) -> list[Part]
 def part_columns(notation: Notation, part: Part) -> np.ndarray:
     """Those at which its notes begin."""
     column, _, confidence = _sounding(notation, part)
-    return np.flatnonzero(np.bincount(column, confidence) >= LEAST_PITCHES)
+    return np.flatnonzero(np.bincount(column, confidence) >= LEAST_STRUCK)
 
 
 def part_pitches(notation: Notation, part: Part, columns: np.ndarray) -> np.ndarray:
@@ -51,7 +55,7 @@ def part_pitches(notation: Notation, part: Part, columns: np.ndarray) -> np.ndar
 
 def _sounding(notation: Notation, part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The part's notes: their columns, the keys of the piano that they sound as, and their chances."""
-    notes, systems = notation.notes, notation.systems
+    notes, systems = notation.strikes, notation.systems
     usual, count = max(systems.usual_staves, *part.staves), systems.staves
     system = notation.bars.system[notation.columns.bar[notes.column]]
     # Stretched to the usual number, those of a system's staves sound that overlap the part's.
@@ -60,8 +64,8 @@ def _sounding(notation: Notation, part: Part) -> tuple[np.ndarray, np.ndarray, n
     key = notes.pitch - LOWEST_PITCH
     if part.within_octave != AS_PRINTED:
         key += _part_shifts(systems, part)[(count.cumsum() - count)[system] + notes.staff]
-    sounds &= key >= 0
-    return notes.column[sounds], key[sounds], notes.confidence[sounds]
+    sounds &= (key >= 0) & (key < PITCHES) & (part.with_cues | ~notes.cue)
+    return notes.column[sounds], key[sounds], notes.chance[sounds]
 
 
 def _part_shifts(systems: Systems, part: Part) -> np.ndarray:

@@ -1,10 +1,10 @@
-"""Making the lengths that were read add up to their bars. All are in quarter notes."""
+"""Each bar's metre and length, given what its notes add up to. All are in quarter notes."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from coda_runtime.notation.heads import Rhythm, counted_in
 from coda_runtime.sheet.layout import System, bars_with, by_bar, first_bars
 from coda_runtime.sheet.numbering import piece_starts
 
@@ -14,16 +14,7 @@ FEW_BARS, LEAST_NEAR = 6, 0.3  # a time signature must fit this share of more ba
 NEAR = (0.74, 1.6)  # of a bar; triplets with no numeral are read half as long again
 SHORT, LONG = 0.86, 2.8  # of a full bar; a long one is a cadenza, as tuplets cannot explain it
 UPBEAT = 0.45  # of a full bar; after a sign, a shorter one is an upbeat however the bar before was read
-FINEST = 0.25
-
-
-@dataclass(frozen=True)
-class Rhythm:
-    """Each has an entry for each bar."""
-
-    lengths: np.ndarray
-    pulses: np.ndarray  # the length that a musician would count in
-    uncounted: np.ndarray  # whether it is an upbeat, or the rest of a divided bar
+FINEST = 0.125
 
 
 def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
@@ -32,7 +23,7 @@ def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
     full, pulses = np.zeros((2, len(read)))
     metre: tuple[float, float] | None = None
     for first, end in pairwise(sorted({*starts, *signatures, len(read)})):
-        printed = [_metre(*signatures[first])] if first in signatures else []
+        printed = [counted_in(*signatures[first])] if first in signatures else []
         before = [metre] if metre and first not in starts else []
         full[first:end], pulses[first:end] = metre = _fitting(printed + before, read[first:end])
 
@@ -47,25 +38,25 @@ def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
     is_upbeat = is_short & (read < UPBEAT * full) & at_sign[:-1]
     divided = (is_upbeat | (completes & (at_sign | at_break)[:-1])) & ~opens[:-1]
     uncounted = (is_short & opens[:-1]) | divided
+    runs_on = np.isin(np.arange(len(read)), list(bars_with(systems, "runs_on"))) & (read != full) & (read > 0)
+    is_free = runs_on | np.roll(runs_on, 1)  # a bar that goes on over the end of a line, such as a cadenza
+    uncounted |= np.roll(runs_on, 1) & ~opens[:-1]
     stays_short = uncounted | (is_short & (np.roll(uncounted, -1) | at_sign[1:] | at_sign[:-1] | opens[1:]))
 
     lengths = np.where(read > LONG * full, full * (read / full).round(), full)
-    lengths = np.where(stays_short, np.maximum((read / FINEST).round(), 1) * FINEST, lengths)
+    lengths = np.where(
+        stays_short | (is_free & (read > 0)), np.maximum((read / FINEST).round(), 1) * FINEST, lengths
+    )
     # An empty bar that is too narrow to be one lasts less.
     widths = np.array([box.right - box.left for system in systems for box in system.bars])
     lengths[read == 0] *= np.minimum(3 * widths[read == 0] / np.median(widths), 1) ** 2
     # Long notes are read less exactly than short ones, so a divided bar's first part yields to its second.
     room = np.maximum(full - np.roll(lengths, -1), FINEST)
-    yields = np.roll(divided, -1) & (np.roll(full, -1) == full) & (lengths <= full)
+    yields = np.roll(divided, -1) & (np.roll(full, -1) == full) & (lengths <= full) & ~is_free
     lengths = np.where(yields, np.minimum(lengths, room), lengths)
     for bar, (count,) in by_bar(systems, "long_rests").items():
         lengths[bar] = full[bar] * count
-    return Rhythm(lengths, pulses, uncounted)
-
-
-def _metre(upper: int, lower: int) -> tuple[float, float]:
-    """A bar's length, and its pulse."""
-    return 4 * upper / lower, 4 / lower * (3 if upper % 3 == 0 and upper > 3 else 1)
+    return Rhythm(lengths, pulses, uncounted, full)
 
 
 def _fitting(metres: list[tuple[float, float]], read: np.ndarray) -> tuple[float, float]:

@@ -6,7 +6,6 @@ LOWEST_PITCH = 21
 PITCHES = 88
 TEMPLATE_PLANES = 3  # pitches that begin at this event; at the event before; at the few before that
 TEMPLATE_SIZE = TEMPLATE_PLANES * PITCHES
-LEAST_PITCHES = 0.3  # the sum of a column's chances, below which its heads are all tied and nothing begins
 RINGING_EVENTS = 6
 RINGING_DECAY = 0.8
 

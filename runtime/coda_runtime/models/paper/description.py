@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from coda_runtime.backends.interface import Backend
-from coda_runtime.models.description import Description
+from coda_runtime.models.description import Description, Known, Reading
 from coda_runtime.models.interface import Arrays
 from coda_runtime.models.paper.front_end import PaperFrontEnd
 from coda_runtime.models.paper.settings import PaperDecoderSettings
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.models.paper.tracker import PaperScore
+from coda_runtime.notation.tables import Notation
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.notating import without_notes
@@ -40,18 +41,28 @@ class PaperDescription(Description):
     def steps_many(self) -> bool:
         return False  # its arithmetic is all of the cost, and each stream has its own page
 
-    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend) -> Arrays:
-        return page_arrays(pages, self.page_size, backend)
+    def read_pages(self, pages: Iterable[AnalysedPage], backend: Backend, known: Known) -> Reading:
+        reading = Reading([], arrays := dict[str, np.ndarray]())
+        for page in pages:
+            reading.systems.extend(page.systems)
+            arrays |= page_arrays([page], self.page_size, backend)
+        return reading
 
-    def encoded_score(self, systems: list[System], read: Arrays, backend: Backend) -> PaperScore:
-        return paper_score(systems, read, backend.name != "cpu", self.decoder)
+    def encoded_score(
+        self, systems: list[System], read: Arrays, backend: Backend, notation: Notation | None = None
+    ) -> PaperScore:
+        return paper_score(systems, read, backend.name != "cpu", self.decoder, notation)
 
 
 def paper_score(
-    systems: list[System], read: Arrays, alike: bool, settings: PaperDecoderSettings
+    systems: list[System],
+    read: Arrays,
+    alike: bool,
+    settings: PaperDecoderSettings,
+    notation: Notation | None = None,
 ) -> PaperScore:
     boxes = np.array([box for system in systems for box in system.bars])
-    return PaperScore(without_notes(systems), boxes, read, alike, settings)
+    return PaperScore(notation or without_notes(systems), boxes, read, alike, settings)
 
 
 def page_arrays(pages: Iterable[AnalysedPage], size: int, backend: Backend) -> Arrays:

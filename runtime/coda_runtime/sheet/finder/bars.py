@@ -114,5 +114,5 @@ def bar_edges(ink: np.ndarray, along: Along, lines: Sequence[BarLine]) -> list[B
     # Sharps may pass for notes, but a new key mostly follows a double line.
     has_music = along.has_notes(edges[-1].x, along.right) and edges[-1].double < 0.5
     is_bar = rest > WIDEST_REMINDER / (1 + has_music)
-    closing = BarLine(along.right) if is_bar or len(edges) == 1 else edges.pop()
+    closing = BarLine(along.right, chance=0) if is_bar or len(edges) == 1 else edges.pop()
     return [*edges, replace(closing, x=along.right)]

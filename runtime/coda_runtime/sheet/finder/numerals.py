@@ -1,4 +1,4 @@
-"""A system's printed bar number, long rests and time signatures. Lengths are in staff spaces."""
+"""A system's printed bar number, long rests, metres and endings. Lengths are in staff spaces."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,6 +21,7 @@ LEAST_LOGIT = -0.8
 NUMBER_REACH = (-5, 4.5)  # from the staff's left end, in which a bar number stands
 LEAST_ROOM = 3  # between a bar line and the first note, for a time signature
 SAME_DIGIT, NEXT_DIGIT, SAME_LINE = 0.55, 2.0, 0.7  # how near and how far the digits of a number lie
+BRACKET_WIDTH = 6  # after an ending's first note, in which its numbers stand
 KEY_WIDTH = 9  # a key signature may pass for the first notes
 COMMON_METRES = {"C": (4, 4), "\N{CENT SIGN}": (2, 2)}
 NOTE_VALUES = ("1", "2", "4", "8", "16", "32")
@@ -47,8 +48,13 @@ def with_numerals(ink: np.ndarray, along: Along, system: System) -> System:
         elif first_note - bar.left > LEAST_ROOM * space:
             windows.append((index + 1, bar.left - space, min(first_note, bar.left + WIDEST_HEADER * space)))
 
-    number, metres, rests = 0, [], []
-    for (bar_number, _, right), found in zip(windows, _read(ink, along, windows), strict=True):
+    starts = [along.first_note_after(system.bars[bar - 1].left, along.right) for bar in system.opens_ending]
+    brackets = [
+        (bar, max(system.bars[bar - 1].left, start - 4 * space) - space, start + BRACKET_WIDTH * space)
+        for bar, start in zip(system.opens_ending, starts, strict=True)
+    ]
+    number, metres, rests, read = 0, [], [], list(_read(ink, along, windows + brackets))
+    for (bar_number, _, right), found in zip(windows, read, strict=False):
         bar, above = system.bars[bar_number - 1], [n for n in found if n.height > 2.2 and n.text.isdecimal()]
         start = bar.left + space * CLEF_WIDTH * (bar_number == 1)
         if bar_number == 1 and (own := [n for n in above if n.x < along.left + NUMBER_REACH[1] * space]):
@@ -59,7 +65,18 @@ def with_numerals(ink: np.ndarray, along: Along, system: System) -> System:
             header = (bar.right - start) * (0.3 if metre or bar_number == 1 else 0)
             middle = [n for n in above if -2 * space < n.x - (start + bar.right) / 2 < 2 * space + header]
             rests += [(bar_number, int(n.text)) for n in middle[:1] if 1 < int(n.text) < 200]
-    return replace(system, printed_number=number, metres=tuple(metres), long_rests=tuple(rests))
+    counts = zip(system.opens_ending, map(_passes, read[len(windows) :]), strict=True)
+    passes = tuple((bar, count) for bar, count in counts if count > 2)
+    return replace(
+        system, printed_number=number, metres=tuple(metres), long_rests=tuple(rests), passes=passes
+    )
+
+
+def _passes(found: Sequence[Numeral]) -> int:
+    """Of a repeat whose first ending has these numerals, such as "1. 2." or "1.-3."."""
+    above = [each for each in found if each.height > 2.2 and each.text.isdecimal()]
+    digits = "".join(each.text for each in above if abs(each.height - above[0].height) < SAME_LINE)
+    return int(digits[-1]) + 1 if digits in ("12", "13", "123", "14", "1234") else 2
 
 
 def _metre(found: Sequence[Numeral]) -> tuple[int, int] | None:

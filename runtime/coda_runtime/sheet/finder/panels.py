@@ -49,7 +49,8 @@ class Panel:
         """From fractions of the panel to those of the page."""
         middle = np.array(staff.middle)
         points = (rounded(*point) for point in self.on_page(middle).clip(-0.1, 1.1))
-        return Staff(tuple((x, y) for x, y in points), *rounded(staff.height * self.stretch(middle.mean(0))))
+        (height,) = rounded(staff.height * self.stretch(middle.mean(0)))
+        return Staff(tuple((x, y) for x, y in points), height, staff.strings)
 
     def place_system(self, system: System) -> System | None:
         """A box cannot lean, so a bar's sides go where its bar lines cross the middle of the system."""

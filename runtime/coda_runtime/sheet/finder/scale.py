@@ -6,17 +6,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 FAINT_INK = 60  # of 255: a thin line at low resolution is no darker
 SPACE_RANGE = (4, 60)  # pixels
-FEWEST_SEEN = 20  # columns of five marks
+FEWEST_SEEN = 20  # such columns
 
 
-def usual_space(ink: np.ndarray) -> float | None:
-    """Pixels from one staff line to the next, from five even marks in a column. None if few are seen."""
+def usual_space(ink: np.ndarray, lines: int = 5) -> float | None:
+    """Pixels from one staff line to the next, from so many even marks in a column. None if few are seen."""
     columns = cv2.blur(ink, (5, 1))[:, ::6].T > FAINT_INK
     edges = np.flatnonzero(np.diff(np.pad(columns, ((0, 0), (1, 1))).ravel()))
     centres = (edges[::2] + edges[1::2]) / 2
-    if len(centres) < 5:
+    if len(centres) < lines:
         return None
-    gaps = sliding_window_view(np.diff(centres), 4)
+    gaps = sliding_window_view(np.diff(centres), lines - 1)
     sizes = gaps.mean(axis=1)
     sizes = sizes[
         (np.ptp(gaps, axis=1) <= 1 + 0.1 * sizes) & (sizes >= SPACE_RANGE[0]) & (sizes <= SPACE_RANGE[1])

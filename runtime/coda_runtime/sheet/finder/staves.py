@@ -175,7 +175,7 @@ def _fitted(ink: np.ndarray, trace: _Trace, cell: np.ndarray) -> Staff | None:
 
     knots = np.linspace(left, right, max(round((right - left) / (KNOTS * space)), 1) + 1)
     points = np.column_stack([knots, _line(knots, xs, middle)]) / ink.shape[::-1]
-    return Staff(tuple((x, y) for x, y in (rounded(*p) for p in points)), *rounded(4 * space / len(ink)))
+    return Staff(tuple((x, y) for x, y in (rounded(*p) for p in points)), rounded(4 * space / len(ink))[0])
 
 
 @cache

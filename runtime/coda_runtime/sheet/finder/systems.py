@@ -11,12 +11,12 @@ from coda_runtime.sheet.finder.marks import find_marks
 from coda_runtime.sheet.finder.network import Maps
 from coda_runtime.sheet.finder.numerals import with_numerals
 from coda_runtime.sheet.finder.strokes import coverage, ends_thick
-from coda_runtime.sheet.layout import Box, Sign, Staff, System, rounded, with_signs
+from coda_runtime.sheet.layout import Sign, Staff, System, boxed_system, with_signs
 from coda_runtime.sheet.straightening import straighten
 
-BOX_MARGIN = 0.75  # staff heights that a box reaches above and below its staves
 SMALL_STAFF = 0.8  # of the page's usual one; one so small that stands alone is an ossia or a footnote
 JOINED, SHARED_LINES = (2.5, 5), 0.75  # logits between which it is in doubt; a share
+OPEN_END = 0.7  # share of a staff's height; with less of a line there, a system has no last bar line
 ENDING_SPAN = (0.5, 2.5)  # staff spaces after a bar line, in which an ending is looked for
 
 
@@ -53,15 +53,9 @@ def _joined(ink: np.ndarray, maps: Maps, upper: Staff, lower: Staff) -> bool:
 def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> System:
     along = Along(maps, staves)
     lines = find_bar_lines(ink, along)
-    edges, margin = bar_edges(ink, along, lines), BOX_MARGIN * max(staff.height for staff in staves)
-
-    def box(left: float, right: float) -> Box:
-        xs = np.linspace(left, right, 5)
-        top = staves[0].middle_at(xs).min() - staves[0].height / 2 - margin
-        bottom = staves[-1].middle_at(xs).max() + staves[-1].height / 2 + margin
-        return Box(*rounded(*np.clip([left, top, right, bottom], 0, 1)))
-
-    bars = tuple(box(opening.x, closing.x) for opening, closing in pairwise(edges))
+    edges = bar_edges(ink, along, lines)
+    system = boxed_system(page, staves, [edge.x for edge in edges])
+    bars = system.bars
     signs, endings = [], along.logits("opens_ending")[0]
     for number, (opening, closing) in enumerate(pairwise(edges), 1):
         start = (
@@ -81,7 +75,7 @@ def _system(ink: np.ndarray, maps: Maps, page: int, staves: Sequence[Staff]) -> 
         Sign("bar_line", max(sum(bar.left < line.x - along.space for bar in bars), 1), line.chance)
         for line in inner
     ]
-    lefts, tops, rights, bottoms = zip(*bars, strict=True)
-    system = System(page, Box(min(lefts), min(tops), max(rights), max(bottoms)), bars, tuple(staves))
+    is_open = all(coverage(ink, staves, along.right, staff, staff) < OPEN_END for staff in staves)
+    signs.append(Sign("runs_on", len(bars), float(is_open and not edges[-1].chance)))
     signs.append(Sign("final_line", len(bars), float(ends_thick(ink, staves))))
     return with_numerals(ink, along, with_signs(system, signs))

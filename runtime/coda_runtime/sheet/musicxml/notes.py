@@ -1,5 +1,6 @@
 """When, for how long and at what pitch each note of MusicXML is played. A beat is a quarter note."""
 
+import re
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -65,6 +66,14 @@ def written_bars(score: ET.Element, path: Path) -> list[WrittenBar]:
         )
         for shares in zip_longest(*parts, fillvalue=WrittenBar([], [], Fraction(0)))
     ]
+
+
+def whole_number(text: str | None, otherwise: int) -> int:
+    return int(text) if text and re.fullmatch(r"\s*-?\d{1,6}\s*", text) else otherwise
+
+
+def staves_of(part: ET.Element) -> int:
+    return max([1, *(whole_number(each.text, 1) for each in part.iterfind("measure/attributes/staves"))])
 
 
 def face_value(note: ET.Element) -> Fraction:

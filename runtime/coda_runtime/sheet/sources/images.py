@@ -71,7 +71,9 @@ def _count_frames(path: Path, image: Image.Image) -> int:
     return count
 
 
-def _read(path: Path, image: Image.Image, frame: int, side: int | None = None) -> np.ndarray:
+def _read(
+    path: Path, image: Image.Image, frame: int, side: int | None = None, annotations: bool = False
+) -> np.ndarray:
     with _decoding(path):
         image.seek(frame)
         check_pixels(path, image.width * image.height)

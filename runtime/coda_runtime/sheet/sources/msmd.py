@@ -43,7 +43,7 @@ def open_msmd(path: Path) -> Iterator[list[Page]]:
         check_page_count(path, count)
         check_pixels(path, size)
 
-        def read(index: int, side: int | None = None) -> np.ndarray:
+        def read(index: int, side: int | None = None, annotations: bool = False) -> np.ndarray:
             try:
                 entry.seek(start if interleaved else start + index * size)
                 data = np.frombuffer(entry.read(size), np.uint8)

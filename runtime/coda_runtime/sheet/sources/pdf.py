@@ -51,17 +51,44 @@ def open_pdf(path: Path) -> Iterator[list[Page]]:
         yield [partial(_render, path, document, index) for index in range(count)]
 
 
-def _render(path: Path, document: pypdfium2.PdfDocument, index: int, side: int | None = None) -> np.ndarray:
+def _render(
+    path: Path,
+    document: pypdfium2.PdfDocument,
+    index: int,
+    side: int | None = None,
+    annotations: bool = False,
+) -> np.ndarray:
     try:
         with PDFIUM, closing(document[index]) as page:  # which frees the decoded scan
             parts = (raw.FPDFPage_GetObject(page.raw, n) for n in range(raw.FPDFPage_CountObjects(page)))
             check_pixels(path, _largest_image(parts), MOST_SCAN_PIXELS)
             scale = side / max(page.get_size()) if side else _scale(page)
-            with closing(page.render(scale=scale, grayscale=True)) as bitmap:
-                return bitmap.to_numpy().reshape(bitmap.height, bitmap.width).copy()
+            has_print = raw.FPDFPage_CountObjects(page) > 0  # or else the music was pasted in as a stamp
+            if not (annotations and has_print and _is_annotated(page)):
+                return _pixels(page, scale, grayscale=True, draw_annots=not has_print)[..., 0]
+            plain, marked = (
+                _pixels(page, scale, rev_byteorder=True, draw_annots=each) for each in (False, True)
+            )
+            return np.dstack([marked[..., :3], (plain != marked).any(axis=2) * np.uint8(255)])
     except (pypdfium2.PdfiumError, ValueError, ZeroDivisionError) as error:
         cause = f"page {index + 1} of the PDF is damaged: export it again, or choose other pages"
         raise file_error(path, cause) from error
+
+
+def _pixels(page: pypdfium2.PdfPage, scale: float, **options: bool) -> np.ndarray:
+    with closing(page.render(scale=scale, **options)) as bitmap:
+        return bitmap.to_numpy().reshape(bitmap.height, bitmap.width, -1).copy()
+
+
+def _is_annotated(page: pypdfium2.PdfPage) -> bool:
+    """LilyPond makes a link of every note."""
+    for index in range(raw.FPDFPage_GetAnnotCount(page)):
+        annotation = raw.FPDFPage_GetAnnot(page, index)
+        kind = raw.FPDFAnnot_GetSubtype(annotation)
+        raw.FPDFPage_CloseAnnot(annotation)
+        if kind != raw.FPDF_ANNOT_LINK:
+            return True
+    return False
 
 
 def _scale(page: pypdfium2.PdfPage) -> float:

@@ -13,12 +13,15 @@ LONGEST_SIDE = 8000  # pixels; what is cut from a page must stay within OpenCV's
 COARSE_PIXELS = 250_000  # an A4 page at 50 dpi
 MOST_PAGES = 5000
 MOST_PIXELS = 179_000_000  # in a page image: A3 at 950 dpi, and about what Pillow opens
-NOT_A_SCORE = "cannot be read as a score: give a PDF, an image, a folder of images or an MSMD .npz"
+NOT_A_SCORE = "cannot be read as a score: give a PDF, an image, a folder of images, MusicXML or an MSMD .npz"
 
 
 class Page(Protocol):
-    def __call__(self, *, side: int | None = None) -> np.ndarray:
-        """Render it: uint8 [y, x], 255 on paper. Only a PDF heeds `side`, the pixels of its longer one."""
+    def __call__(self, *, side: int | None = None, annotations: bool = False) -> np.ndarray:
+        """Render its print: uint8 [y, x], 255 on paper. An image ignores `side`, the pixels of the longer.
+
+        If `annotations` are asked for and it has any, they come in its place, as [y, x, RGBA].
+        """
         ...
 
 

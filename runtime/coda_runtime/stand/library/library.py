@@ -20,10 +20,10 @@ from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
 from coda_runtime.outputs.pictures import page_picture
 from coda_runtime.sheet.analysis import OnPage
+from coda_runtime.sheet.corrections import Correction, corrected
 from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.numbering import piece_starts
 from coda_runtime.sheet.sources import source_files
-from coda_runtime.stand.library.corrections import Correction, corrected
 from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist, Staged
 from coda_runtime.stand.library.store import Store
 

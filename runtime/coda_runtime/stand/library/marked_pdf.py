@@ -9,7 +9,7 @@ import pypdfium2
 from PIL import Image, ImageDraw, ImageFont
 
 from coda_runtime.following.score import Score
-from coda_runtime.outputs.pictures import page_inks
+from coda_runtime.outputs.pictures import page_images
 from coda_runtime.sheet.sources.pdf import PDFIUM
 from coda_runtime.stand.library.records import Mark
 
@@ -22,8 +22,8 @@ def write_marked_pdf(path: Path, score: Score, marks: Sequence[Mark]) -> None:
     with PDFIUM:
         document = pypdfium2.PdfDocument.new()
     try:
-        for number, ink in zip(score.pages, page_inks(score, score.pages), strict=True):
-            image = _marked(Image.fromarray(255 - ink), [mark for mark in marks if mark.page == number])
+        for number, printed in zip(score.pages, page_images(score, score.pages), strict=True):
+            image = _marked(printed, [mark for mark in marks if mark.page == number])
             image.save(jpeg := io.BytesIO(), "JPEG", quality=70)
             size = PAGE_WIDTH, PAGE_WIDTH * image.height / image.width
             with PDFIUM, closing(document.new_page(*size)) as page:

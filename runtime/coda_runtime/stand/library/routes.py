@@ -16,7 +16,7 @@ from aiohttp import web
 from coda_runtime.errors import CodaError
 from coda_runtime.files.settings import read_settings
 from coda_runtime.outputs.scene import describe_score
-from coda_runtime.stand.library.corrections import Correction
+from coda_runtime.sheet.corrections import Correction
 from coda_runtime.stand.library.library import Library, NotFound
 from coda_runtime.stand.library.marked_pdf import write_marked_pdf
 from coda_runtime.stand.library.pairing import Pairing

@@ -72,7 +72,7 @@ def _system_examples(
     labels["column"] = _align_chords(printed_at, heads["beat"])
     labels["aside"] = printed_at - labels["column"]
 
-    bars = np.flatnonzero(piece.bar_system == index)
+    bars = np.flatnonzero(piece.bar_system == index).tolist()
     bar_lines = np.interp([bar.left for bar in system.bars] + [system.box.right], column_x, columns)
     rest_staff, rests = _rests(piece, index, column_x, strip_format.rows)
     for staff, strip in enumerate(strips):

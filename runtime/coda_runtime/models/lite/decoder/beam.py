@@ -75,7 +75,7 @@ class Beam:
         self.reckoning = Reckoning(events.notation, int(events.column[start]), self._durations.first_tempo)
         self._sweep = Sweep(events, self._jumps, self.renditions, self._likelihood, settings)
         self._staying = Staying(events, self.off_score, settings)
-        self._first_accompanied = events.first_accompanied
+        self._first_accompanied, self._has_open_events = events.first_accompanied, events.is_open.any()
         self._after_rest = settings.jump_after_rest if staves > 1 else settings.jump_after_breath
         self._slot = np.zeros(len(events) << SHIFT_BITS, np.int32)  # scratch: a state's place as a candidate
 
@@ -97,7 +97,10 @@ class Beam:
         heard, moves = self._observer.observe(evidence, relaxation, self.off_score.waiting), None
         ending = self._end(heard, relaxation)
         if heard.queries is None:  # as in many frames
-            self.posterior = (self.posterior - ending.weight) * (heard.if_sustain * self._likelihood.neutral)
+            silent = heard.if_sustain * self._likelihood.neutral
+            self.posterior = self._staying.with_open(
+                heard, self._own_states.is_open, self.posterior, ending.weight, silent
+            )
         elif heard.onset < self._settings.least_onset:
             self.posterior = self._stay(heard, ending, self._likelihood(heard, self._own_states))
         else:
@@ -135,8 +138,10 @@ class Beam:
 
     def _stay(self, heard: Observation, ending: _Ending, likelihood: np.ndarray) -> np.ndarray:
         """[state]: the weight that remains, through no onset, an extra one or one of its own notes."""
-        accompanied = self._own_states.accompanied
-        states = Sounding(self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied)
+        accompanied, is_open = self._own_states.accompanied, self._own_states.is_open
+        states = Sounding(
+            self.events, self.means[TEMPO], self.means[AGE], self._duration_rows, accompanied, is_open
+        )
         return self._staying(heard, states, self.posterior, ending.weight, likelihood[:, : len(self.events)])
 
     def _move(self, heard: Observation, ending: _Ending) -> Moves:
@@ -157,7 +162,7 @@ class Beam:
     def _jump(self, ends: _Ending) -> np.ndarray:
         """[kind]: the weight that jumps in this frame."""
         settings, off_score, (ending, overdue, freed, _) = self._settings, self.off_score, ends
-        leaving = self._jumps.leaving.take(self.events, axis=0)
+        leaving = self._jumps.leaving.take(self._exits, axis=0)
         jumping = ending @ leaving[:, IN_TIME] + (ending * overdue) @ leaving[:, OVERDUE]
         if freed is not None:
             jumping += (ending * freed) @ leaving[:, AFTER_BREAK]
@@ -175,7 +180,7 @@ class Beam:
 
     def _step(self, ending: _Ending, sums: np.ndarray) -> np.ndarray:
         """Add the paths that step to a candidate to `sums`. Returns their weights, [state, step]."""
-        chance, choice = self._steps(self.events, self.means[TEMPO])
+        chance, choice = self._steps(self._exits, self.means[TEMPO])
         stepping = ending.weight[:, None] * chance
         tempo, prior = (self.means[TEMPO] + ending.tempo_nudge)[:, None], self.means[PRIOR, :, None] + choice
         for row, weights in enumerate((stepping, stepping * tempo, stepping * prior)):
@@ -262,7 +267,8 @@ class Beam:
     def _keep(self, states: np.ndarray) -> None:
         """Make these the beam. The candidates of the next frame are they, and then their successors."""
         self.events, self.shifts = states >> SHIFT_BITS, states & SHIFT_MASK
-        successors = self._steps.successors.take(self.events, axis=0) << SHIFT_BITS | self.shifts[:, None]
+        self._exits = self._score.exit.take(self.events)
+        successors = self._steps.successors.take(self._exits, axis=0) << SHIFT_BITS | self.shifts[:, None]
         reach = np.concatenate([states, successors.ravel()])
         # Distinct states without sorting: of the entries that name a state, the first writes its slot last.
         entries = np.arange(len(reach), dtype=np.int32)
@@ -282,5 +288,6 @@ class Beam:
             in_use.searchsorted(shifts) if len(in_use) > 1 else None,
             incomplete if np.count_nonzero(incomplete) else None,
             accompanied if np.count_nonzero(accompanied) else None,
+            self._score.is_open.take(events) if self._has_open_events else None,
         )
         self._own_states = self._heard_states.first(len(states))

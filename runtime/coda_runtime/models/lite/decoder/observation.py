@@ -49,10 +49,11 @@ class Candidates(NamedTuple):
     shift_slot: np.ndarray | None  # [state]: which of them it has
     incomplete: np.ndarray | None  # [state]: whether its system lacks a staff
     accompanied: np.ndarray | None
+    is_open: np.ndarray | None = None
 
     def first(self, count: int) -> "Candidates":
-        slot, incomplete, accompanied = (None if each is None else each[:count] for each in self[2:])
-        return Candidates(self.templates[:count], self.shifts, slot, incomplete, accompanied)
+        own = (None if each is None else each[:count] for each in self[2:])
+        return Candidates(self.templates[:count], self.shifts, *own)
 
 
 class Observer:
@@ -145,6 +146,8 @@ class Likelihood:
             np.copyto(likelihood[:alone], likelihood[alone : 2 * alone], where=states.accompanied)
         if states.incomplete is not None:
             np.maximum(likelihood, settings.incomplete_floor * states.incomplete, out=likelihood)
+        if may_end and states.is_open is not None:
+            likelihood[ONSET, states.is_open] = self.neutral * settings.lost_likelihood
         return likelihood
 
     def of_onset(

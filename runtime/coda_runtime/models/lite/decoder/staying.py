@@ -24,6 +24,7 @@ class Sounding(NamedTuple):
     age: np.ndarray
     duration_rows: np.ndarray
     accompanied: np.ndarray | None  # None if none is
+    is_open: np.ndarray | None
 
 
 class Staying:
@@ -55,7 +56,7 @@ class Staying:
             weight = heard.onset / (1 + (pause / settings.roll_frames) ** 2)
             again = (settings.repeated_onset + rolling) * weight * posterior * likelihood[PARTIAL]
         if states.accompanied is None:
-            return (posterior - ending) * lasting + again
+            return self.with_open(heard, states.is_open, posterior, ending, lasting, again)
 
         # In its rests, the others play music that is not in the score. But they do not wait for the part.
         # If they did, any music would pass for accompaniment, and nothing would ever be lost.
@@ -63,8 +64,24 @@ class Staying:
         rests = (states.age > self._sounding_beats.take(states.events) * np.exp(states.tempo)) & ~is_late
         resting = self._off_score.if_lost(heard)
         among = np.where(rests, resting, lasting * self._among_others**heard.onset)
-        staying = (posterior - ending) * np.where(states.accompanied, among, lasting) + again
+        lasting = np.where(states.accompanied, among, lasting)
+        staying = self.with_open(heard, states.is_open, posterior, ending, lasting, again)
         staying[states.accompanied & is_late] *= settings.accompanied_late ** (heard.onset + LATE_FRAME)
+        return staying
+
+    def with_open(
+        self,
+        heard: Observation,
+        is_open: np.ndarray | None,
+        posterior: np.ndarray,
+        ending: np.ndarray,
+        lasting: np.ndarray | float,
+        again: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        """The weight that lasts, or is struck again. To an open event, a frame is as likely as any music."""
+        staying = (posterior - ending) * lasting + again
+        if is_open is not None:
+            np.copyto(staying, (posterior - ending) * self._off_score.if_lost(heard), where=is_open)
         return staying
 
     def _lasting(self, heard: Observation, states: Sounding, sustain: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The steps from each event: to the next of its part, over a few, or where a repeat sign points."""
 
+from collections import Counter
+
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
@@ -30,7 +32,8 @@ class Steps:
         self._skipped[:, 1:-1] = events.beats[self.successors[:, :-2]].cumsum(axis=1)
         self._skipped[successors >= end] = np.inf
         self._choice = np.zeros(successors.shape)
-        for repeat in self._form.of_kind("repeat"):
+        self._taken = Counter[Edge]()
+        for repeat in reversed(self._form.of_kind("repeat")):  # of several endings, the next is linked last
             self._link(repeat, taken=False)
 
     def __call__(self, events: np.ndarray, tempo: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +50,8 @@ class Steps:
         """Note that the player went from one bar to an earlier one."""
         for repeat in self._form.of_kind("repeat"):
             if abs(repeat.after - left) <= 1 and 0 <= reached - repeat.to <= 1:
-                self._link(repeat, taken=True)
+                self._taken[repeat] += 1
+                self._link(repeat, taken=self._taken[repeat] >= repeat.times)
 
     def _link(self, repeat: Edge, taken: bool) -> None:
         settings, endings = self._settings, self._form.endings_of(repeat)

@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 import cv2
 import numpy as np
 
-from coda_runtime.sheet.analysis import AnalysedPage
-from coda_runtime.sheet.layout import Box
+from coda_runtime.following.score import Score
+from coda_runtime.note import Note
+from coda_runtime.sheet.analysis import AnalysedPage, OnPage, analyse_pages
+from coda_runtime.sheet.layout import Box, first_bars
 
 PAGE_WIDTH = 1100  # pixels
 SHEET_PIXELS = 40_000_000  # the pages of a long score are drawn smaller
 SYSTEM_COLOUR, BAR_COLOURS = (178, 114, 0), ((0, 159, 230), (115, 158, 0))  # blue, green, red
 STAFF_COLOUR, SIGN_COLOUR = (167, 121, 204), (0, 60, 213)
+NOTE_COLOUR, SURE_NOTE = (60, 150, 0), 0.7  # a note of less confidence has the colour of a sign
+NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 SIGN_LABELS = {  # and whether each stands at the bar's right
     "opens_repeat": ("|:", False),
     "closes_repeat": (":|", True),
@@ -25,11 +31,27 @@ SIGN_LABELS = {  # and whether each stands at the bar's right
     "fine": ("fine   ", True),
     "da_capo": ("D.C.   ", True),
     "dal_segno": ("D.S.   ", True),
+    "runs_on": ("->", True),
 }
 
 
-def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarray:
-    """Systems, bars and staves, numbered as in a track."""
+def layout_picture(score: Score, notes: Sequence[Note], is_found: bool, on_page: OnPage) -> bytes:
+    """A PNG of all its pages. A layout that `is_found`, and was not given, is found again for its doubts."""
+    drawn, first, starts = [], 0, first_bars(score.systems)
+    for page in analyse_pages(
+        score.path, None if is_found else score.systems, score.pages, on_page, warn=lambda _: None
+    ):
+        own = replace(page, systems=[system for system in score.systems if system.page == page.number])
+        shown = [note for note in notes if note.page == page.number]
+        drawn.append(encode_png(draw_page(own, first + 1, starts[first] + 1, shown)))
+        first += len(own.systems)
+    return contact_sheet(drawn)
+
+
+def draw_page(
+    page: AnalysedPage, first_system: int, first_bar: int, notes: Sequence[Note] = ()
+) -> np.ndarray:
+    """Systems, bars and staves, numbered as in a track; and these notes, with their names and beats."""
     size = np.array([PAGE_WIDTH, round(PAGE_WIDTH * page.ink.shape[0] / page.ink.shape[1])])
     image = cv2.cvtColor(
         255 - cv2.resize(page.ink, size.tolist(), interpolation=cv2.INTER_AREA), cv2.COLOR_GRAY2BGR
@@ -56,6 +78,7 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
             bar_number += 1
         read = [(1, f"no. {system.printed_number}")] * bool(system.printed_number) + [*system.bar_labels]
         read += [(place, f"{upper}/{lower}") for place, upper, lower in system.metres]
+        read += [(place, f"{count} times") for place, count in system.passes]
         read += [(place, f"{count} bars") for place, count in system.long_rests]
         for place, bar in enumerate(system.bars, 1):
             left, top, *_ = pixels(bar)
@@ -66,6 +89,7 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
         left, top, right, bottom = pixels(system.box)
         cv2.rectangle(image, (left, top), (right, bottom), SYSTEM_COLOUR, 2)
         write(f"S{system_number}", left - 44, top + 14, SYSTEM_COLOUR)
+    _draw_notes(image, notes)
     for line, doubt in enumerate(page.doubts):
         x, y = 8, 38 + 18 * line
         if doubt.system is not None:
@@ -74,6 +98,23 @@ def draw_page(page: AnalysedPage, first_system: int, first_bar: int) -> np.ndarr
         write(f"? {doubt.text}", x, y - 8, SIGN_COLOUR)
     write(f"page {page.number}" + ("" if page.systems else ": no systems"), 8, 18, SYSTEM_COLOUR)
     return image
+
+
+def _draw_notes(image: np.ndarray, notes: Sequence[Note]) -> None:
+    """Each beat is written once, under its bar's lowest head."""
+    size, lowest, beats = np.array(image.shape[1::-1]), dict[int, float](), dict[tuple[int, float], float]()
+    for note in notes:
+        colour = NOTE_COLOUR if note.confidence >= SURE_NOTE else SIGN_COLOUR
+        x, y = (size * (note.x, note.y)).round().astype(int).tolist()
+        cv2.circle(image, (x, y), 3, colour, 1 if note.tied else -1, cv2.LINE_AA)
+        cv2.putText(
+            image, NAMES[note.pitch % 12], (x + 5, y + 3), cv2.FONT_HERSHEY_PLAIN, 0.6, colour, 1, cv2.LINE_AA
+        )
+        lowest[note.bar], beats[note.bar, note.beat] = max(lowest.get(note.bar, 0), note.y), note.x
+    for index, ((bar, beat), across) in enumerate(beats.items()):
+        place = (size * (across, lowest[bar]) + (-6, 18 + 8 * (index % 2))).astype(int).tolist()
+        text = str(Fraction(beat).limit_denominator(48))
+        cv2.putText(image, text, place, cv2.FONT_HERSHEY_PLAIN, 0.6, SYSTEM_COLOUR, 1, cv2.LINE_AA)
 
 
 def encode_png(image: np.ndarray) -> bytes:

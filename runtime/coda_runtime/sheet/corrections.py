@@ -1,4 +1,4 @@
-"""What a player may correct by touch: bar lines, repeats, bar numbers, and where pieces begin."""
+"""What may be corrected in a layout: bar lines, repeats, bar numbers, and where pieces begin."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -24,7 +24,8 @@ class Correction:
         return bar + {"split": 1, "join": -1}.get(self.kind, 0) * (bar > self.bar)
 
 
-def corrected(systems: list[System], correction: Correction) -> list[System]:
+def corrected(systems: list[System], correction: Correction, keeps_signs: bool = False) -> list[System]:
+    """If it `keeps_signs`, those that open the second of two joined bars open the whole."""
     starts = first_bars(systems)
     if not 1 <= correction.bar <= starts[-1]:
         raise CodaError(f"there is no bar {correction.bar}")
@@ -33,7 +34,7 @@ def corrected(systems: list[System], correction: Correction) -> list[System]:
     system = replace(systems[index], doubts=tuple(d for d in systems[index].doubts if d.bar != place))
     changes: dict[str, Any]
     if correction.kind in ("split", "join"):
-        changes = _with_other_bars(system, replace(correction, bar=place))
+        changes = _with_other_bars(system, replace(correction, bar=place), keeps_signs)
     elif correction.kind == "label":
         if correction.label and not LABEL.fullmatch(correction.label):
             raise CodaError("a bar's number must be up to 12 letters, digits and full stops, such as 8b")
@@ -44,7 +45,7 @@ def corrected(systems: list[System], correction: Correction) -> list[System]:
     return [*systems[:index], replace(system, **changes), *systems[index + 1 :]]
 
 
-def _with_other_bars(system: System, change: Correction) -> dict[str, Any]:
+def _with_other_bars(system: System, change: Correction, keeps_signs: bool) -> dict[str, Any]:
     """`change` counts bars within the system."""
     place, bars = change.bar, list(system.bars)
     bar = bars[place - 1]
@@ -62,11 +63,12 @@ def _with_other_bars(system: System, change: Correction) -> dict[str, Any]:
         """A sign at the end of a split bar goes with its second half, and those at a removed line go."""
         opens = sign in (*OPENING_SIGNS, *ENTRIES)
         if change.kind == "join" and number == place + opens:
-            return None
+            return place if keeps_signs and opens else None
         return change.moved(number) + (change.kind == "split" and number == place and not opens)
 
     changes: dict[str, Any] = {
-        sign: tuple(filter(None, (moved(sign, n) for n in getattr(system, sign)))) for sign in SIGNS
+        sign: tuple(dict.fromkeys(filter(None, (moved(sign, n) for n in getattr(system, sign)))))
+        for sign in SIGNS
     }
     for name in ENTRIES:
         changes[name] = tuple(
