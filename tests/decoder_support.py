@@ -9,7 +9,7 @@ from coda_runtime.models.lite.events import list_events
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_SIZE
 from coda_runtime.models.lite.tracker import SHIFTS
 from coda_runtime.notation.form import Edge, Form
-from coda_runtime.notation.tables import Bars, Columns, Notation, Notes, Systems
+from coda_runtime.notation.tables import Bars, Columns, Notation, Strikes, Systems
 
 SETTINGS = DecoderSettings()
 
@@ -27,16 +27,19 @@ def repeating(closing, *endings):
     return Form((Edge("repeat", closing, 0), *over), sections=(closing + 1,), turns=(closing,))
 
 
-def score(*systems, sharps=0, form=None):
+def score(*systems, sharps=0, form=None, cues=(), unwritten=()):
     """Each system is [chord, pitch] or [staff, chord, pitch], in bars of four even chords."""
     pitches = [np.reshape(each, (-1, *np.shape(each)[-2:])) for each in systems]
     staves, counts = max(map(len, pitches)), [-(-each.shape[1] // 4) for each in pitches]
     whole = np.hstack([np.pad(each, ((0, staves - len(each)), (0, 0), (0, 0))) for each in pitches])
     column, staff, key = np.nonzero(whole.transpose(1, 0, 2))
-    beats, bars, unknown = np.arange(whole.shape[1]), sum(counts), np.full(len(column), np.nan)
+    beats, bars = np.arange(whole.shape[1]), sum(counts)
     notation = Notation(
-        Notes(column, staff, key + LOWEST_PITCH, whole[staff, column, key], unknown, unknown),
-        Columns(beats // 4, 1.0 * beats, 0.0 * beats, np.nan * beats, np.nan * beats),
+        None,
+        Strikes(column, staff, key + LOWEST_PITCH, whole[staff, column, key], np.isin(column, cues)),
+        Columns(
+            beats // 4, 1.0 * beats, 0.0 * beats, np.isin(beats, unwritten), np.nan * beats, np.nan * beats
+        ),
         Bars(
             np.repeat(range(len(counts)), counts), np.full(bars, 4.0), np.ones(bars), [1] * bars, [""] * bars
         ),

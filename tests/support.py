@@ -17,6 +17,7 @@ from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import CodaError
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_training.data.fluidsynth import SOUNDFONTS
+from forked import CAN_FORK, run_forked
 
 ROOT = Path(__file__).parents[1]
 DEMO_DATA = ROOT / "tests" / "data" / "demo"
@@ -32,11 +33,14 @@ def command(name):
 
 def run(name, *arguments, check=True, environment=None, **options):
     """Run an installed command as a user would."""
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"} | (environment or {})
     line = [command(name), *map(str, arguments)]
-    result = subprocess.run(
-        line, capture_output=True, encoding="utf-8", env=environment, check=False, **options
-    )
+    if CAN_FORK and name.startswith("coda-") and not environment and options.keys() <= {"cwd"}:
+        result = run_forked(line, **options)
+    else:
+        environment = os.environ | {"PYTHONIOENCODING": "utf-8"} | (environment or {})
+        result = subprocess.run(
+            line, capture_output=True, encoding="utf-8", env=environment, check=False, **options
+        )
     assert not check or result.returncode == 0, result.stderr
     return result
 

@@ -8,7 +8,7 @@ import tomllib
 import typer
 
 import coda_runtime
-from coda_runtime import Follower, Position, Score
+from coda_runtime import Follower, Note, Position, Score
 from support import ROOT
 
 LIBRARY = {
@@ -22,6 +22,7 @@ LIBRARY = {
     Follower.follow: "(self, audio)",
     Follower.seek: "(self, bar)",
     Follower.reset: "(self)",
+    Note: "(id, page, system, bar, staff, x, y, pitch, beat, beats, tied, confidence)",
     Position: "(frame, time, page, system, bar, x, y, confidence, state, piece=None, bar_label=None, "
     "beat=None, tempo=None, next_system=None, next_in=None)",
 }
@@ -31,7 +32,7 @@ COMMANDS = {
     "--view --host --port --staves --transpose --offline --jobs --midi-in --no-cache --doctor",
     "coda-stand": "--host --port --cert --key",
     "coda-train numerals": "data -o --output --extra --config --steps --seed --device --workers",
-    "coda-layout": "score -o --output --pages --layout --model --no-cache",
+    "coda-layout": "score -o --output --pages --layout --model --no-cache --notes",
     "coda-train lite": "data -o --output --extra --config --steps --seed --device --workers "
     "--mixed-precision --no-mixed-precision",
     "coda-train paper": "data -o --output --config --show-config --no-cascade --no-cross-attention --no-beam "
@@ -63,7 +64,7 @@ def flags(name, command):
 
 
 def test_the_public_names_arguments_and_flags_are_kept(demo_follower):
-    assert coda_runtime.__all__ == ["CodaError", "CodaWarning", "Follower", "Position", "Score"]
+    assert coda_runtime.__all__ == ["CodaError", "CodaWarning", "Follower", "Note", "Position", "Score"]
     assert {function: plain_signature(function) for function in LIBRARY} == LIBRARY
     assert {"score", "backend"} <= set(vars(demo_follower))
     assert {"path", "systems", "bars", "backend"} <= set(vars(demo_follower.score))

@@ -5,6 +5,7 @@ import torch
 
 from coda_runtime import CodaError
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.maps import HEAD
 from coda_runtime.models.lite.spelling import BASS, CLEFS, TREBLE, written_pitches
 from coda_runtime.models.lite.strips import StripFormat
 from coda_training.augmentation.orchestration import PIANIST, orchestrate
@@ -50,7 +51,7 @@ def test_labels_spell_every_head_in_its_own_staffs_clef(piece, staves):
 def test_labels_move_with_the_worn_image(staves):
     batch = staff_batch(staves, FORM, np.random.default_rng(0))
     cells = torch.nn.functional.avg_pool2d(batch.strips, FORM.cell)[:, 0]
-    staff, row, column = batch.place
+    staff, row, column = batch.place[:, batch.kind == HEAD]
     assert cells[staff, row, column].mean() > 0.7
     assert cells[staff, row, column - 3].mean() < 0.4
 

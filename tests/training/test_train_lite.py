@@ -10,7 +10,7 @@ import torch
 from rich.progress import Progress
 
 from coda_runtime.files.settings import read_settings
-from coda_runtime.models.earlier_releases import FORMER_WEIGHT_NAMES
+from coda_runtime.models.earlier_releases import ADDED_LAYERS, FORMER_WEIGHT_NAMES
 from coda_training.checkpoint import load_checkpoint
 from coda_training.recipes.lite.data import load_data
 from coda_training.recipes.lite.recipe import LiteRecipe
@@ -46,16 +46,21 @@ def finished(arguments, tmp_path_factory):
     return folder
 
 
-def test_it_learns_to_read_and_to_hear_batches_that_it_never_drew(finished, tiny_corpus):
-    settings = read_settings(LiteSettings, tomllib.loads(SETTINGS) | {"staves": 4, "clips": 4}, finished)
-    data, _ = load_data(tiny_corpus, [], settings, Progress(disable=True))
+@pytest.fixture(scope="module")
+def tiny_data(tiny_corpus):
+    settings = read_settings(LiteSettings, tomllib.loads(SETTINGS) | {"staves": 4, "clips": 4}, tiny_corpus)
+    return load_data(tiny_corpus, [], settings, Progress(disable=True))
+
+
+def test_it_learns_to_read_and_to_hear_batches_that_it_never_drew(finished, tiny_data):
+    data, settings = tiny_data[0], tiny_data[0].settings
     batch, models = (
         data.draw(np.random.default_rng(99)),
         (first_model("lite", settings)[0], load_checkpoint(finished / "last.safetensors")),
     )
     with torch.no_grad():
         before, after = (LiteRecipe(model.train(), data, data, Machine())(batch, 0)[1] for model in models)
-    for loss in ("head", "note", "ratio", "strike"):
+    for loss in ("symbol", "value", "note", "ratio", "strike"):
         assert after[loss] < 0.9 * before[loss], loss
 
 
@@ -85,7 +90,7 @@ def test_one_half_is_trained_further_and_the_other_is_kept(arguments, finished, 
     }
 
 
-def test_a_run_and_a_config_with_the_names_of_version_1_are_resumed(arguments, finished, tmp_path):
+def test_a_run_and_a_config_with_the_names_of_version_1_are_resumed(arguments, finished, tiny_data, tmp_path):
     def formerly(text):
         for former, today in FORMER_WEIGHT_NAMES.items() | {
             ("reader_width", "page_width"),
@@ -96,11 +101,19 @@ def test_a_run_and_a_config_with_the_names_of_version_1_are_resumed(arguments, f
 
     folder = shutil.copytree(finished, tmp_path / "run")
     saved = torch.load(folder / "resume.pt")
-    saved["recipes"] = [{formerly(name): weight for name, weight in saved["recipes"][0].items()}]
+    weights = saved["recipes"][0].items()
+    saved["recipes"] = [{formerly(name): weight for name, weight in weights if ADDED_LAYERS not in name}]
+    recipe = LiteRecipe(load_checkpoint(finished / "last.safetensors"), *tiny_data, Machine())
+    added = {weight for name, weight in recipe.named_parameters() if ADDED_LAYERS in name}
+    for optimiser, state in zip(recipe.optimisers(), saved["optimisers"], strict=True):
+        kept = [n for n, weight in enumerate(optimiser.param_groups[0]["params"]) if weight not in added]
+        state["state"] = {new: state["state"][old] for new, old in enumerate(kept)}
+        state["param_groups"][0]["params"] = list(range(len(kept)))
+    saved["record"]["step"] = 59
     saved["settings"]["model"] = {formerly(key): value for key, value in saved["settings"]["model"].items()}
     torch.save(saved | {"version": 1}, folder / "resume.pt")
     (tmp_path / "old.toml").write_text(formerly(SETTINGS))
-    assert "at step 60" in run("coda-train", *arguments, folder, "--config", tmp_path / "old.toml").stderr
+    assert "step 60/60" in run("coda-train", *arguments, folder, "--config", tmp_path / "old.toml").stderr
 
 
 def test_an_unwritable_folder_is_refused_before_the_data_is_read(tmp_path):

@@ -1,6 +1,5 @@
 """`coda-train paper --fast`, at toy size."""
 
-import json
 import shutil
 import subprocess
 import time
@@ -14,6 +13,8 @@ from coda_training.data.paper.fast.batches import DevicePages
 from coda_training.data.paper.fast.clips import SILENT, Pianist
 from coda_training.data.paper.fast.tables import joined, read_tables
 from coda_training.data.pianos import modelled_piano
+from coda_training.models.paper.model import Paper, PaperConfig
+from coda_training.recipes.paper.fast.learner import LOSSES, Aids, begin_gently, fast_losses
 from support import RATE, command, run, run_in_two_processes
 
 SETTINGS = """
@@ -47,8 +48,6 @@ def test_a_killed_run_resumes_without_its_corpus_to_the_weights_of_an_unbroken_o
         whole / "last.safetensors"
     ).read_bytes()
 
-    first, last = map(json.loads, (whole / "log.jsonl").read_text().splitlines())
-    assert last["loss_heard"] < first["loss_heard"]
     decoder = load_checkpoint(whole / "last.safetensors").decoder_settings()
     assert decoder.knows_page
     assert decoder.bar_priors != pytest.approx((-0.3, -1.5, -2.0, -5.0), abs=1e-6)  # their first values
@@ -62,6 +61,22 @@ def test_two_processes_end_with_the_same_weights(tiny_corpus, tmp_path):
     one, other = torch.load(tmp_path / "resume.pt")["recipes"]
     assert not torch.equal(one.pop("carried"), other.pop("carried"))  # each had its own clips
     torch.testing.assert_close(one, other, atol=0, rtol=0)
+
+
+def test_a_few_steps_lower_every_loss_of_a_batch(tiny_corpus):
+    torch.manual_seed(0)
+    rng, tables = np.random.default_rng(0), read_tables(tiny_corpus / "train" / "waltz")
+    clips = Pianist(tables, [modelled_piano(RATE, rng)], 32).play(2, rng)
+    batch = DevicePages(tables, True, torch.device("cpu")).batch(clips, 1, 2, seed=1, pageless=1)
+    begin_gently(model := Paper(PaperConfig(dropout=0)))
+    aids, state = Aids(), torch.zeros(2, 2, *model.conditioning_network.initial_state()["ssm0"].shape)
+    optimiser, seen = torch.optim.Adam([*model.parameters(), *aids.parameters()], 3e-4), []
+    for _ in range(6):
+        seen.append(losses := fast_losses(model, aids, batch, state)[0])
+        optimiser.zero_grad()
+        losses.sum().backward()
+        optimiser.step()
+    assert [name for name, first, last in zip(LOSSES, seen[0], seen[-1], strict=True) if last >= first] == []
 
 
 def test_a_samples_note_lies_in_its_bar_and_on_ink_however_the_page_was_moved(tiny_corpus):

@@ -59,6 +59,7 @@ def build_engines(folder: Path, fp16: bool) -> EngineRecord:
             ) from error
         gpu = None
 
+    target = target_gpu(library, gpu)
     engines = [_build(folder / graph, library, gpu, fp16) for graph in graphs.sha256s]
     record = EngineRecord(
         version=VERSION,
@@ -67,7 +68,7 @@ def build_engines(folder: Path, fp16: bool) -> EngineRecord:
         library="tensorrt_rtx" if library.name == RTX else "tensorrt",
         library_version=library.version,
         platform=this_platform(),
-        gpu=target_gpu(library, gpu),
+        gpu=target,
         fp16=fp16,
     )
     contents = (json.dumps(dataclasses.asdict(record), indent=2).encode() + b"\n", *engines)

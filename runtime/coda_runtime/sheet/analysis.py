@@ -16,9 +16,9 @@ from coda_runtime.sheet.finder import (
     MappedPage,
     Mapper,
     find_systems,
-    find_tablature,
     map_upright,
     shared_mapper,
+    tablature_alone,
     unwarp,
 )
 from coda_runtime.sheet.layout import Staff, System
@@ -28,7 +28,6 @@ from coda_runtime.sheet.sources.sizes import COARSE_PIXELS
 
 LEAST_STAFF_PIXELS = 11  # from the top line to the bottom line
 WIDEST_PAGE = 530  # staff heights; a strip must stay within OpenCV's limit of 32767 pixels
-FEW_STAVES = 3  # on a page; with more, it is not one of tablature alone
 SHARPER = "scan or photograph the music at 100 dpi or more"
 
 OnPage = Callable[[int, int], None]  # called with the pages done and the pages to do
@@ -122,11 +121,9 @@ def _analysed(
 def _found_systems(page: MappedPage, number: int) -> tuple[list[System], tuple[Doubt, ...]]:
     placed, unread = list[System | None](), False
     for panel, maps, staves, has_unread_staff in page.panels:
-        tablature = [] if len(staves) > FEW_STAVES else find_tablature(panel.ink, number)
-        tablature = (
-            tablature if len(tablature) > len(staves) else []
-        )  # which may pass for a staff now and then
-        placed += map(panel.place_system, tablature or find_systems(panel.ink, maps, staves, number))
+        found = find_systems(panel.ink, maps, staves, number)
+        tablature = tablature_alone(panel.ink, found, number)
+        placed += map(panel.place_system, tablature or found)
         unread |= has_unread_staff and not tablature
     systems = [system for system in placed if system]
     return systems, (*[UNREAD_STAFF if systems else NO_SYSTEMS] * unread, *system_doubts(systems))

@@ -7,6 +7,7 @@ import re
 import shutil
 import sys
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -95,11 +96,12 @@ def test_auto_takes_engines_for_paper_whose_pages_go_up_only_at_a_turn(cuda, wit
     backend, _ = bundle.open("auto")
     page, _ = assert_same_streams(backend, CpuBackend(bundle), bundle.description)
     assert cuda.counts["replays"] > 0
-    cuda.counts.clear()
-    graph = SteppedGraph(backend, bundle.description)
-    for _ in range(3):
-        graph(np.zeros((1, 1, 78), np.float32), page)
-    assert cuda.counts["cudaMemcpyHostToDevice"] == 3 + 1
+    graph, copies = SteppedGraph(backend, bundle.description), []
+    for shown in (page, page, page, page, page, turned := dict(page), turned):
+        cuda.counts.clear()
+        graph(np.zeros((1, 1, 78), np.float32), shown)
+        copies.append(cuda.counts["cudaMemcpyHostToDevice"])
+    assert copies[3:] == [1, 1, 2, 1]  # the first three record the CUDA graph
 
 
 def test_auto_leaves_lite_on_the_cpu_which_is_faster(cuda, with_engines):
@@ -125,6 +127,15 @@ def test_stale_engines_are_refused_with_the_command_that_rebuilds_them(cuda, wit
     folder = with_engines(**change)
     with pytest.raises(CodaError, match=f"{cause}.*; run: coda-export trt '.*my bundle' --fp16$"):
         Follower(demo.SCORE, model=folder, backend="trt")
+
+
+def test_tensorrt_for_rtx_is_refused_on_other_cards_by_naming_its_own(cuda, with_engines):
+    cuda.cudaGetDeviceProperties = lambda device: (
+        stand_in.OK,
+        SimpleNamespace(name=b"H100", major=9, minor=0),
+    )
+    with pytest.raises(CodaError, match=r"7.5, 8.6, 8.9, 12.0, 12.1, and H100 has 9.0; use --backend cuda"):
+        TrtBackend(load_bundle(with_engines(library="tensorrt_rtx")))
 
 
 def test_the_stand_in_has_the_signatures_of_the_installed_packages():

@@ -97,3 +97,16 @@ def test_a_passage_that_was_played_again_is_expected_once_more_and_so_is_going_o
     assert foreseen(way, (0, 9), (2, 9)) == [3, 0]
     assert way.wanted(9, 0) == [2, 12]
     assert foreseen(way, (10, 11)) == [3]
+
+
+@pytest.mark.parametrize(
+    ("signs", "played"),
+    [
+        ({"opens_ending": (3, 4), "closes_repeat": (3,), "passes": ((3, 3),)}, "123123124"),
+        ({"opens_ending": (2, 3, 4), "closes_repeat": (2, 3)}, "121314"),
+        ({"closes_repeat": (1, 3), "fine": (2,), "da_capo": (4,)}, "112323412"),
+    ],
+    ids=["an ending for two passes", "three endings", "no repeats after the return"],
+)
+def test_the_route_as_printed(signs, played):
+    assert "".join(str(bar + 1) for bar in route(signs).as_printed()) == played

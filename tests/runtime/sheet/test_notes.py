@@ -28,10 +28,10 @@ def etude(tmp_path_factory):
 
 def test_a_far_octave_sign_moves_its_notes_and_other_dashes_do_not(etude):
     score, notes = etude
-    read = score.notation.notes
-    assert read.pitch[read.confidence > 0.5].tolist() == [note[3] for note in notes]
+    assert [note.pitch for note in score.notes] == [note[3] for note in notes]
 
 
 def test_triplets_without_a_numeral_share_their_beat(etude):
-    beats = np.diff(etude[0].notation.columns.beat)
-    assert 6 * beats[:22] == pytest.approx([2, 2, 2, 6, 6, 6, *[2] * 6, *[3] * 6, 2, 2, 2, 12], abs=0.25)
+    score, notes = etude
+    read = [(3 * (note.bar - 1) + note.beat, note.beats) for note in score.notes]
+    np.testing.assert_allclose(read, [note[4:6] for note in notes], atol=1e-4)

@@ -78,10 +78,8 @@ def test_an_engraved_album_in_c_clefs_is_numbered_as_printed(tmp_path):
     (tmp_path / "album.ly").write_text(ALBUM)
     truth = engrave_with_lilypond(tmp_path / "album.ly", tmp_path / "album.pdf")
     score = Score(tmp_path / "album.pdf")
-    first = [0, 1, 2, 3, 4, 5, 5, 6, 7, 8, 9, *range(21, 31)]
-    assert score.numbering.labels == [str(number) for number in (*first, *range(1, 10))]
-    assert score.numbering.pieces == [1] * len(first) + [2] * 9
-    assert (score.bar_lengths[10], score.bar_lengths[-1]) == (36, 2)
-    assert (score.read.arrays["pitches"].argmax(axis=1) + 21).tolist() == [
-        note[3] for note in sorted(truth.notes)
-    ]
+    bars, first = score.notation.bars, [0, 1, 2, 3, 4, 5, 5, 6, 7, 8, 9, *range(21, 31)]
+    assert bars.label == [str(number) for number in (*first, *range(1, 10))]
+    assert bars.piece == [1] * len(first) + [2] * 9
+    assert (bars.beats[10], bars.beats[-1]) == (36, 2)
+    assert [note.pitch for note in score.notes] == [note[3] for note in sorted(truth.notes)]

@@ -170,9 +170,12 @@ def write_cut_off_jpeg(path):
 MUSICXML = '<?xml version="1.0"?>\n<score-partwise version="4.0"></score-partwise>'
 REFUSED = {
     "password": (lambda path: write_locked_pdf(path, b"secret"), "needs a password"),
-    "MusicXML": (lambda path: path.write_text(MUSICXML), "is MusicXML.*export it as a PDF"),
-    "MusicXML in UTF-16": (lambda path: path.write_text(MUSICXML, "utf-16"), "is MusicXML"),
-    "MXL": (lambda path: write_archive(path, "META-INF/container.xml", lambda _: None), "is MusicXML"),
+    "MusicXML": (lambda path: path.write_text(MUSICXML), "holds no bars of MusicXML"),
+    "MusicXML in UTF-16": (lambda path: path.write_text(MUSICXML, "utf-16"), "holds no bars of MusicXML"),
+    "MXL": (
+        lambda path: write_archive(path, "META-INF/container.xml", lambda _: None),
+        "is not valid MusicXML",
+    ),
     "MIDI": (lambda path: path.write_bytes(b"MThd\0\0\0\6\0\1\0\1\1\xe0"), "is MIDI.*export it as a PDF"),
     "cut-off JPEG": (write_cut_off_jpeg, "cannot be read .*truncated"),
     "pickled sheets": (lambda path: write_sheets_header(path, (1,), "|O"), "cannot be read as a score"),

@@ -21,6 +21,7 @@ SPACE = 2 * FORM.cell * OVERSAMPLING  # pixels, before a band is shrunk
 MIDDLE = (FORM.rows // 2 + 0.5) * SPACE / 2
 WIDTH = 16  # staff spaces
 TIME_GLYPHS = 0xE080  # SMuFL has them in the order of GLYPHS
+ENDINGS = ("1", "1", "2", "2", "3", "4", "12", "12", "13", "24", "123", "1-3", "1-4")
 UNLIKE_DIGITS = [letter for letter in ascii_letters if letter not in "CcIlOo"]
 
 Placed = tuple[int, float, float]  # an index of GLYPHS, and the y and x of its centre
@@ -63,6 +64,8 @@ def _band(
         reach = round(rng.uniform(1.5, 2.4) * SPACE)
         strip[:, round(x) - reach : round(x) + reach] = np.quantile(whole[:, ::29], 0.3, axis=1)[:, None]
         placed += _time_signature(strip, x, lettering, rng)
+    if rng.random() < 0.25:
+        placed += _ending(strip, lettering, rng)
     for x in np.arange(rng.uniform(2.5, 4.5), WIDTH - 2, 5) * SPACE:
         height = rng.uniform(1.05, 2.2) * SPACE
         y = MIDDLE - 2 * SPACE - height / 2 - rng.uniform(0.3, 3.2) * SPACE
@@ -103,6 +106,25 @@ def _time_signature(
         for side, n in numbers.items()
         for p in _set(strip, str(n), font, height, (MIDDLE + side * SPACE, x), rng)
     ]
+
+
+def _ending(strip: np.ndarray, lettering: Lettering, rng: np.random.Generator) -> list[Placed]:
+    """A bracket with its numbers, each followed by a stop, and some by a dash."""
+    font, height, pen = _font(lettering, 0.4, rng), rng.uniform(0.95, 1.6) * SPACE, rng.integers(1, 4)
+    left, y = rng.uniform(1, WIDTH - 8) * SPACE, MIDDLE - rng.uniform(3.3, 5.3) * SPACE
+    top, foot = y - height / 2 - rng.uniform(0.2, 0.6) * SPACE, y + height / 2
+    strip[round(top) : round(foot), round(left) :] = 0
+    corners = [(left, foot + rng.uniform(0, 0.5) * SPACE), (left, top), (WIDTH * SPACE, top)]
+    cv2.polylines(strip, [np.round(corners).astype(np.int32)], False, 255, int(pen))
+    x, step, placed = left + rng.uniform(0.8, 1.6) * SPACE, rng.uniform(1.05, 1.6) * height, list[Placed]()
+    for letter in rng.choice(ENDINGS):
+        if letter == "-":
+            cv2.line(strip, (round(x - 0.3 * height), round(y)), (round(x + 0.1 * height), round(y)), 255, 2)
+        else:
+            placed += _set(strip, letter, font, height, (y, x), rng)
+            cv2.circle(strip, (round(x + 0.52 * height), round(foot - 2)), round(0.12 * height), 255, -1)
+        x += step * (0.6 if letter == "-" else 1)
+    return placed
 
 
 def _set(

@@ -9,14 +9,14 @@ from typing import Literal
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH, Graphs, sha256
 from coda_runtime.backends.trt.gpu import Gpu
 from coda_runtime.backends.trt.library import RTX, Library
-from coda_runtime.errors import CodaError, file_error
+from coda_runtime.errors import CodaError, file_error, install_hint
 from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
 
 VERSION = 1
 RECORD = "engines.json"
 ENGINES = {PAGE_GRAPH: "page.engine", STEP_GRAPH: "step.engine"}
-RTX_CAPABILITY, TURING = 80, 75  # an RTX engine is for Ampere and later, unless it was built on Turing
+TURING, LATER_RTX = 75, (86, 89, 120, 121)  # compute capabilities; one engine serves all the later ones
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,15 @@ def this_platform() -> str:
 
 def target_gpu(library: Library, gpu: Gpu | None) -> str:
     """What an engine that is built here is for. Only TensorRT for RTX builds without a GPU."""
-    if library.name == RTX and (gpu is None or gpu.capability >= RTX_CAPABILITY):
-        return f"any RTX from SM{RTX_CAPABILITY} on"
+    if library.name == RTX and (gpu is None or gpu.capability in LATER_RTX):
+        return "any RTX from SM80 on"
     assert gpu is not None
+    if library.name == RTX and gpu.capability != TURING:
+        known = ", ".join(f"{each / 10}" for each in (TURING, *LATER_RTX))
+        raise CodaError(
+            f"back end trt: tensorrt-rtx runs on compute capabilities {known}, and {gpu.name} has "
+            f"{gpu.capability / 10}; use --backend cuda, or {install_hint('trt')}"
+        )
     return f"SM{gpu.capability}" if library.name == RTX else f"{gpu.name}, SM{gpu.capability}"
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coda_runtime.models.lite.maps import BARS_AGAIN
 from coda_runtime.models.lite.notating import unseen_bars
 from coda_runtime.models.lite.rhythm import fit_rhythm
 from coda_runtime.models.lite.timing import CLEAN, WrittenBars
@@ -20,10 +21,16 @@ def reviewed(written: WrittenBars, lines: np.ndarray) -> tuple[list[System], lis
     systems, sums, starts = written.systems, written.sums, first_bars(written.systems)
     full, is_empty = fit_rhythm(systems, sums).full, unseen_bars(written)
     closes, opens = (bars_with(systems, *signs) for signs in SIGNS_AT_LINE)
+    symbols = written.symbols  # the sign for two bars stands on their line, and may hide it
+    over_lines = symbols[(symbols["kind"] == BARS_AGAIN) & (symbols["chance"] > 0.5)]
     changes, doubtful = list[Correction](), []
     for index, (system, first) in enumerate(zip(systems, starts, strict=False)):
         own, reach = lines[lines["system"] == index], _staff_height(written, index)
         for bar, box in enumerate(system.bars if reach else (), first):
+            covered = over_lines["x"][over_lines["system"] == index]
+            if len(covered := covered[(covered > box.left + reach) & (covered < box.right - reach)]):
+                changes.append(Correction("split", bar + 1, float(covered[0])))
+                continue
             inner = own[
                 (own["x"] > box.left + 2 * reach) & (own["x"] < box.right - reach) & (own["logit"] > 0)
             ]

@@ -60,7 +60,7 @@ def possible_lengths(symbols: np.ndarray) -> list[Lengths]:
     unlike = 1.5 * np.log1p((np.log2(FACES / until_next.clip(1e-3)) / 0.25) ** 2) * (until_next > 0)
     costs = doubt * (unlike + UNUSUAL) - np.log(chances + 1e-6)
     faces = np.argsort(costs, axis=1)[:, :MOST_FACES]
-    tuplet = symbols["tuplet"].astype(float).clip(0.002, 0.98)[:, None]
+    tuplet = symbols["tuplet"].astype(float).clip(0.02, 0.98)[:, None]
     by_ratio = RATIO_COSTS - TUPLET_WEIGHT * np.log(np.where(RATIOS < 1, tuplet * 0.6, 1 - tuplet))
     by_ratio[:, 2:] += 20 * (tuplet < 0.1)
     costs = np.take_along_axis(costs, faces, 1)[:, :, None] + by_ratio[:, None]

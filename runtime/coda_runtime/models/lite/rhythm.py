@@ -14,7 +14,7 @@ FEW_BARS, LEAST_NEAR = 6, 0.3  # a time signature must fit this share of more ba
 NEAR = (0.74, 1.6)  # of a bar; triplets with no numeral are read half as long again
 SHORT, LONG = 0.86, 2.8  # of a full bar; a long one is a cadenza, as tuplets cannot explain it
 UPBEAT = 0.45  # of a full bar; after a sign, a shorter one is an upbeat however the bar before was read
-FINEST = 0.125
+FINEST = 0.25
 
 
 def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:

@@ -15,7 +15,7 @@ BINARY = TICKS // 32
 OTHER_STAFF, DANGLING, OVERHANG = 1.5, 3.5, 5.0  # a note ends at an onset there; at none; after the bar
 UNPREPARED, UNANNOUNCED = 2.0, 3.0  # notes begin where none of their staff ends; where none at all does
 TOGETHER = 3.0  # two columns that nearly touch are one
-MIXED = 2.5  # a plain value begins within a tuplet
+MIXED, CONTINUED = 2.5, 2.0  # within a tuplet a plain value costs more, and one of the tuplet less
 GRID_COSTS = {
     1: 0,
     2: 0.15,
@@ -81,6 +81,8 @@ def _search(columns: Sequence[Column], length: int | None) -> Solution | None:
         for _, (times, misfit, cost), pending in paths:
             now = times[-1]
             pending = (*(_begun(span, now) for span in column.spans), *pending)
+            if staves:  # those that go on are the first to be ended
+                pending = tuple(sorted(pending, key=lambda each: each[0] not in staves))
             steps = {end for _, ends, _ in pending for end in ends if end > now}
             if length:
                 steps |= {now + step for step in UNSEEN_STEPS if 0.4 < step / spaced < 2.5}
@@ -104,12 +106,11 @@ def _search(columns: Sequence[Column], length: int | None) -> Solution | None:
 
 
 def _begun(span: Span, now: int) -> tuple[int, dict[int, float], float]:
-    mixed = MIXED if now % BINARY else 0
-    return (
-        span.staff,
-        {now + n: cost + (0 if n % BINARY else mixed) for n, cost in span.lengths},
-        span.absence,
-    )
+    if now % BINARY:
+        ends = {now + n: max(cost - CONTINUED, 0) if n % BINARY else cost + MIXED for n, cost in span.lengths}
+    else:
+        ends = {now + n: cost for n, cost in span.lengths}
+    return span.staff, ends, span.absence
 
 
 def _arrive(

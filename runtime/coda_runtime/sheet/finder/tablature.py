@@ -3,6 +3,8 @@
 The layout network is taught to pass over tablature, since under a staff it only says the same again.
 """
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -18,12 +20,21 @@ NARROWEST_BAR, HEADER, ONE_SIGN = 2.0, 6.0, 0.8  # the last, between the strokes
 THICK, DOTS_WITHIN = 0.35, 0.8
 
 
-def find_tablature(ink: np.ndarray, page: int) -> list[System]:
-    """Top to bottom. A bass's four lines are looked for only if there are no six."""
-    for strings in sorted(STRINGS, reverse=True):
+def tablature_alone(ink: np.ndarray, found: Sequence[System], page: int) -> list[System]:
+    """Top to bottom. None, unless all that was `found` is tablature that passed for staves.
+
+    A bass's four lines are looked for only if there are no six.
+    """
+    mistaken = [staff for system in found for staff in system.staves]
+    for strings in sorted(STRINGS, reverse=True) if len(mistaken) == len(found) else ():
         if (space := usual_space(ink, strings)) and (staves := _staves(ink, space, strings)):
-            return [_system(ink, staff, page) for staff in staves]
+            is_alone = all(any(_overlap(each, staff) for staff in staves) for each in mistaken)
+            return [_system(ink, staff, page) for staff in staves] if is_alone else []
     return []
+
+
+def _overlap(one: Staff, other: Staff) -> bool:
+    return bool(abs(one.middle_at(0.5) - other.middle_at(0.5)) < other.height)
 
 
 def _staves(ink: np.ndarray, space: float, strings: int) -> list[Staff]:
@@ -45,7 +56,7 @@ def _staves(ink: np.ndarray, space: float, strings: int) -> list[Staff]:
     for ys, slices in sorted(traces, key=lambda trace: -len(trace[0])):
         if len(set(slices.tolist())) >= FEWEST_SLICES:
             staff = _fitted(ink, (slices + 0.5) * width, ys + 0.5, space, strings)
-            if all(abs(each.middle_at(0.5) - staff.middle_at(0.5)) > staff.height for each in staves):
+            if not any(_overlap(each, staff) for each in staves):
                 staves.append(staff)
     return sorted(staves, key=lambda staff: float(staff.middle_at(0.5)))
 

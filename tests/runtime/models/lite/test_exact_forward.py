@@ -85,7 +85,7 @@ def distances(settings, seed, clarity):
     alone = slice(events.first_accompanied)
     own = {
         name: getattr(events, name)[alone]
-        for name in ("part", "column", "bar", "beats", "templates", "incomplete")
+        for name in ("part", "column", "bar", "beats", "templates", "incomplete", "is_open", "exit")
     }
     events = replace(events, parts=events.parts[:1], bounds=events.bounds[:2], **own)
     frames = performance(chords, order, np.random.default_rng(seed), clarity)
