@@ -17,7 +17,7 @@ FACES = np.outer(PLAIN_VALUES, DOTS).ravel()
 UNUSUAL = np.tile([0, 0.7, 3], len(PLAIN_VALUES)) + 2 * (FACES < 0.1)  # the costs of faces, if none was read
 RATIOS, RATIO_COSTS = np.array([1, 2 / 3, 4 / 5, 4 / 7]), np.array([0, 0, 2.0, 2.5])
 TUPLET_WEIGHT = 0.45  # as the notes of a group tell the same
-MOST_FACES, DEAREST = 3, 7.5  # that are tried for a symbol; a cost
+MOST_FACES, DEAREST = 3, 6.5  # that are tried for a symbol; a cost
 ABSENT = 7.0  # the most that it costs to pass over a symbol
 
 Lengths = tuple[tuple[int, float], ...]  # in ticks, each with its cost, the likeliest first
@@ -32,6 +32,11 @@ class _Symbol(NamedTuple):
     lengths: Lengths
     absence: float
     after_rest: float
+
+    @property
+    def fills_bar(self) -> bool:
+        """A whole rest fills any bar, and stands in its middle."""
+        return self.kind == REST and self.lengths[0][0] == 4 * TICKS
 
 
 @dataclass
@@ -98,18 +103,28 @@ def by_bar(
     for row, own, is_counted in zip(rows, bar.tolist(), counts.tolist(), strict=True):
         if is_counted:
             every[own].append(_Symbol(*row))
-    return map(_in_columns, every, ends.tolist())
+    return map(_in_columns, every, _cues(every), ends.tolist())
 
 
-def _in_columns(symbols: list[_Symbol], end: float) -> BarSymbols:
-    """A whole rest fills any bar, and stands in its middle. Small notes over one are cues."""
-    bar, resting = BarSymbols(), [s for s in symbols if s.kind == REST and s.lengths[0][0] == 4 * TICKS]
-    for staff in {each.staff for each in resting}:
-        heads = [each for each in symbols if each.staff == staff and each.kind == HEAD]
-        if 2 * sum(each.is_small for each in heads) > len(heads):
-            bar.cues += [each.number for each in heads]
-    groups: list[list[_Symbol]] = []
-    for symbol in (each for each in symbols if each not in resting):
+def _cues(bars: list[list[_Symbol]]) -> list[list[int]]:
+    """Of each bar: small notes over a bar's rest. They may hide that rest, so those beside them count too."""
+    small: dict[tuple[int, int], list[int]] = {}  # by bar and staff
+    for index, symbols in enumerate(bars):
+        for staff in {each.staff for each in symbols if each.is_small}:
+            heads = [each for each in symbols if each.staff == staff and each.kind == HEAD]
+            if 2 * sum(each.is_small for each in heads) > len(heads):
+                small[index, staff] = [each.number for each in heads]
+    resting = {(i, staff) for i, staff in small if any(s.fills_bar and s.staff == staff for s in bars[i])}
+    cues: list[list[int]] = [[] for _ in bars]
+    for (index, staff), numbers in small.items():
+        if any((index + step, staff) in resting for step in range(-2, 3)):
+            cues[index] += numbers
+    return cues
+
+
+def _in_columns(symbols: list[_Symbol], cues: list[int], end: float) -> BarSymbols:
+    bar, groups = BarSymbols(cues=cues), list[list[_Symbol]]()
+    for symbol in (each for each in symbols if not each.fills_bar):
         if groups and symbol.column - groups[-1][0].column < SAME_COLUMN:
             groups[-1].append(symbol)
         else:

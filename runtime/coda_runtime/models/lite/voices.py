@@ -34,7 +34,8 @@ GRID_COSTS = {
 OFF_GRID = 3.5
 UNSEEN_STEPS = tuple(TICKS * eighths // 8 for eighths in (1, 2, 4, 6, 8, 12, 16))  # as over a hidden rest
 SPACING, SPACING_WEIGHT, SPACING_SPREAD = 1.5, 0.35, 0.6  # a step goes with this power of its room; octaves
-WIDEST, WITHIN = 16, 14.0  # paths that are kept, and their cost beyond the best
+OUT_OF_STEP = 2.0  # for each column to come, and each octave by which the time that is left belies their room
+WIDEST, WITHIN = 8, 8.0  # paths that are kept, and their cost beyond the best
 
 
 class Span(NamedTuple):
@@ -58,6 +59,7 @@ class Solution(NamedTuple):
 
 
 _Pending = tuple[tuple[int, dict[int, float], float], ...]  # each one's staff, ends with costs, and absence
+_Path = tuple[float, Solution, _Pending]  # the first is its cost with what is foreseen
 
 
 def as_written(columns: Sequence[Column]) -> Solution:
@@ -72,37 +74,55 @@ def filling(columns: Sequence[Column], length: int) -> Solution | None:
 
 def _search(columns: Sequence[Column], length: int | None) -> Solution | None:
     """Of the paths that reach a column at the same time, only the best goes on."""
-    paths: list[tuple[float, Solution, _Pending]] = [(0.0, Solution((0,), 0.0), ())]
-    per_room = (length or 0) / sum(column.room**SPACING for column in columns)
+    paths: list[_Path] = [(0.0, Solution((0,), 0.0), ())]
+    rooms = [column.room**SPACING for column in columns]
+    spaced = [(length or 0) * room / sum(rooms) for room in rooms]  # each step, if rooms were all to go by
     for index, column in enumerate(columns, 1):
-        is_last, spaced = index == len(columns), per_room * column.room**SPACING
-        staves = None if is_last else {span.staff for span in columns[index].spans}
-        best: dict[int, tuple[float, Solution, _Pending]] = {}
+        staves = {span.staff for span in columns[index].spans} if index < len(columns) else None
+        best, limit = dict[int, _Path](), math.inf
         for _, (times, misfit, cost), pending in paths:
             now = times[-1]
             pending = (*(_begun(span, now) for span in column.spans), *pending)
             if staves:  # those that go on are the first to be ended
                 pending = tuple(sorted(pending, key=lambda each: each[0] not in staves))
-            steps = {end for _, ends, _ in pending for end in ends if end > now}
-            if length:
-                steps |= {now + step for step in UNSEEN_STEPS if 0.4 < step / spaced < 2.5}
-                steps = {length} if is_last else {time for time in steps if time < length}
-            if column.touches_next and not is_last:
-                steps.add(now)
-            for time in steps:
+            for least, time, unusual, ahead in _steps(column, pending, now, length, spaced[index - 1 :]):
+                if cost + least >= (min(best[time][0], limit) if time in best else limit):
+                    continue
                 paid, owed, left = (
                     (TOGETHER, 0.0, pending) if time == now else _arrive(pending, time, staves, times)
                 )
-                total = cost + paid + _grid_cost(time % TICKS)
-                if length and time > now:
-                    total += SPACING_WEIGHT * math.log1p(
-                        (math.log2((time - now) / spaced) / SPACING_SPREAD) ** 2
-                    )
-                if time not in best or total + owed < best[time][0]:
-                    best[time] = total + owed, Solution((*times, time), misfit + paid, total), left
-        paths = sorted(best.values(), key=lambda path: path[0])[: WIDEST if length else 1]
-        paths = [path for path in paths if path[0] <= paths[0][0] + WITHIN]
+                total = cost + paid + unusual
+                if (rank := total + owed + ahead) < (best[time][0] if time in best else math.inf):
+                    best[time] = rank, Solution((*times, time), misfit + paid, total), left
+                    limit = min(limit, rank + (WITHIN if length else 0))
+        paths = sorted((path for path in best.values() if path[0] <= limit), key=lambda path: path[0])
+        paths = paths[: WIDEST if length else 1]
     return paths[0][1] if paths else None
+
+
+def _steps(
+    column: Column, pending: _Pending, now: int, length: int | None, spaced: list[float]
+) -> list[tuple[float, int, float, float]]:
+    """For each time at which the next column may begin: the least that it costs, it, and two parts of that.
+
+    Those are for being an unusual step, and for what it leaves to the rest of the bar.
+    """
+    least, to_come = {end: 0.0 for _, ends, _ in pending for end in ends if end > now}, len(spaced) - 1
+    if length:
+        unseen = {now + step: UNANNOUNCED for step in UNSEEN_STEPS if 0.4 < step / spaced[0] < 2.5}
+        least = {t: cost for t, cost in (unseen | least).items() if t < length} if to_come else {length: 0}
+    if column.touches_next and to_come:
+        least[now] = TOGETHER
+    steps, rest = [], sum(spaced[1:])
+    for time, cost in least.items():
+        unusual, ahead = _grid_cost(time % TICKS), 0.0
+        if length and time > now:
+            octaves = math.log2((time - now) / spaced[0])
+            unusual += SPACING_WEIGHT * math.log1p((octaves / SPACING_SPREAD) ** 2)
+        if length and to_come:
+            ahead = OUT_OF_STEP * to_come * abs(math.log2((length - time) / rest))
+        steps.append((cost + unusual + ahead, time, unusual, ahead))
+    return sorted(steps)
 
 
 def _begun(span: Span, now: int) -> tuple[int, dict[int, float], float]:

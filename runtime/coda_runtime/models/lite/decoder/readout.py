@@ -53,7 +53,7 @@ class Decoder:
         self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, 0.0
         self.column, self.confidence = self.beam.reckoning.heard_at, 1.0
         self.state: State = "waiting"
-        self._shifts = shifts
+        self._shifts, self._open_columns = shifts, set(events.column[events.is_open].tolist())
         self.cues = (0.0,) * len(settings.near_calibration)
 
     def step(
@@ -142,7 +142,7 @@ class Decoder:
             math.tanh(self._match / 20),
             self._frames_in_bar**-2,
             self._unsettled,
-            min(max(bar - heard_bar, 0), 3),
+            0 if heard_at in self._open_columns else min(max(bar - heard_bar, 0), 3),
             _log_odds(1 - beam.off_score.lost),
         )
         self.column, self.confidence = column, 1.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coda_runtime.models.lite.decoder.durations import expected_frames
-from coda_runtime.models.lite.decoder.observation import PARTIAL, SUSTAIN, Observation
+from coda_runtime.models.lite.decoder.observation import ONSET, PARTIAL, SUSTAIN, Observation
 from coda_runtime.models.lite.decoder.off_score import OffScore
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import Events
@@ -13,6 +13,7 @@ from coda_runtime.models.lite.events import Events
 BURST_ONSET, BURST_FRAMES = 0.3, 5  # a trill's notes have at least this chance, and are at most so far apart
 # Among others, an event is late after so many times its length, and so many frames more.
 IN_TIME_RATIO, IN_TIME_FRAMES = 1.5, 10
+OPEN_SHARE = 0.6  # of the best event's lead over being lost, in logarithms
 LATE_FRAME = 0.03  # onsets that a frame counts for after that
 
 
@@ -55,8 +56,9 @@ class Staying:
             rolling = self._rollable.take(states.events) * np.exp(states.age / -settings.roll_frames)
             weight = heard.onset / (1 + (pause / settings.roll_frames) ** 2)
             again = (settings.repeated_onset + rolling) * weight * posterior * likelihood[PARTIAL]
+        fit = self._open_fit(heard, states, likelihood)
         if states.accompanied is None:
-            return self.with_open(heard, states.is_open, posterior, ending, lasting, again)
+            return self.with_open(heard, states.is_open, posterior, ending, lasting, again, fit)
 
         # In its rests, the others play music that is not in the score. But they do not wait for the part.
         # If they did, any music would pass for accompaniment, and nothing would ever be lost.
@@ -65,7 +67,7 @@ class Staying:
         resting = self._off_score.if_lost(heard)
         among = np.where(rests, resting, lasting * self._among_others**heard.onset)
         lasting = np.where(states.accompanied, among, lasting)
-        staying = self.with_open(heard, states.is_open, posterior, ending, lasting, again)
+        staying = self.with_open(heard, states.is_open, posterior, ending, lasting, again, fit)
         staying[states.accompanied & is_late] *= settings.accompanied_late ** (heard.onset + LATE_FRAME)
         return staying
 
@@ -77,12 +79,23 @@ class Staying:
         ending: np.ndarray,
         lasting: np.ndarray | float,
         again: np.ndarray | float = 0.0,
+        fit: np.ndarray | float = 1.0,
     ) -> np.ndarray:
         """The weight that lasts, or is struck again. To an open event, a frame is as likely as any music."""
         staying = (posterior - ending) * lasting + again
         if is_open is not None:
-            np.copyto(staying, (posterior - ending) * self._off_score.if_lost(heard), where=is_open)
+            np.copyto(staying, (posterior - ending) * self._off_score.if_lost(heard) * fit, where=is_open)
         return staying
+
+    def _open_fit(self, heard: Observation, states: Sounding, likelihood: np.ndarray) -> np.ndarray | float:
+        """Chords hold the notes of many events. So until it is due, an open one fits nearly as well."""
+        if states.is_open is None or not states.is_open.any():
+            return 1.0
+        best = heard.if_sustain * likelihood[SUSTAIN].max()
+        if heard.onset >= self._settings.least_onset:
+            best += heard.onset * likelihood[ONSET].max()
+        lead = max(best / self._off_score.if_lost(heard), 1) ** OPEN_SHARE
+        return np.where(states.age < expected_frames(states.duration_rows), lead, 1)
 
     def _lasting(self, heard: Observation, states: Sounding, sustain: np.ndarray) -> np.ndarray:
         """The likelihood of no onset, or of an extra one."""
