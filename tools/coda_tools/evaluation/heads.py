@@ -1,4 +1,4 @@
-"""Matching the heads that were read to the true ones, one to one. Tied heads do not count."""
+"""Matching the heads that were read to the true ones, one to one. Tied heads and slashes do not count."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,10 @@ MEASURES = {"heads": 4, "heads_with_beat": 5, "heads_with_length": 6}
 
 def check_heads(notes: Sequence[Note], piece: Piece) -> Verdicts:
     """The F-measure of each, as the piece's only verdict."""
-    heads, pages = piece.heads[~piece.heads["tied"]], np.array([system.page for system in piece.systems])
+    heads, pages = (
+        piece.heads[~(piece.heads["tied"] | piece.heads["slash"])],
+        np.array([system.page for system in piece.systems]),
+    )
     page, beat = pages[piece.bar_system[heads["bar"]]], heads["beat"] - piece.bar_beat[heads["bar"]]
     true = np.c_[page, heads["pitch"], heads["x"], heads["y"], beat, heads["beats"]]
     found = np.reshape([(n.page, n.pitch, n.x, n.y, n.beat, n.beats) for n in notes if not n.tied], (-1, 6))

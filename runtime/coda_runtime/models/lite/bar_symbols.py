@@ -10,7 +10,7 @@ import numpy as np
 from coda_runtime.models.lite.maps import DOTS, FRET, HEAD, PLAIN_VALUES, REST, SLASH
 from coda_runtime.models.lite.voices import TICKS, Column, Span
 
-PRESENT = 0.35  # the chance from which a symbol has a say in the rhythm
+PRESENT = 0.4  # the chance from which a symbol has a say in the rhythm
 SAME_COLUMN, TOUCHING = 1.7, 3.4  # columns of a strip between two symbols
 LONGEST_GRACE = 8  # columns; more small notes in a row are a run in time
 FACES = np.outer(PLAIN_VALUES, DOTS).ravel()

@@ -60,7 +60,9 @@ class WrittenBars:
 
     def timed(self) -> Timed:
         sums, (beat, beats) = self.sums, np.full((2, len(self.symbols)), np.nan)
-        rhythm, is_cue = fit_rhythm(self.systems, sums), np.zeros(len(beat), bool)
+        is_garbled = np.array([each.misfit > IRREGULAR for each in self.solutions])  # so its sum says nothing
+        rhythm = fit_rhythm(self.systems, np.where(is_garbled, fit_rhythm(self.systems, sums).full, sums))
+        is_cue = np.zeros(len(beat), bool)
         lengths, adds_up = rhythm.lengths.copy(), np.ones(len(sums), bool)
         is_like_neighbour = (sums == np.roll(sums, 1)) | (sums == np.roll(sums, -1))
         for index, (bar, written) in enumerate(zip(self.bars, self.solutions, strict=True)):

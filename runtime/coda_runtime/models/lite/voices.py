@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 TICKS = 3360  # in a quarter note, so that 128ths can be in threes, fives and sevens
 BINARY = TICKS // 32
-OTHER_STAFF, DANGLING, OVERHANG = 1.5, 3.5, 5.0  # a note ends at an onset there; at none; after the bar
+OTHER_STAFF, DANGLING, OVERHANG = 1.2, 4.5, 5.0  # a note ends at an onset there; at none; after the bar
 UNPREPARED, UNANNOUNCED = 2.0, 3.0  # notes begin where none of their staff ends; where none at all does
 TOGETHER = 3.0  # two columns that nearly touch are one
 MIXED, CONTINUED = 2.5, 2.0  # within a tuplet a plain value costs more, and one of the tuplet less
@@ -33,7 +33,7 @@ GRID_COSTS = {
 }
 OFF_GRID = 3.5
 UNSEEN_STEPS = tuple(TICKS * eighths // 8 for eighths in (1, 2, 4, 6, 8, 12, 16))  # as over a hidden rest
-SPACING, SPACING_WEIGHT, SPACING_SPREAD = 1.5, 0.35, 0.6  # a step goes with this power of its room; octaves
+SPACING, SPACING_WEIGHT, SPACING_SPREAD = 1.5, 0.7, 0.6  # a step goes with this power of its room; octaves
 OUT_OF_STEP = 2.0  # for each column to come, and each octave by which the time that is left belies their room
 WIDEST, WITHIN = 8, 8.0  # paths that are kept, and their cost beyond the best
 

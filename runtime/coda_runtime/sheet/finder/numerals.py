@@ -48,11 +48,12 @@ def with_numerals(ink: np.ndarray, along: Along, system: System) -> System:
         elif first_note - bar.left > LEAST_ROOM * space:
             windows.append((index + 1, bar.left - space, min(first_note, bar.left + WIDEST_HEADER * space)))
 
-    starts = [along.first_note_after(system.bars[bar - 1].left, along.right) for bar in system.opens_ending]
-    brackets = [
-        (bar, max(system.bars[bar - 1].left, start - 4 * space) - space, start + BRACKET_WIDTH * space)
-        for bar, start in zip(system.opens_ending, starts, strict=True)
-    ]
+    brackets = []
+    for ending in system.opens_ending:
+        bar = system.bars[ending - 1]
+        start = along.first_note_after(bar.left, bar.right)
+        left, right = max(bar.left, start - 4 * space) - space, min(start + BRACKET_WIDTH * space, bar.right)
+        brackets.append((ending, left, right))
     number, metres, rests, read = 0, [], [], list(_read(ink, along, windows + brackets))
     for (bar_number, _, right), found in zip(windows, read, strict=False):
         bar, above = system.bars[bar_number - 1], [n for n in found if n.height > 2.2 and n.text.isdecimal()]
