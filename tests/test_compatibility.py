@@ -13,14 +13,19 @@ import numpy as np
 import onnx
 import pytest
 import soundfile
+import torch
 
-from coda_export.bundling import TOLERANCE, largest_differences
+from coda_export.bundling import TOLERANCE
 from coda_export.comparing import largest_difference
 from coda_export.control_flow import for_one_frame
+from coda_export.lite.verify import step_difference
 from coda_runtime import Follower, demo
+from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.backends.graphs import DESCRIPTION, PAGE_GRAPH, STEP_GRAPH, sha256, shipped_graphs
 from coda_runtime.following.read_score import load_read_score
-from coda_runtime.models.earlier_releases import UNREAD
+from coda_runtime.models.bundle import load_bundle
+from coda_runtime.models.lite.spelling import PERCUSSION, written_pitches
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
 from coda_runtime.outputs.track import open_track
 from coda_runtime.sheet.sources import source_files
 from coda_runtime.stand.library.library import Library
@@ -42,8 +47,10 @@ def old_bundle(old, tmp_path):
 
 
 def as_released(old, kind, folder):
-    """Trained graphs are too large to keep, so today's get the old inputs, outputs and settings."""
+    """Today's step graph gets the old inputs, outputs and settings. `lite` gets a released page graph."""
     shutil.copytree(shipped_graphs(kind), folder)
+    if kind == "lite":
+        shutil.copy(old.parent / "lite-page-v3.onnx", folder / PAGE_GRAPH)
     step, settings = (
         for_one_frame(onnx.load(folder / STEP_GRAPH)),
         json.loads((folder / DESCRIPTION).read_text()),
@@ -74,9 +81,8 @@ def as_released(old, kind, folder):
         then = json.loads(
             archive.read(DESCRIPTION) if kind == "lite" else (old / "paper-model.json").read_text()
         )
-    today = {name: settings[name] for name in ("states", "page_sha256")} | {
-        "step_sha256": sha256(folder / STEP_GRAPH)
-    }
+    today = {"states": settings["states"]}
+    today |= {"page_sha256": sha256(folder / PAGE_GRAPH), "step_sha256": sha256(folder / STEP_GRAPH)}
     (folder / DESCRIPTION).write_text(json.dumps(then | today))
     return folder
 
@@ -109,22 +115,33 @@ def test_a_paper_bundle_with_old_graphs_and_settings_names_the_places_that_today
     assert len(set(now)) > 1
 
 
-def test_an_old_checkpoint_still_computes_what_was_exported_from_it(old, old_bundle, monkeypatch):
+@torch.no_grad()
+def test_an_old_checkpoint_still_hears_as_the_graph_that_was_exported_from_it(old, old_bundle, monkeypatch):
     def of_what_it_had(pairs):
-        """The first releases read less of a page, and had two hypotheses."""
-        if old.name == "v3":
-            return largest_difference(pairs)
+        """The first releases had two hypotheses."""
+        known = np.s_[:, :, : 4 if old.name == "v3" else 2]
         return largest_difference(
-            tuple(
-                {n: own[n][:, :, :2] if n in ("query", "offset") else own[n] for n in now.keys() - UNREAD}
-                for own in (then, now)
-            )
+            tuple({n: own[n] if n == "onset" else own[n][known] for n in now} for own in (then, now))
             for then, now in pairs
         )
 
     monkeypatch.setattr("coda_export.lite.verify.largest_difference", of_what_it_had)
-    differences = largest_differences(load_checkpoint(old / "lite.safetensors"), old_bundle)
-    assert max(differences.values()) < TOLERANCE
+    model, bundle = load_checkpoint(old / "lite.safetensors").eval(), load_bundle(old_bundle)
+    assert step_difference(model, bundle.open("cpu")[0], bundle.description) < TOLERANCE
+
+
+@torch.no_grad()
+def test_an_old_checkpoint_still_reads_as_the_graph_that_was_exported_from_it(old, old_bundle):
+    strips = np.random.default_rng(0).random((2, 1, 108, 240), np.float32)
+    then = CpuBackend(load_bundle(old_bundle)).read_page({"strips": strips})
+    now = load_checkpoint(old / "lite.safetensors").eval().page_encoder(torch.from_numpy(strips))
+    heads, clefs = now.symbols[:, 0].sigmoid(), now.clef.softmax(dim=1)[:, :PERCUSSION]
+    struck = (heads * (-now.tied).sigmoid())[:, None] * now.alteration.softmax(dim=1)
+    keys = written_pitches(heads.shape[1])[..., None] == LOWEST_PITCH + np.arange(PITCHES)
+    expected = {"heads": heads.amax(dim=1)} | now._asdict()
+    expected["struck"] = torch.einsum("sarx,skx,karp->sxp", struck, clefs, torch.tensor(keys).float())
+    for name, values in then.items():
+        np.testing.assert_allclose(values, expected[name], atol=TOLERANCE, rtol=0, err_msg=name)
 
 
 def test_an_old_layout_is_followed(old, demo_wave, tmp_path):

@@ -59,3 +59,13 @@ def test_the_delay_to_the_viewer_is_measured_for_each_frame():
     report = json.loads(run("coda-bench", *ROOMY, "--view", "--json", "--minutes", "0.025").stdout)
     assert report["frames"] == pytest.approx(1.5 * 20 - 11, abs=2)
     assert 0 < report["frame_ms"]["to_viewer"]["median"] <= report["frame_ms"]["to_viewer"]["p99"]
+
+
+def test_all_has_a_row_for_each_shipped_model_and_says_what_does_not_work():
+    result = run("coda-bench", "--all", "--budget", "60000", "--minutes", "0.02")
+    rows = [line.split() for line in result.stdout.splitlines()]
+    assert [(row[0], row[-1]) for row in rows if row[1:2] == ["cpu"]] == [
+        ("lite", "1.000"),
+        ("paper", "1.000"),
+    ]
+    assert "paper on trt" in result.stderr

@@ -67,10 +67,12 @@ def test_a_few_steps_lower_every_loss_of_a_batch(tiny_corpus):
     torch.manual_seed(0)
     rng, tables = np.random.default_rng(0), read_tables(tiny_corpus / "train" / "waltz")
     clips = Pianist(tables, [modelled_piano(RATE, rng)], 32).play(2, rng)
-    batch = DevicePages(tables, True, torch.device("cpu")).batch(clips, 1, 2, seed=1, pageless=1)
+    pages = DevicePages(tables, True, torch.device("cpu"))
+    batches = (pages.batch(clips, 1, 2, seed, pageless=1) for seed in range(20))
+    batch = next(each for each in batches if each.on_page.all())
     begin_gently(model := Paper(PaperConfig(dropout=0)))
     aids, state = Aids(), torch.zeros(2, 2, *model.conditioning_network.initial_state()["ssm0"].shape)
-    optimiser, seen = torch.optim.Adam([*model.parameters(), *aids.parameters()], 3e-4), []
+    optimiser, seen = torch.optim.Adam([*model.parameters(), *aids.parameters()], 5e-5), []
     for _ in range(6):
         seen.append(losses := fast_losses(model, aids, batch, state)[0])
         optimiser.zero_grad()

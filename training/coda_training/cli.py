@@ -62,12 +62,12 @@ def train_own_network(
     workers: Workers = None,
     mixed_precision: MixedPrecision = None,
 ) -> None:
-    with needing_extra("train" if (name := str(context.info_name)) == "lite" else "train,engrave"):
-        if name != "lite":
-            import verovio  # noqa: F401  # for its fonts
+    with needing_extra("train"):
+        import verovio  # noqa: F401  # for its fonts
+
         from coda_training.recipes.machine import open_machine
 
-        kind, train = _own_networks()[name]
+        kind, train = _own_networks()[str(context.info_name)]
 
     chosen = _merged(with_todays_keys(read_toml(config)) if config else {}, {"steps": steps, "seed": seed})
     settings = read_settings(kind, chosen, config or output)

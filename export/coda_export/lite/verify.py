@@ -17,6 +17,7 @@ from coda_runtime.sheet.analysis import analyse_pages
 from coda_training.models.lite.model import Lite
 
 FRAMES, STREAMS = 400, 2
+LOGARITHMS = ("clef", "alteration")  # are compared as chances, since that of a tiny one is all rounding
 
 
 def page_difference(model: Lite, backend: Backend) -> float:
@@ -26,7 +27,10 @@ def page_difference(model: Lite, backend: Backend) -> float:
             strips, _ = cut_strips(page.ink, system.staves[count % 2 :], model.config.strips)
             batch = np.stack([shrink(strip) for strip in strips])[:, None]
             expected = PageGraph(model.page_encoder)({"strips": torch.from_numpy(batch)})
-            pairs.append((backend.read_page({"strips": batch}), expected))
+            exported = dict(backend.read_page({"strips": batch}))
+            for name in LOGARITHMS:
+                exported[name], expected[name] = np.exp(exported[name]), expected[name].exp()
+            pairs.append((exported, expected))
     return largest_difference(pairs)
 
 

@@ -44,7 +44,9 @@ def test_any_numbers_of_streams_take_turns_on_a_device():
     graphs = {n: [SteppedGraph(backend, bundle.description, n) for backend in backends] for n in (1, 2, 5)}
     for streams in rng.choice([*graphs], 30):
         spectra = rng.random((streams, 1, 3, 96), np.float32)
-        np.testing.assert_equal(*(graph(spectra) for graph in graphs[streams]))
+        replayed, plain = (graph(spectra) for graph in graphs[streams])
+        for name, values in plain.items():  # with one frame, the graph is fused otherwise
+            np.testing.assert_allclose(replayed[name], values, atol=2e-5)
 
 
 def test_a_device_carries_the_pages_of_paper(paper_bundle):
@@ -100,7 +102,7 @@ def test_a_real_gpu_gives_the_cpus_positions(request, tmp_path, kind, backend, f
         pytest.skip("needs onnxruntime-gpu")
     options = ("--model", bundle, "--backend", backend, "--minutes", "0.2", "--verify", "--json")
     report = json.loads(run("coda-bench", *options, check=False).stdout)
-    assert report["agreement_with_cpu"] > (0.99 if kind == "lite" else 0.9)  # random weights make close calls
+    assert report["agreement_with_cpu"] >= 0.99
 
 
 def test_the_state_forgets_and_so_cannot_drift(demo_wave):

@@ -66,7 +66,7 @@ def one_crowded_system(content):
         ("layout.json", padded(65), "its layout.json is larger than 64 MB"),
         ("layout.json", lambda _: b"[" + b"[]," * 4_000_000 + b"[]]", "more than 4,000,000 lists"),
         ("layout.json", with_bars(100_000), "more than 1,000 bars on page 1"),
-        ("pitches.npy", padded(41), "would unpack to be larger than 40 MB"),
+        ("symbols.npy", padded(41), "would unpack to be larger than 40 MB"),
         ("heads.npy", one_crowded_system, "damaged"),
     ],
     ids=["text", "lists", "bars", "arrays", "columns"],
@@ -120,7 +120,7 @@ def damage(draw):
 
 
 @given(
-    st.sampled_from(["", "coda-score.json", "layout.json", "heads.npy", "pitches.npy", "sharps.npy"]),
+    st.sampled_from(["", "coda-score.json", "layout.json", "heads.npy", "symbols.npy", "sharps.npy"]),
     damage(),
 )
 def test_a_damaged_read_score_is_followed_or_refused_in_one_line(saved, demo_wave, end, change):

@@ -58,7 +58,7 @@ PARTS = '<work><work-title>Länd&amp;ler</work-title></work><part-list><score-pa
 DOCTYPE = '<!DOCTYPE score-partwise PUBLIC "-//Recordare//DTD MusicXML 4.0 Partwise//EN" "partwise.dtd">'
 MEASURES = "".join(f'<measure number="{number}">{bar}</measure>' for number, bar in enumerate(BARS))
 TUNE = f'{DOCTYPE}<score-partwise>{PARTS}<part id="P">{MEASURES}</part></score-partwise>'
-PLAYED = [67, *[72, 74, 76, 81, 79, 74, 77, 71] * 3][:-1] + [72]
+PLAYED = [*[67, *([72, 74, 76, 81, 79, 74, 77, 71] * 3)][:-1], 72]
 
 
 @pytest.fixture(scope="module")

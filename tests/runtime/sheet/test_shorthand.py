@@ -11,6 +11,9 @@ from pypdfium2 import raw
 from coda_runtime import Score, demo
 from coda_runtime.notation.listing import played_notes
 from coda_runtime.outputs.pictures import page_picture
+from coda_runtime.sheet.finder import tablature_alone
+from coda_runtime.sheet.ink import to_ink
+from coda_runtime.sheet.pages import open_pages
 from coda_tools.engraving.with_lilypond import engrave_with_lilypond
 from support import needs_program
 
@@ -67,6 +70,15 @@ def test_tablature_alone_gives_its_frets_bars_and_repeat(pdf):
     assert score.systems[0].closes_repeat == (4,)
     first_line = [52, 55, 57, 59, 67, 64, 60, 74, 64, 65, 67, 81, 52]
     assert [note.pitch for note in score.notes if note.system == 1] == first_line
+
+
+@needs_program("lilypond")
+def test_single_staves_are_no_tablature_at_any_size(pdf):
+    with open_pages(pdf) as pages:
+        page = Image.fromarray(pages[0]())
+    for width in range(900, 1500, 50):
+        ink = to_ink(np.asarray(page.resize((width, width * 10 // 7), Image.Resampling.BOX)))
+        assert tablature_alone(ink, [], 1) == []
 
 
 def test_a_pdfs_ink_is_not_read_and_is_shown_in_colour(tmp_path):

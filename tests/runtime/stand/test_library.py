@@ -92,6 +92,25 @@ def test_dropped_scores_stay_apart_a_bad_one_is_named_and_a_kill_loses_nothing_s
             expect(page.locator("#scores > li")).to_have_count(1)
 
 
+def test_musicxml_is_dropped_shown_and_exported_as_a_pdf(opened, tmp_path):
+    note = (
+        "<note><pitch><step>C</step><octave>5</octave></pitch><duration>4</duration><type>whole</type></note>"
+    )
+    header = "<attributes><divisions>1</divisions><clef><sign>G</sign><line>2</line></clef></attributes>"
+    part = (
+        '<part id="P">' + "".join(f"<measure>{each}{note}</measure>" for each in (header, "", "")) + "</part>"
+    )
+    tune = f'<score-partwise><part-list><score-part id="P"/></part-list>{part}</score-partwise>'
+    with stand(tmp_path) as (_, link), opened(link) as page:
+        expect(page.get_by_text("Drop your score here")).to_be_visible()
+        drop(page, ("air.musicxml", tune.encode()))
+        expect(page.get_by_role("heading", level=1)).to_have_text("air")
+        expect(bar(page, 3)).to_be_visible()
+        wait_for(page, "[...document.images].every((image) => image.naturalWidth)")
+        exported = page.evaluate("fetch(document.getElementById('marked').href).then((file) => file.text())")
+        assert exported.startswith("%PDF")
+
+
 def test_a_setlist_outlives_the_server_and_following_resumes(opened, library, tmp_path):
     waltz, encore = library.search("")
     library.store.put(Setlist(ANY_ID, "Tonight", ((waltz.id, 1), (encore.id, 1))))

@@ -14,6 +14,7 @@ from PIL import Image, ImageDraw, ImageFont
 FONTS = Path("/usr/share/fonts")  # where Debian puts them
 MUSIC_FONTS = ("Bravura", "Gootville", "Leipzig", "Leland", "Petaluma")  # Verovio's
 GLYPHS = {"segno": "\ue047", "coda": "\ue048"}
+TIME_GLYPHS = 0xE080  # SMuFL's digits of time signatures begin here, and its two Cs follow
 WORDS = {
     "coda": ("Coda", "CODA", "Coda."),
     "to_coda": ("To Coda", "to Coda", "To coda", "al Coda"),

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from coda_runtime.models.lite.strips import OVERSAMPLING, StripFormat
 from coda_runtime.sheet.finder.maps import BAND_ABOVE, BAND_BELOW, BAND_SPACE, GLYPH_CELL, GLYPHS
-from coda_training.augmentation.lettering import Font, Lettering, ink_of
+from coda_training.augmentation.lettering import TIME_GLYPHS, Font, Lettering, ink_of
 from coda_training.augmentation.wear import wear
 from coda_training.data.corpus import Piece
 from coda_training.data.lite.staff_examples import StaffExample, staff_examples
@@ -20,7 +20,6 @@ FORM = StripFormat(margin=8)
 SPACE = 2 * FORM.cell * OVERSAMPLING  # pixels, before a band is shrunk
 MIDDLE = (FORM.rows // 2 + 0.5) * SPACE / 2
 WIDTH = 16  # staff spaces
-TIME_GLYPHS = 0xE080  # SMuFL has them in the order of GLYPHS
 ENDINGS = ("1", "1", "2", "2", "3", "4", "12", "12", "13", "24", "123", "1-3", "1-4")
 UNLIKE_DIGITS = [letter for letter in ascii_letters if letter not in "CcIlOo"]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coda_runtime.models.lite.bar_symbols import BarSymbols, Lengths, by_bar, possible_lengths
+from coda_runtime.models.lite.maps import FRET
 from coda_runtime.models.lite.rhythm import fit_rhythm
 from coda_runtime.models.lite.voices import DANGLING, TICKS, Solution, as_written, filling
 from coda_runtime.notation.heads import Rhythm
@@ -15,6 +16,7 @@ from coda_runtime.sheet.layout import System, first_bars
 CLEAN = 1.4  # the misfit up to which a bar's voices add up
 IRREGULAR, PER_COLUMN = 7.0, 0.9  # the misfit that is borne to fill a bar; and more for each of its columns
 MOST_SEARCHED = 64  # columns of a bar
+SURE_VALUE = 0.8  # a chance
 NEAREST = 2.0  # columns from a faint symbol to the one whose beat it takes
 
 
@@ -58,10 +60,19 @@ class WrittenBars:
         """[bar], in beats."""
         return np.array([each.times[-1] / TICKS for each in self.solutions])
 
+    @property
+    def _is_unclear(self) -> np.ndarray:
+        """[bar]: whether its sum says nothing, as it is garbled, or is tablature without stems."""
+        is_fret = (self.symbols["kind"] == FRET) & (self.symbols["chance"] > 0.5)
+        lead = (self.symbols["value"].max(axis=1) - SURE_VALUE) * is_fret
+        is_stemless = np.bincount(self.bar, lead, len(self.bars)) < 0
+        return is_stemless | np.array([each.misfit > IRREGULAR for each in self.solutions])
+
     def timed(self) -> Timed:
         sums, (beat, beats) = self.sums, np.full((2, len(self.symbols)), np.nan)
-        is_garbled = np.array([each.misfit > IRREGULAR for each in self.solutions])  # so its sum says nothing
-        rhythm = fit_rhythm(self.systems, np.where(is_garbled, fit_rhythm(self.systems, sums).full, sums))
+        rhythm = fit_rhythm(
+            self.systems, np.where(self._is_unclear, fit_rhythm(self.systems, sums).full, sums)
+        )
         is_cue = np.zeros(len(beat), bool)
         lengths, adds_up = rhythm.lengths.copy(), np.ones(len(sums), bool)
         is_like_neighbour = (sums == np.roll(sums, 1)) | (sums == np.roll(sums, -1))

@@ -22,6 +22,7 @@ NUMBER_REACH = (-5, 4.5)  # from the staff's left end, in which a bar number sta
 LEAST_ROOM = 3  # between a bar line and the first note, for a time signature
 SAME_DIGIT, NEXT_DIGIT, SAME_LINE = 0.55, 2.0, 0.7  # how near and how far the digits of a number lie
 BRACKET_WIDTH = 6  # after an ending's first note, in which its numbers stand
+FIRST_ENDINGS, LAST_ENDINGS = ("12", "13", "123", "14", "1234"), ("3", "4")  # of more than two passes
 KEY_WIDTH = 9  # a key signature may pass for the first notes
 COMMON_METRES = {"C": (4, 4), "\N{CENT SIGN}": (2, 2)}
 NOTE_VALUES = ("1", "2", "4", "8", "16", "32")
@@ -52,6 +53,7 @@ def with_numerals(ink: np.ndarray, along: Along, system: System) -> System:
     for ending in system.opens_ending:
         bar = system.bars[ending - 1]
         start = along.first_note_after(bar.left, bar.right)
+        start = start if start < bar.right else bar.left  # a whole note may be missed
         left, right = max(bar.left, start - 4 * space) - space, min(start + BRACKET_WIDTH * space, bar.right)
         brackets.append((ending, left, right))
     number, metres, rests, read = 0, [], [], list(_read(ink, along, windows + brackets))
@@ -66,18 +68,24 @@ def with_numerals(ink: np.ndarray, along: Along, system: System) -> System:
             header = (bar.right - start) * (0.3 if metre or bar_number == 1 else 0)
             middle = [n for n in above if -2 * space < n.x - (start + bar.right) / 2 < 2 * space + header]
             rests += [(bar_number, int(n.text)) for n in middle[:1] if 1 < int(n.text) < 200]
-    counts = zip(system.opens_ending, map(_passes, read[len(windows) :]), strict=True)
-    passes = tuple((bar, count) for bar, count in counts if count > 2)
+    passes: dict[int, int] = {}
+    for ending, digits in zip(system.opens_ending, map(_ending_digits, read[len(windows) :]), strict=True):
+        if digits in FIRST_ENDINGS:
+            passes[ending] = int(digits[-1]) + 1
+        elif digits in LAST_ENDINGS and ending - 1 in system.closes_repeat and not passes:
+            passes[ending - 1] = int(digits)
     return replace(
-        system, printed_number=number, metres=tuple(metres), long_rests=tuple(rests), passes=passes
+        system,
+        printed_number=number,
+        metres=tuple(metres),
+        long_rests=tuple(rests),
+        passes=(*passes.items(),),
     )
 
 
-def _passes(found: Sequence[Numeral]) -> int:
-    """Of a repeat whose first ending has these numerals, such as "1. 2." or "1.-3."."""
+def _ending_digits(found: Sequence[Numeral]) -> str:
     above = [each for each in found if each.height > 2.2 and each.text.isdecimal()]
-    digits = "".join(each.text for each in above if abs(each.height - above[0].height) < SAME_LINE)
-    return int(digits[-1]) + 1 if digits in ("12", "13", "123", "14", "1234") else 2
+    return "".join(each.text for each in above if abs(each.height - above[0].height) < SAME_LINE)
 
 
 def _metre(found: Sequence[Numeral]) -> tuple[int, int] | None:

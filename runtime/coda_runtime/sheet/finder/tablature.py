@@ -15,6 +15,7 @@ from coda_runtime.sheet.straightening import straighten
 
 SLICE, FEWEST_SLICES = 5, 4  # that is averaged along the lines; of a system
 LINED, CLEAR = 0.55, 0.4  # shares of a slice: that its lines cover; that they have more than the spaces
+FURTHER_LINE = 0.85  # of a staff's length; beams and ledger lines cover less
 STEPS = 10  # samples in a space
 NARROWEST_BAR, HEADER, ONE_SIGN = 2.0, 6.0, 0.8  # the last, between the strokes of a double line
 THICK, DOTS_WITHIN = 0.35, 0.8
@@ -23,14 +24,22 @@ THICK, DOTS_WITHIN = 0.35, 0.8
 def tablature_alone(ink: np.ndarray, found: Sequence[System], page: int) -> list[System]:
     """Top to bottom. None, unless all that was `found` is tablature that passed for staves.
 
-    A bass's four lines are looked for only if there are no six.
+    A bass's four lines are looked for only if there are no six, and no system has several staves.
     """
     mistaken = [staff for system in found for staff in system.staves]
-    for strings in sorted(STRINGS, reverse=True) if len(mistaken) == len(found) else ():
+    for strings in sorted(STRINGS, reverse=True)[: 1 + (len(mistaken) == len(found))]:
+        bands = (_around(ink, staff) for staff in mistaken[:4])
+        if not all(usual_space(band, strings) and (strings > 5 or not usual_space(band)) for band in bands):
+            continue  # as nearly always, and far sooner
         if (space := usual_space(ink, strings)) and (staves := _staves(ink, space, strings)):
             is_alone = all(any(_overlap(each, staff) for staff in staves) for each in mistaken)
             return [_system(ink, staff, page) for staff in staves] if is_alone else []
     return []
+
+
+def _around(ink: np.ndarray, staff: Staff) -> np.ndarray:
+    top, bottom = ((staff.middle_at(0.5) + side * staff.height) * len(ink) for side in (-1, 1))
+    return ink[max(round(top), 0) : round(bottom) + 1]
 
 
 def _overlap(one: Staff, other: Staff) -> bool:
@@ -46,9 +55,8 @@ def _staves(ink: np.ndarray, space: float, strings: int) -> list[Staff]:
         return np.stack([np.roll(shares, -round(offset * space), axis=0) for offset in offsets])
 
     lines = np.arange(strings) - (strings - 1) / 2
-    on, between, beyond = comb(lines), comb(lines[1:] - 0.5), comb(lines[[0, -1]] + [-1, 1])
+    on, between = comb(lines), comb(lines[1:] - 0.5)
     fits = (on.min(axis=0) > LINED) & (on.mean(axis=0) - between.mean(axis=0) > CLEAR)
-    fits &= beyond.max(axis=0) < 0.95
     bridged = cv2.dilate(fits.astype(np.uint8), np.ones((round(space / 2) | 1, 5), np.uint8))
     count, regions = cv2.connectedComponents(bridged)
     traces = [np.nonzero(fits & (regions == number)) for number in range(1, count)]
@@ -56,9 +64,17 @@ def _staves(ink: np.ndarray, space: float, strings: int) -> list[Staff]:
     for ys, slices in sorted(traces, key=lambda trace: -len(trace[0])):
         if len(set(slices.tolist())) >= FEWEST_SLICES:
             staff = _fitted(ink, (slices + 0.5) * width, ys + 0.5, space, strings)
-            if not any(_overlap(each, staff) for each in staves):
+            if not any(_overlap(each, staff) for each in staves) and not _has_more_lines(ink, staff):
                 staves.append(staff)
     return sorted(staves, key=lambda staff: float(staff.middle_at(0.5)))
+
+
+def _has_more_lines(ink: np.ndarray, staff: Staff) -> bool:
+    """As a staff of five has, when it is taken for one of four."""
+    xs, near = np.linspace(staff.left, staff.right, 200), np.linspace(-0.3, 0.3, 7)
+    return any(
+        _marks(ink, staff, xs, line + near).any(axis=0).mean() > FURTHER_LINE for line in (-1, staff.strings)
+    )
 
 
 def _fitted(ink: np.ndarray, xs: np.ndarray, ys: np.ndarray, space: float, strings: int) -> Staff:

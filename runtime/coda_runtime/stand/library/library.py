@@ -76,7 +76,7 @@ class Library:
             return known, ["is in the library already"]
         score = Score(path, on_page=on_page)
         score.read.write(self.score_file(key), source_files(path), keep=False)
-        title = re.sub(r"\.\w{1,5}\Z", "", name)[:LONGEST_TEXT].strip() or "Untitled"
+        title = re.sub(r"\.(\w{1,5}|musicxml)\Z", "", name)[:LONGEST_TEXT].strip() or "Untitled"
         entry = Entry(key, title, len(score.pages), _first_bars(score.systems), opened=time.time())
         self.store.put(entry)
         self._drawn(key, score, score.systems[0].page)  # so that it opens at once

@@ -44,7 +44,7 @@ export async function sendToFollow(files, limit) {
   }
 }
 
-/** Each PDF is a score, and all images are the pages of one. A recording is a take of the open score. */
+/** Each file is a score, but all images are the pages of one. A recording is a take of the open score. */
 export async function sendToLibrary(files, limit, open) {
   const isRecording = ({ name, type }) => RECORDING.test(name) || /^(audio|video)\//.test(type);
   const images = files.filter(({ name }) => IMAGE.test(name));

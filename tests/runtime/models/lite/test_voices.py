@@ -1,6 +1,6 @@
 """Solving a bar, on made-up voices."""
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,9 +19,7 @@ def bar_of(voices, lengths=lambda ticks, index: ((ticks, 0.0),)):
         for index, (start, ticks) in enumerate(zip(accumulate([0, *own]), own, strict=False)):
             spans.setdefault(start, []).append(Span(staff, lengths(ticks, (staff, index)), 7.0))
     times = (*sorted(spans), 3 * TICKS)
-    return [
-        Column(spans[now], (then - now) ** 0.6, False) for now, then in zip(times, times[1:], strict=False)
-    ], times
+    return [Column(spans[now], (then - now) ** 0.6, False) for now, then in pairwise(times)], times
 
 
 @given(voices)

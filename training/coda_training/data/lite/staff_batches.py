@@ -20,7 +20,7 @@ from coda_training.data.lite.tablature import draw_tablature
 
 COLUMNS = 208  # a usual staff; longer ones are cut at the right, since the clef is at the left
 STRETCH = (0.75, 1.2)
-PERCUSSION_SHARE, SHORTHAND_SHARE, TABLATURE_SHARE = 0.015, 0.06, 0.05  # of staves
+PERCUSSION_SHARE, SHORTHAND_SHARE, TABLATURE_SHARE = 0.015, 0.06, 0.1  # of staves
 PEAK_REACH = 1.4  # columns over which a target falls to zero
 BESIDE_ROW = (
     0.5  # the target a row above and below a symbol that is no head, as engravers centre them otherwise

@@ -7,7 +7,7 @@ import numpy as np
 
 from coda_runtime.models.lite.maps import FRET
 from coda_runtime.models.lite.strips import OVERSAMPLING, STRING_ROWS, StripFormat, middle_row
-from coda_training.augmentation.lettering import TEXT_FONTS, Lettering, ink_of
+from coda_training.augmentation.lettering import TEXT_FONTS, TIME_GLYPHS, Lettering, ink_of
 from coda_training.data.lite.labels import LabelledStrip, label
 
 FONTS = Lettering((*TEXT_FONTS, "*/freefont/FreeS*.ttf", "*/freefont/FreeS*.ttf", "*/dejavu/DejaVuSans*.ttf"))
@@ -25,7 +25,7 @@ RHYTHMS = (
     (3,),
     (4,),
 )
-STEMS = ("below", "below", "below", "through", "above", "none")
+STEMS = ("below", "below", "through", "through", "above", "none")
 
 
 def draw_tablature(columns: int, strip_format: StripFormat, rng: np.random.Generator) -> LabelledStrip:
@@ -73,10 +73,16 @@ class _Line:
         """Returns where it ends."""
         rng, x, (top, bottom) = self._rng, self._left + 1.0, self.rows[[0, -1]]
         self.write(str(rng.integers(1, 99)), x + rng.uniform(-2, 1), top - rng.uniform(2.5, 5))
-        for letters, share in (("TAB", 0.8), (f"{rng.integers(2, 7)}4", 0.3)):
+        for letters, share in (
+            ("TAB", 0.8),
+            (f"{rng.choice([2, 3, 3, 4, 4, 6])}{rng.choice([4, 4, 8])}", 0.5),
+        ):
             if rng.random() < share:
-                step = (bottom - top) / len(letters) * rng.uniform(0.6, 1)
+                step = (bottom - top) / len(letters) * rng.uniform(0.55, 1)
                 font = FONTS.text_font(1.3 * step * self._cell, rng)
+                if letters.isdecimal() and rng.random() < 0.8:
+                    font = FONTS.music_font(2 * step * self._cell, rng)
+                    letters = "".join(chr(TIME_GLYPHS + int(digit)) for digit in letters)
                 for index, letter in enumerate(letters):
                     row = (top + bottom) / 2 + step * (index - (len(letters) - 1) / 2)
                     self._paste(ink_of(letter, font), x + 3, row, cuts=False)
@@ -87,15 +93,16 @@ class _Line:
         self._paste(ink_of(text, self._font), x, row + self._rng.normal(0, 0.1), self._cuts_lines)
 
     def stems(self, xs: np.ndarray, rhythm: tuple[float, ...], lowest: list[float]) -> None:
-        """A half note's is short, and a whole note has none."""
+        """A half note's is short, or double if it begins at the fret. A whole note has none."""
         side = -1 if self._stems == "above" else 1
         near = self.rows[0] - min(self._gap, 2) if side < 0 else self.rows[-1] + self._gap
-        far = near + side * self._length
+        far, is_through = near + side * self._length, self._stems == "through"
+        far = max(lowest) + self._length + 1 if is_through and self._flags else far
         beams = [round(-np.log2(beats) + 0.2) for beats in rhythm]
         for x, beats, row in zip(xs, rhythm, lowest, strict=True) if self._stems != "none" else ():
-            start = (near + far) / 2 if beats >= 2 else row + 1.7 if self._stems == "through" else near
-            if beats < 4:
-                self.stroke(x, start, x, far, 0.22)
+            start = row + 1.7 if is_through else (near + far) / 2 if beats >= 2 else near
+            for aside in (0, 0.9)[: (beats < 4) * (1 + (is_through and beats >= 2))]:
+                self.stroke(x + aside, start, x + aside, far, 0.22)
             if beats % 0.75 == 0:
                 self.stroke(x + 1, far - side * 2.2, x + 1.6, far - side * 2.2, 0.6)
         for level in range(1, 3) if self._stems != "none" else ():
