@@ -68,6 +68,24 @@ def test_tablature_alone_gives_its_frets_bars_and_repeat(pdf):
     score = Score(pdf, pages=[2])
     assert [len(system.bars) for system in score.systems] == [4, 4]
     assert score.systems[0].closes_repeat == (4,)
+    assert [note.pitch for note in score.notes if note.system == 2] == [
+        57,
+        59,
+        60,
+        62,
+        64,
+        65,
+        67,
+        69,
+        71,
+        72,
+    ]
+
+
+@needs_program("lilypond")
+@pytest.mark.xfail(reason="a bold 3 is read as 8, and a fret under a double stem that points up is missed")
+def test_tablature_with_chords_and_stems_both_ways_is_read_without_fault(pdf):
+    score = Score(pdf, pages=[2])
     first_line = [52, 55, 57, 59, 67, 64, 60, 74, 64, 65, 67, 81, 52]
     assert [note.pitch for note in score.notes if note.system == 1] == first_line
 

@@ -36,7 +36,8 @@ def fit_rhythm(systems: list[System], read: np.ndarray) -> Rhythm:
     )
     completes = is_short & np.roll(is_short, 1) & (abs(read + np.roll(read, 1) - full) < 0.2 * full)
     is_upbeat = is_short & (read < UPBEAT * full) & at_sign[:-1]
-    divided = (is_upbeat | (completes & (at_sign | at_break)[:-1])) & ~opens[:-1]
+    may_divide = (at_sign | at_break)[:-1] | (read + np.roll(read, 1) == full)  # as a hymn's lines do
+    divided = (is_upbeat | (completes & may_divide)) & ~opens[:-1]
     uncounted = (is_short & opens[:-1]) | divided
     runs_on = np.isin(np.arange(len(read)), list(bars_with(systems, "runs_on"))) & (read != full) & (read > 0)
     is_free = runs_on | np.roll(runs_on, 1)  # a bar that goes on over the end of a line, such as a cadenza

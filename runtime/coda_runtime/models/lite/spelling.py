@@ -8,6 +8,7 @@ OCTAVE = 7  # steps
 PRINTED_CLEFS = (TREBLE, BASS, ALTO, TENOR, TREBLE - OCTAVE)  # the last has an 8 under it
 # As they sound: treble and bass, then those under 8va and over 8vb, then the C clefs.
 CLEFS = (TREBLE, BASS, TREBLE + OCTAVE, BASS + OCTAVE, TREBLE - OCTAVE, BASS - OCTAVE, ALTO, TENOR)
+C_CLEFS = [CLEFS.index(ALTO), CLEFS.index(TENOR)]
 PERCUSSION = len(CLEFS)  # in place of an index of CLEFS
 ALTERATIONS = (0, 1, -1, 2, -2)  # semitones
 MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])

@@ -6,13 +6,14 @@ import numpy as np
 
 from coda_runtime.backends.interface import Tensors
 from coda_runtime.models.lite.maps import DOTS, FRET, HEAD, PLAIN_VALUES, named_looks
-from coda_runtime.models.lite.spelling import PERCUSSION, written_pitches
+from coda_runtime.models.lite.spelling import C_CLEFS, PERCUSSION, written_pitches
 from coda_runtime.models.lite.strips import STRING_ROWS, StripFormat, middle_row, row_height
 from coda_runtime.notation.heads import READINGS
 from coda_runtime.sheet.layout import Staff
 
 FAINTEST = -3.0  # logit: a fainter symbol is dropped
 DIP = 0.6  # of the lower of two peaks that are two columns apart, below which they are two heads
+OPENING = 16  # the column by which a line's clef has been read
 TUNINGS = {6: (64, 59, 55, 50, 45, 40), 4: (43, 38, 33, 28)}  # of a guitar and a bass, from the top string
 SYMBOL = np.dtype(
     [
@@ -62,7 +63,8 @@ def find_symbols(
         symbols[name] = 2 ** maps[source][staff, column].clip(-5, 4) * is_head
     symbols["after_rest"] *= maps["rest"][staff, column] > 0
 
-    clefs = _softmax(maps["clef"][staff, :, column])[:, :PERCUSSION] * is_head[:, None]
+    clefs = _softmax(maps["clef"][staff, :, _clef_columns(maps["clef"])[staff, column]])
+    clefs = clefs[:, :PERCUSSION] * is_head[:, None]
     chances = clefs[:, :, None] * _softmax(maps["alteration"][staff, :, row, column])[:, None]
     spelled = written_pitches(form.rows).reshape(-1, form.rows).T[row]
     _keep_likeliest(symbols, spelled, chances.reshape(spelled.shape))
@@ -75,6 +77,16 @@ def find_symbols(
 
     symbols = symbols[kind != np.where(strings, HEAD, FRET)]
     return _each_once(symbols[np.argsort(symbols["column"], kind="stable")], min(map(row_height, staves)))
+
+
+def _clef_columns(logits: np.ndarray) -> np.ndarray:
+    """[staff, column]: where its clef is read, which is mostly there.
+
+    Two staves that open with no C clef are nearly always a keyboard's. There, one is a misread rest or sign.
+    """
+    is_c_clef, columns = _softmax(logits)[:, C_CLEFS].sum(axis=1) > 0.1, np.arange(logits.shape[2])
+    is_keyboard = len(logits) == 2 and not is_c_clef[:, OPENING : OPENING + 1].any()
+    return np.maximum.accumulate(columns * ~(is_c_clef & is_keyboard), axis=1)
 
 
 def _peaks(logits: np.ndarray) -> tuple[np.ndarray, ...]:

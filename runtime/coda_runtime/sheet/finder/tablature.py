@@ -15,7 +15,7 @@ from coda_runtime.sheet.straightening import straighten
 
 SLICE, FEWEST_SLICES = 5, 4  # that is averaged along the lines; of a system
 LINED, CLEAR = 0.55, 0.4  # shares of a slice: that its lines cover; that they have more than the spaces
-FURTHER_LINE = 0.85  # of a staff's length; beams and ledger lines cover less
+WHOLE_LINE = 0.85  # of a staff's length; beams and ledger lines cover less
 STEPS = 10  # samples in a space
 NARROWEST_BAR, HEADER, ONE_SIGN = 2.0, 6.0, 0.8  # the last, between the strokes of a double line
 THICK, DOTS_WITHIN = 0.35, 0.8
@@ -64,17 +64,18 @@ def _staves(ink: np.ndarray, space: float, strings: int) -> list[Staff]:
     for ys, slices in sorted(traces, key=lambda trace: -len(trace[0])):
         if len(set(slices.tolist())) >= FEWEST_SLICES:
             staff = _fitted(ink, (slices + 0.5) * width, ys + 0.5, space, strings)
-            if not any(_overlap(each, staff) for each in staves) and not _has_more_lines(ink, staff):
+            if not any(_overlap(each, staff) for each in staves) and _has_just_its_lines(ink, staff):
                 staves.append(staff)
     return sorted(staves, key=lambda staff: float(staff.middle_at(0.5)))
 
 
-def _has_more_lines(ink: np.ndarray, staff: Staff) -> bool:
-    """As a staff of five has, when it is taken for one of four."""
+def _has_just_its_lines(ink: np.ndarray, staff: Staff) -> bool:
+    """A staff of five has one more than a bass's, and with ledger lines nearly as many as a guitar's."""
     xs, near = np.linspace(staff.left, staff.right, 200), np.linspace(-0.3, 0.3, 7)
-    return any(
-        _marks(ink, staff, xs, line + near).any(axis=0).mean() > FURTHER_LINE for line in (-1, staff.strings)
-    )
+    covered = [
+        _marks(ink, staff, xs, line + near).any(axis=0).mean() for line in range(-1, staff.strings + 1)
+    ]
+    return max(covered[0], covered[-1]) < WHOLE_LINE < min(covered[1:-1])
 
 
 def _fitted(ink: np.ndarray, xs: np.ndarray, ys: np.ndarray, space: float, strings: int) -> Staff:

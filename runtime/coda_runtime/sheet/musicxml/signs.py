@@ -43,7 +43,7 @@ def with_written_signs(systems: list[System], bars: list[WrittenBar], drawn: lis
             names |= {name for measure in closing for name in _signs(measure) if name not in OPENING_SIGNS}
             for name in names:
                 fields[name].append(place)
-            number = opening[0].get("number", "")
+            number = opening[0].get("number", str(drawn[index] + 1))
             label = number if LABEL.fullmatch(number) and not number.startswith("X") else label
             fields["bar_labels"].append((place, label))
             fields["metres"] += [(place, *metre)] if (metre := metre_of(opening[0])) else []

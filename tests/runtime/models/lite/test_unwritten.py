@@ -47,3 +47,12 @@ def test_cues_may_sound_or_not(sound):
             )
         named.append(decoder.events.notation.columns.bar[decoder.column])
     assert abs(np.array(named) - np.arange(64) // 4).max() <= (0 if sound else 1)
+
+
+def test_a_long_rest_is_counted_though_the_note_before_it_was_missed():
+    chords = random_chords(64)
+    decoder = new_decoder(score(chords, cues=range(24, 40)))
+    play(decoder, chords[:23])
+    for _ in range(5 * 14):
+        decoder.step(None, 1.0)
+    assert decoder.events.notation.columns.bar[decoder.column] in (8, 9)

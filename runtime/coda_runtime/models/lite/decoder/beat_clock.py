@@ -6,7 +6,8 @@ import numpy as np
 
 from coda_runtime.models.lite.events import Events
 
-JUST_BEFORE = 0.01  # beats
+JUST_BEFORE, WELL_PAST = 0.01, 1.0  # beats
+LONG_REST = 2  # bars
 
 
 class BeatClock:
@@ -21,8 +22,18 @@ class BeatClock:
         )
         self._starts, self._ends = starts, np.maximum(ends - JUST_BEFORE, starts)
         self._column_beats = notation.columns.beat.tolist()
+        is_long = events.beats > LONG_REST * notation.bars.beats[events.bar]
+        self._precedes_rest = np.roll(is_long & ~events.is_open, -1) & (ends == starts + events.beats)
+        self._precedes_rest[events.bounds[1:] - 1] = False
+        has_cues = np.array([part.with_cues for part in events.parts])[events.part]
+        plain = events.column[: events.bounds[1]].searchsorted(events.column, "right") - 1
+        self._without_cues = np.where(has_cues & (plain >= 0), plain, np.arange(len(events)))
 
-    def __call__(self, event: int, beats: float) -> tuple[int, float]:
-        """The column, and the beat of the score."""
-        beat = min(self._starts.item(event) + beats, self._ends.item(event))
+    def __call__(self, event: int, beats: float, is_silent: bool = False) -> tuple[int, float]:
+        """The column and the score's beat. Silence awaits no cue, nor the last note before a long rest."""
+        beat = self._starts.item(event) + beats
+        if is_silent:
+            event = self._without_cues.item(event)
+            event += bool(self._precedes_rest[event] and beat > self._ends[event] + WELL_PAST)
+        beat = min(beat, self._ends.item(event))
         return bisect_right(self._column_beats, beat) - 1, beat

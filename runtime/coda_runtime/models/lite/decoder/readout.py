@@ -78,7 +78,7 @@ class Decoder:
             self.state, self.confidence = "waiting", off_score.waiting * off_score.quietness
             self.column = beam.reckoning.heard_at
             return
-        column, beat, heard_at = self._place()
+        column, beat, heard_at = self._place(is_silent=not evidence)
         new_bar = (
             self.state == "tracking" and column == heard_at and self._bars[column] != self._bars[self.column]
         )
@@ -99,7 +99,7 @@ class Decoder:
         posterior = self.beam.renditions.shifts
         return self._shifts[int(posterior.argmax())] if posterior.max() > SURE else None
 
-    def _place(self) -> tuple[int, float, int]:
+    def _place(self, is_silent: bool) -> tuple[int, float, int]:
         """The column and the beat that are reached, and the column whose notes were last heard."""
         beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.notation.columns
         if beam.off_score.lost > MAJORITY:
@@ -111,7 +111,7 @@ class Decoder:
             pulse, self._timed_at = self.events.notation.bars.pulse.item(self._bars[heard_at]), heard_at
             self.tempo.hear(columns.beat.item(heard_at), self._frame - age, pulse)
         steady = self.tempo.frames_per_beat or frames_per_beat
-        return *self._clock(event, age / math.sqrt(frames_per_beat * steady)), heard_at
+        return *self._clock(event, age / math.sqrt(frames_per_beat * steady), is_silent), heard_at
 
     def _cascade(self) -> int:
         """The likeliest state of the likeliest bar of the likeliest system."""

@@ -81,6 +81,7 @@ class DecoderSettings:
     quick_frames: float = 1.0  # in which that falls by a factor of e
     repeat: float = 2.9  # back from a repeat sign
     repeat_again: float = 0.3  # once it has been taken
+    repeat_from_ending: float = 12.0  # in place of `repeat`, as a first ending leads nowhere else
     second_ending_at_once: float = 0.1  # over a first ending
     second_ending_after_repeat: float = 30.0
     second_ending: float = 0.03  # over one whose bracket was not read

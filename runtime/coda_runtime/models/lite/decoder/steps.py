@@ -56,7 +56,11 @@ class Steps:
     def _link(self, repeat: Edge, taken: bool) -> None:
         settings, endings = self._settings, self._form.endings_of(repeat)
         over = settings.second_ending_after_repeat if taken else settings.second_ending_at_once
-        over = over if any(each.chance for each in endings) else settings.second_ending
+        back = settings.repeat_again if taken else settings.repeat
+        if any(each.chance for each in endings):
+            back = back if taken else settings.repeat_from_ending
+        else:
+            over = settings.second_ending
         for events, end in zip(self._first_from.T, self._ends, strict=True):
             first, after = events[repeat.to], events[repeat.after + 1]
             if first < after:
@@ -67,7 +71,7 @@ class Steps:
                 ]
                 self.successors[forks, -1], self.successors[after - 1, -1] = after, first
                 self._weights[forks, -1] = over
-                self._weights[after - 1, -1] = settings.repeat_again if taken else settings.repeat
+                self._weights[after - 1, -1] = back
                 forks.append(after - 1)
                 shares = _shares(self._weights[forks])[:, -1:]
                 self._choice[forks, :-1], self._choice[forks, -1:] = np.log(1 - shares + TINY), np.log(shares)
