@@ -30,10 +30,10 @@ class BeatClock:
         self._without_cues = np.where(has_cues & (plain >= 0), plain, np.arange(len(events)))
 
     def __call__(self, event: int, beats: float, is_silent: bool = False) -> tuple[int, float]:
-        """The column and the score's beat. Silence awaits no cue, nor the last note before a long rest."""
+        """The column and the score's beat. No cue is awaited, nor in silence the last note before a rest."""
         beat = self._starts.item(event) + beats
-        if is_silent:
+        if beat > self._ends.item(event) + WELL_PAST:
             event = self._without_cues.item(event)
-            event += bool(self._precedes_rest[event] and beat > self._ends[event] + WELL_PAST)
+            event += bool(is_silent and self._precedes_rest[event])
         beat = min(beat, self._ends.item(event))
         return bisect_right(self._column_beats, beat) - 1, beat
