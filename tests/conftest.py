@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from filelock import FileLock
 from hypothesis import settings
 
 from coda_runtime import Follower, demo
 from coda_runtime.audio.midi_files import recording_midi
+from coda_runtime.backends.graphs import shipped_graphs
 from coda_runtime.cli.console import collect_garbage_seldom
 from coda_runtime.sheet.pages import open_pages
 from coda_training.data.corpus import load_piece
@@ -179,19 +179,8 @@ def tiny_msmd(tiny_corpus, demo_pages, demo_wave, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def paper_bundle(tmp_path_factory):
-    """Of a checkpoint of ours with seeded random weights."""
-    torch = pytest.importorskip("torch")
-    from coda_training.checkpoint import save_checkpoint
-    from coda_training.models.paper.model import Paper, PaperConfig
-
-    folder = shared_folder(tmp_path_factory)
-    with FileLock(folder / "bundle.lock"):
-        if not (folder / "bundle").exists():
-            torch.manual_seed(0)
-            save_checkpoint(folder / "model.safetensors", Paper(PaperConfig()), {})
-            run("coda-export", "onnx", folder / "model.safetensors", "-o", folder / "bundle")
-    return folder / "bundle"
+def paper_bundle():
+    return shipped_graphs("paper")
 
 
 @pytest.fixture

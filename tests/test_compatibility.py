@@ -182,9 +182,13 @@ def test_an_old_library_opens_whole_and_moves_to_another(old_library, tmp_path):
         assert library.picture(entry.id, 1).startswith(b"\x89PNG")
 
 
-def test_an_old_read_score_is_followed(old_library, demo_wave):
+def test_an_old_read_score_is_followed_and_gains_its_notes(old_library, demo_wave):
     (path,) = old_library.folder.glob("scores/*.coda")
-    assert bar_accuracy(Follower(path).push(demo_wave[: 15 * RATE], RATE)) > 0.9
+    assert bar_accuracy((follower := Follower(path)).push(demo_wave[: 15 * RATE], RATE)) > 0.9
+    assert [(note.pitch, note.beat, note.beats) for note in follower.score.notes[:2]] == [
+        (71, 0, 1),
+        (43, 0, 1),
+    ]
 
 
 def test_a_library_keeps_what_todays_model_read_of_an_old_score(old_library):

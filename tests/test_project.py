@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
@@ -23,13 +24,15 @@ def test_the_wheel_alone_follows_the_demo_without_torch(tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
         assert sum(entry.file_size for entry in archive.infolist() if "runtime/demo/" in entry.filename) < 1e6
+        assert Path(wheel).stat().st_size < 25e6
         assert "coda_training/weights/lite.safetensors" in archive.namelist()
         assert {"coda_runtime/py.typed", "coda_runtime/web/static/app.js"} <= set(archive.namelist())
     program = """
-import sys
+import sys, numpy
 sys.modules["torch"] = None
 from coda_runtime import Follower, demo
 from coda_runtime.models import bundle
+assert Follower(demo.SCORE, model="paper", pages=[1]).push(numpy.zeros(4096), 22050)
 print(bundle.shipped_bundle(), demo.SCORE, list(Follower(demo.SCORE).follow(demo.AUDIO))[-1].bar, sep="\\n")
 """
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
