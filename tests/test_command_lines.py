@@ -47,7 +47,7 @@ def test_each_command_has_a_version_and_help_without_placeholders(module):
     [
         ("coda_training.cli lite data -o out", "train"),
         ("coda_training.cli paper data -o out", "train"),
-        ("coda_training.cli layout data -o out", "train,engrave"),
+        ("coda_training.cli layout data -o out", "train"),
         ("coda_export.cli onnx -o out", "export"),
         ("coda_export.cli trt", "trt"),
         ("coda_tools.evaluation.cli data", "eval"),
