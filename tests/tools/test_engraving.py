@@ -46,8 +46,8 @@ def test_musicxml_gets_its_pitches_and_its_heads_where_the_ink_is(engraver, tmp_
     result = engrave(
         "broken.musicxml", "tune.musicxml", "--engraver", engraver, "-o", "out", cwd=tmp_path, check=False
     )
-    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
-    assert result.stderr.startswith("error: broken.musicxml: is not valid MusicXML")
+    cause = "is not valid MusicXML (unclosed token: line 1, column 0): export it again"
+    assert (result.returncode, result.stderr) == (1, f"error: broken.musicxml: {cause}\n")
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["tune"]
 
     piece = load_piece(tmp_path / "out" / "tune")

@@ -26,9 +26,9 @@ def reviewed(written: WrittenBars, lines: np.ndarray) -> tuple[list[System], lis
     changes, doubtful = list[Correction](), []
     for index, (system, first) in enumerate(zip(systems, starts, strict=False)):
         own, reach = lines[lines["system"] == index], _staff_height(written, index)
+        signs = over_lines["x"][over_lines["system"] == index]
         for bar, box in enumerate(system.bars if reach else (), first):
-            covered = over_lines["x"][over_lines["system"] == index]
-            if len(covered := covered[(covered > box.left + reach) & (covered < box.right - reach)]):
+            if len(covered := signs[(signs > box.left + reach) & (signs < box.right - reach)]):
                 changes.append(Correction("split", bar + 1, float(covered[0])))
                 continue
             inner = own[

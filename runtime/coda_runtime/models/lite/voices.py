@@ -76,7 +76,8 @@ def _search(columns: Sequence[Column], length: int | None) -> Solution | None:
     """Of the paths that reach a column at the same time, only the best goes on."""
     paths: list[_Path] = [(0.0, Solution((0,), 0.0), ())]
     rooms = [column.room**SPACING for column in columns]
-    spaced = [(length or 0) * room / sum(rooms) for room in rooms]  # each step, if rooms were all to go by
+    width = sum(rooms)
+    spaced = [(length or 0) * room / width for room in rooms]  # each step, if rooms were all to go by
     for index, column in enumerate(columns, 1):
         staves = {span.staff for span in columns[index].spans} if index < len(columns) else None
         best, limit = dict[int, _Path](), math.inf

@@ -27,7 +27,8 @@ def tablature_alone(ink: np.ndarray, found: Sequence[System], page: int) -> list
     A bass's four lines are looked for only if there are no six, and no system has several staves.
     """
     mistaken = [staff for system in found for staff in system.staves]
-    for strings in sorted(STRINGS, reverse=True)[: 1 + (len(mistaken) == len(found))]:
+    are_single = len(mistaken) == len(found)
+    for strings in sorted(STRINGS, reverse=True) if are_single else [max(STRINGS)]:
         bands = (_around(ink, staff) for staff in mistaken[:4])
         if not all(usual_space(band, strings) and (strings > 5 or not usual_space(band)) for band in bands):
             continue  # as nearly always, and far sooner

@@ -101,8 +101,10 @@ class _Line:
         beams = [round(-np.log2(beats) + 0.2) for beats in rhythm]
         for x, beats, row in zip(xs, rhythm, lowest, strict=True) if self._stems != "none" else ():
             start = row + 1.7 if is_through else (near + far) / 2 if beats >= 2 else near
-            for aside in (0, 0.9)[: (beats < 4) * (1 + (is_through and beats >= 2))]:
-                self.stroke(x + aside, start, x + aside, far, 0.22)
+            if beats < 4:
+                self.stroke(x, start, x, far, 0.22)
+            if is_through and 2 <= beats < 4:
+                self.stroke(x + 0.9, start, x + 0.9, far, 0.22)
             if beats % 0.75 == 0:
                 self.stroke(x + 1, far - side * 2.2, x + 1.6, far - side * 2.2, 0.6)
         for level in range(1, 3) if self._stems != "none" else ():

@@ -13,8 +13,8 @@ from coda_runtime.models.lite.events import Events
 BURST_ONSET, BURST_FRAMES = 0.3, 5  # a trill's notes have at least this chance, and are at most so far apart
 # Among others, an event is late after so many times its length, and so many frames more.
 IN_TIME_RATIO, IN_TIME_FRAMES = 1.5, 10
-OPEN_SHARE = 0.6  # of the best event's lead over being lost, in logarithms
 LATE_FRAME = 0.03  # onsets that a frame counts for after that
+OPEN_SHARE = 0.6  # of the best event's lead over being lost, in logarithms
 
 
 class Sounding(NamedTuple):
@@ -81,7 +81,7 @@ class Staying:
         again: np.ndarray | float = 0.0,
         fit: np.ndarray | float = 1.0,
     ) -> np.ndarray:
-        """The weight that lasts, or is struck again. To an open event, a frame is as likely as any music."""
+        """The weight that lasts, or is struck again. An open event fits `fit` times as well as being lost."""
         staying = (posterior - ending) * lasting + again
         if is_open is not None:
             np.copyto(staying, (posterior - ending) * self._off_score.if_lost(heard) * fit, where=is_open)
