@@ -167,7 +167,7 @@ class Score:
         if not cache:
             return self._read(layout, pages, on_page)
         options = repr(
-            (self._description.to_json(), engraver(), self.backend, pages, layout and read_text(layout))
+            (self._description.reader, engraver(), self.backend, pages, layout and read_text(layout))
         )
         entry = cache_entry([options.encode(), *(content for _, content in source_files(self.path))])
         if not (read := recall(entry)):
