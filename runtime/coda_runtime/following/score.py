@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from coda_runtime.backends.interface import Backend
 from coda_runtime.errors import CodaError, file_error, warn_about
 from coda_runtime.files.reading import read_text
 from coda_runtime.files.spilled import Content
@@ -17,7 +18,7 @@ from coda_runtime.following.driver import new_stepper, warm_up
 from coda_runtime.following.read_score import ReadScore, load_read_score
 from coda_runtime.following.reading import encoded, read_score
 from coda_runtime.following.stream import LIVE_AUDIO_ONLY, AnyTake, PositionStream
-from coda_runtime.models.bundle import bundle_folder, load_bundle
+from coda_runtime.models.bundle import Bundle, bundle_folder, load_bundle
 from coda_runtime.models.interface import AlignableScore, Tracker
 from coda_runtime.notation.listing import listed_notes
 from coda_runtime.note import Note
@@ -147,10 +148,15 @@ class Score:
     def _name(self) -> str:
         return self._spilled.name if self._spilled else str(self.path)
 
+    @staticmethod
+    def open_bundle(model: Path | None, backend: str) -> tuple[Bundle, Backend, list[str]]:
+        """Each score has a back end of its own, unless a subclass shares one."""
+        return (bundle := load_bundle(model)), *bundle.open(backend)
+
     def _open_model(self, model: Path | None, backend: str) -> None:
-        bundle, self._model, self._wanted = load_bundle(model), model, backend
+        bundle, self._backend, self.passed_over = self.open_bundle(model, backend)
+        self._model, self._wanted = model, backend
         self._description, self.framing = bundle.description, bundle.description.front_end
-        self._backend, self.passed_over = bundle.open(backend)
         self.backend, self.device = self._backend.name, self._backend.device
         self.kind, self.stepper = bundle.description.kind, new_stepper(bundle.description, self._backend)
 

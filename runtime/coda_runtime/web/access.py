@@ -63,7 +63,7 @@ class Access:
     """
 
     def __init__(self, host: str | None, port: int | None, gate: Gate | None = None) -> None:
-        self.socket = _listen(host or LOOPBACK, port)
+        self.socket = listen(host or LOOPBACK, port)
         self._port = self.socket.getsockname()[1]
         self._gate = None if host is None else gate or TokenGate()
         self._cookie = (
@@ -129,14 +129,14 @@ class Access:
             )
 
 
-def _listen(host: str, port: int | None) -> socket.socket:
+def listen(host: str, port: int | None) -> socket.socket:
     """With no port given, any free one does if the usual one is taken."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, USUAL_PORT if port is None else port), family=family)
     except (OSError, TypeError) as error:  # the second: a name that cannot be encoded
         if port is None:
-            return _listen(host, 0)
+            return listen(host, 0)
         number = getattr(error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else "no such address"
         raise CodaError(f"cannot listen on {host!r}{f', port {port}' if port else ''}: {cause}") from error
