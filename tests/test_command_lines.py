@@ -9,6 +9,7 @@ import tomllib
 import pytest
 from typer.testing import CliRunner
 
+from coda_runtime import __version__
 from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -36,7 +37,7 @@ def test_each_command_has_a_version_and_help_without_placeholders(module):
     app = importlib.import_module(module).app
     names = [each.name or each.callback.__name__ for each in app.registered_commands]
     for subcommand in [[], *([name] for name in names if len(names) > 1)]:
-        assert CliRunner().invoke(app, [*subcommand, "--version"]).stdout == f"CODA {PROJECT['version']}\n"
+        assert CliRunner().invoke(app, [*subcommand, "--version"]).stdout == f"CODA {__version__}\n"
         shown = CliRunner().invoke(app, [*subcommand, "--help"]).stdout
         assert "--version" in shown
         assert not re.search(r"<[a-z]|list\[", shown)

@@ -77,7 +77,10 @@ def test_the_page_turner_example_turns_in_the_last_bar_of_the_page(microphone, d
 
 
 def test_the_examples_are_short():
-    assert [len(path.read_text().splitlines()) < 30 for path in EXAMPLES.glob("*.py")] == [True] * 3
+    """The service's clients may fill a screen."""
+    lines = {path.name: len(path.read_text().splitlines()) for path in EXAMPLES.glob("*.*")}
+    assert len(lines) == 7
+    assert [name for name in lines if lines[name] > (40 if "client" in name else 29)] == []
 
 
 def test_the_metronome_example_clicks_on_the_players_beats(demo_wave, monkeypatch):

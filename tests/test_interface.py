@@ -31,6 +31,7 @@ COMMANDS = {
     "--no-break-mode --mic --device --list-devices --rate --channels --realtime --record "
     "--view --host --port --staves --transpose --offline --jobs --midi-in --no-cache --doctor",
     "coda-stand": "--host --port --cert --key",
+    "coda-serve": "--host --port --workers --streams --scores --token-file --idle --model --backend",
     "coda-train numerals": "data -o --output --extra --config --steps --seed --device --workers",
     "coda-layout": "score -o --output --pages --layout --model --no-cache --notes",
     "coda-train lite": "data -o --output --extra --config --steps --seed --device --workers "
@@ -42,7 +43,7 @@ COMMANDS = {
     "coda-export onnx": "-o --output checkpoint --roi",
     "coda-export trt": "bundle --fp16",
     "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget "
-    "--all",
+    "--all --streams",
     "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
     "--roughly --ways --layout-only --offline --from-midi",
 }

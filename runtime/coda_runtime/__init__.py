@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from coda_runtime.following.follower import Follower
     from coda_runtime.following.score import Score
 
+__version__ = "0.3.0"
 __all__ = ["CodaError", "CodaWarning", "Follower", "Note", "Position", "Score"]
 
 

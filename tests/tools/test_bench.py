@@ -69,3 +69,12 @@ def test_all_has_a_row_for_each_shipped_model_and_says_what_does_not_work():
         ("paper", "1.000"),
     ]
     assert "paper on trt" in result.stderr
+
+
+@pytest.mark.posix
+def test_streams_are_timed_through_the_service():
+    report = json.loads(run("coda-bench", *ROOMY, "--json", "--streams", "5", "--minutes", "0.03").stdout)
+    assert (report["streams"], report["wrong_streams"], report["workers"]) == (5, 1, 1)
+    assert report["frames"] == pytest.approx(5 * 0.03 * 60 * 20, abs=10)
+    assert 0 < report["frame_ms"]["to_client"]["median"] <= report["frame_ms"]["to_client"]["p99"]
+    assert report["service_cpu_ms"] > 0 < report["lone_cpu_ms"]

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-DISTRIBUTION = "coda-score-follower"
+from coda_runtime import __version__
+
 VALUE_NAMES = {"bool": "", "int": "N", "float": "N", "path": "PATH", "str": "TEXT"}
 
 
@@ -16,9 +17,7 @@ def new_app(description: str | None = None) -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version  # which is slow to import
-
-        print(f"CODA {version(DISTRIBUTION)}")
+        print(f"CODA {__version__}")
         raise typer.Exit
 
 

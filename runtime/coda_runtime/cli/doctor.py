@@ -16,7 +16,6 @@ from coda_runtime.audio.microphone import find_device, input_devices, open_micro
 from coda_runtime.audio.midi_ports import input_ports
 from coda_runtime.backends import open_backend
 from coda_runtime.backends.interface import GPU_NEEDS
-from coda_runtime.cli.app import DISTRIBUTION
 from coda_runtime.errors import CodaError, blaming
 from coda_runtime.files.home import cache_folder
 from coda_runtime.following.frame_times import BUDGET_MS
@@ -26,7 +25,7 @@ from coda_runtime.models.bundle import load_bundle
 from coda_runtime.outputs.summary import Summary
 from coda_runtime.rendition import Rendition
 
-PACKAGES = (DISTRIBUTION, "numpy", "onnxruntime", "onnxruntime-gpu", "tensorrt", "tensorrt-rtx")
+PACKAGES = ("coda-score-follower", "numpy", "onnxruntime", "onnxruntime-gpu", "tensorrt", "tensorrt-rtx")
 OLDEST_DRIVER = 580
 LISTEN_FOR, SILENT_DB = 0.5, -80  # seconds; of full scale
 

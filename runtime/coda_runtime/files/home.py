@@ -15,5 +15,14 @@ def cache_folder() -> Path:
 
 
 def library_folder() -> Path:
-    """Windows keeps the cache inside the folder for data, so the library has one of its own there."""
-    return Path(os.environ.get("CODA_HOME") or platformdirs.user_data_path(NAME, appauthor=False), "library")
+    return _data_folder("library")
+
+
+def scores_folder() -> Path:
+    """The service's."""
+    return _data_folder("scores")
+
+
+def _data_folder(name: str) -> Path:
+    """Windows keeps the cache inside the folder for data, so all else has one of its own there."""
+    return Path(os.environ.get("CODA_HOME") or platformdirs.user_data_path(NAME, appauthor=False), name)

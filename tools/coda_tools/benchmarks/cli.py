@@ -48,6 +48,9 @@ def bench(
     every_model: Annotated[
         bool, typer.Option("--all", help="A table of each shipped model on each back end that works here.")
     ] = False,
+    streams: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Time so many live streams through coda-serve.")
+    ] = None,
     budget: Annotated[
         float | None,
         typer.Option(metavar="MS", min=0, help="For the 99th percentile: 50, or 20 with --view."),
@@ -57,6 +60,11 @@ def bench(
     if score and not audio:
         context.fail("Give a score and a recording, or neither.")
     job = Job(score or demo.SCORE, audio or demo.AUDIO, bundle_folder(model), minutes, realtime)
+    if streams:
+        if plot or view or verify or every_model:
+            context.fail("--streams goes with none of --plot, --view, --verify and --all.")
+        _bench_service(job, backend, streams, BUDGET_MS if budget is None else budget, as_json)
+        return
     if every_model:
         if model or plot or view or backend != BackendName.AUTO:
             context.fail("--all goes with none of --model, --backend, --plot and --view.")
@@ -115,6 +123,16 @@ def _bench_viewer(job: Job, backend: str, budget: float, as_json: bool) -> None:
         report = measure_viewer(job, backend, budget)
     _print(report, reports.filled(reports.COMMON_LINES, report), as_json)
     _judge({f"p99 is over the budget of {budget:g} ms": report["frame_ms"]["to_viewer"]["p99"] > budget})
+
+
+def _bench_service(job: Job, backend: str, streams: int, budget: float, as_json: bool) -> None:
+    from coda_tools.benchmarks.service_load import LINES, measure_service
+
+    with progress_bar() as progress:
+        progress.add_task("Measuring in real time", total=None)
+        report = measure_service(job, backend, streams, budget)
+    _print(report, reports.filled([*reports.COMMON_LINES, *LINES], report), as_json)
+    _judge({f"p99 is over the budget of {budget:g} ms": report["frame_ms"]["to_client"]["p99"] > budget})
 
 
 def _print(report: dict[str, Any], lines: list[str], as_json: bool) -> None:
