@@ -18,6 +18,7 @@ import soxr
 
 from coda_runtime import demo
 from live_support import running
+from service_support import Service
 from support import BAR_TIMES, BARS_PLAYED, RATE, ROOT, command, excerpt
 
 EXAMPLES = ROOT / "examples"
@@ -40,7 +41,10 @@ def test_the_readmes_commands_run(line, users_folder, request):
     with running(
         command(name), *arguments, cwd=users_folder, environment=microphone and microphone.environment
     ) as coda:
-        if "--view" in arguments or name == "coda-stand":
+        if name == "coda-serve":
+            assert Service(coda.err.wait_for(r"at (\S+)")[1]).ask("/health")[1]["streams"] == 0
+            assert coda.interrupt() == 0
+        elif "--view" in arguments or name == "coda-stand":
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(coda.link()) as page:
                 assert b"<title>CODA" in page.read()
             if microphone:

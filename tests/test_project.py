@@ -1,14 +1,38 @@
 """The project as a whole: what needs PyTorch, and what its wheel holds."""
 
 import os
+import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
 
+from coda_runtime import __version__
 from support import ROOT
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    assert re.search(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.MULTILINE)[1] == __version__
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_lock_file_meets_what_development_needs_and_names_no_registry():
+    text, project = (
+        (ROOT / "requirements.lock").read_text(),
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"],
+    )
+    pins = dict(re.findall(r"^([\w-]+)==(\S+)", text, re.MULTILINE))
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["dev"]]
+    for each in map(Requirement, wanted):
+        if each.name == project["name"]:
+            wanted += [line for extra in each.extras for line in project["optional-dependencies"][extra]]
+        else:
+            assert pins[each.name] in each.specifier, each
+    assert "://" not in text
 
 
 def test_evaluating_and_engraving_need_no_torch():
