@@ -96,12 +96,19 @@ def paper(
     ] = False,
     extra: Extra = None,
     steps: Steps = None,
-    no_cascade: Annotated[bool, typer.Option("--no-cascade", help="An ablation.")] = False,
-    no_cross_attention: Annotated[bool, typer.Option("--no-cross-attention", help="An ablation.")] = False,
-    no_beam: Annotated[bool, typer.Option("--no-beam", help="An ablation.")] = False,
-    no_priors: Annotated[bool, typer.Option("--no-priors", help="An ablation.")] = False,
+    no_cascade: Annotated[
+        bool, typer.Option("--no-cascade", help="Ablation. All bars of the page compete.")
+    ] = False,
+    no_cross_attention: Annotated[
+        bool,
+        typer.Option("--no-cross-attention", help="Ablation. The system and bar heads have no attention."),
+    ] = False,
+    no_beam: Annotated[
+        bool, typer.Option("--no-beam", help="Ablation. Keep one system and one bar.")
+    ] = False,
+    no_priors: Annotated[bool, typer.Option("--no-priors", help="Ablation. No transition priors.")] = False,
     no_scheduled_sampling: Annotated[
-        bool, typer.Option("--no-scheduled-sampling", help="An ablation.")
+        bool, typer.Option("--no-scheduled-sampling", help="Ablation. Route phase 2 by the true system.")
     ] = False,
     seed: Seed = None,
     device: Device = Device.AUTO,
