@@ -26,7 +26,7 @@ from coda_training.models.lite.model import Lite, LiteConfig
 from coda_training.models.numerals import NumeralsConfig, NumeralsNetwork
 from coda_training.models.paper.model import Paper, PaperConfig
 
-VERSION = 4
+VERSION = 5
 METADATA_KEY = "coda"
 
 Model = Lite | Paper | LayoutNetwork | NumeralsNetwork

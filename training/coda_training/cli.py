@@ -76,6 +76,23 @@ def train_own_network(
     _say_done(output, machine.leads)
 
 
+@app.command()
+def keys(
+    data: Annotated[Path, typer.Argument(help="A corpus, with the folder train.")],
+    output: Output,
+    extra: Extra = None,
+    steps: Annotated[int, typer.Option(min=2)] = 4000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Train the network that hears MIDI. Its model.json needs no export."""
+    with needing_extra("train"):
+        from coda_training.recipes.lite.keys import train_keys
+
+    with progress_bar() as progress:
+        train_keys([data / "train", *(extra or [])], output, steps, seed, progress)
+    console.print(f"Done: {output}")
+
+
 def _show_config(context: typer.Context, wanted: bool) -> None:
     if wanted:
         print(read_text(FAST_DEFAULTS if context.params.get("fast") else PAPER_DEFAULTS), end="")

@@ -12,12 +12,18 @@ from coda_export.control_flow import by_frame_count
 from coda_export.onnx_file import Graph, describe_graphs, write_model
 from coda_runtime.backends.graphs import PAGE_GRAPH, STEP_GRAPH
 from coda_runtime.frames import FRAMES, NEXT, SPECTRUM, STREAMS
-from coda_runtime.models.bundle import load_bundle, shipped_bundle
+from coda_runtime.models.bundle import shipped_settings
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.front_end import SPECTRUM_PLANES
-from coda_training.models.lite.audio_encoder import AudioEncoder
+from coda_training.models.lite.audio_encoder import AudioEncoder, AudioEncoding
 from coda_training.models.lite.model import Lite
 from coda_training.models.lite.page_encoder import PageEncoder
+
+LOGITS = ("onset", "talk")  # the outputs that have one number for each frame
+
+
+def step_outputs(encoding: AudioEncoding) -> dict[str, Tensor]:
+    return {name: each.flatten(1) if name in LOGITS else each for name, each in encoding._asdict().items()}
 
 
 class PageGraph(Graph):
@@ -39,10 +45,12 @@ class StepGraph(Graph):
     def forward(self, inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
         if self._lean:
             encoding, after = self.audio_encoder.step(inputs[SPECTRUM].squeeze(1), dict(inputs))
-            query, offset, onset = encoding.query[:, None], encoding.offset[:, None], encoding.onset
+            outputs = {
+                name: each if name in LOGITS else each[:, None] for name, each in encoding._asdict().items()
+            }
         else:
-            (query, offset, onset, _), after = self.audio_encoder.go_on(inputs[SPECTRUM], dict(inputs))
-        outputs = {"onset": onset.flatten(1), "query": query, "offset": offset}
+            encoding, after = self.audio_encoder.go_on(inputs[SPECTRUM], dict(inputs))
+            outputs = step_outputs(encoding)
         return outputs | {NEXT + name: after[name] for name in inputs if name in after}
 
 
@@ -68,11 +76,9 @@ def write_graphs(model: Lite, folder: Path) -> LiteDescription:
     PageGraph(model.page_encoder).write(
         folder / PAGE_GRAPH, page, {"strips": {0: Dim("staves"), 3: unit * Dim("width", min=2)}}
     )
-    shipped = load_bundle(shipped_bundle()).description  # its priors serve until the model's own are learned
-    assert isinstance(shipped, LiteDescription)
     return LiteDescription(
         **describe_graphs("lite", folder, state),
         front_end=front_end,
         strips=strip_format,
-        decoder=shipped.decoder,
+        decoder=shipped_settings(),
     )

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from coda_export.comparing import demo_frames, largest_difference
-from coda_export.lite.graphs import PageGraph
+from coda_export.lite.graphs import PageGraph, step_outputs
 from coda_export.stepped_graph import SteppedGraph
 from coda_runtime import demo
 from coda_runtime.backends.interface import Backend
@@ -39,7 +39,7 @@ def step_difference(model: Lite, backend: Backend, description: Description) -> 
     spectra = Spectrum(model.config.front_end)(demo_frames(model.config.front_end)[:FRAMES])
     spectra = spectra.reshape(STREAMS, -1, *spectra.shape[1:])
     encoding, _ = model.audio_encoder(torch.from_numpy(spectra))
-    expected = {"onset": encoding.onset[..., 0], "query": encoding.query, "offset": encoding.offset}
+    expected = step_outputs(encoding)
     graph, pairs, start = SteppedGraph(backend, description, STREAMS), [], 0
     for count in cycle((1, 1, backend.most_frames)):
         if (own := slice(start, start := start + count)).start >= spectra.shape[1]:

@@ -35,11 +35,20 @@ class Instrument:
 
 
 @dataclass(frozen=True)
+class Speech:
+    name: str
+    sentences: int  # for each of Piper's voices, and for all of eSpeak's together
+    piper: tuple[str, ...] = ()  # paths among its voices, without a suffix
+    espeak: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Training:
     name: str
     settings: dict[str, Any]
     extra: tuple[str, ...] = ()  # names of engravings
     instruments: tuple[str, ...] = ()
+    speech: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class Recipe:
     priors: Priors = Priors((), 0)  # without data there is no such stage; `paper` learns its own in training
     engrave: tuple[Engraving, ...] = ()
     instruments: tuple[Instrument, ...] = ()
+    speech: tuple[Speech, ...] = ()
     layout: tuple[Training, ...] = ()  # stages of the finder's two networks, which no follower depends on
     numerals: tuple[Training, ...] = ()
     model: Literal["lite", "paper"] = "lite"  # `paper` is trained with `--fast`
@@ -63,13 +73,14 @@ class Recipe:
     def __post_init__(self) -> None:
         if not self.train:
             raise ValueError('"train" must have at least one stage')
-        for stages in (self.engrave, self.instruments, self.train, self.layout, self.numerals):
+        for stages in (self.engrave, self.instruments, self.speech, self.train, self.layout, self.numerals):
             names = [stage.name for stage in stages]
             if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):
                 raise ValueError('each "name" must be its own, of letters, digits and hyphens')
         for stage in (*self.train, *self.layout, *self.numerals):
             unknown = set(stage.extra) - {each.name for each in self.engrave}
             unknown |= set(stage.instruments) - {each.name for each in self.instruments}
+            unknown |= set(stage.speech) - {each.name for each in self.speech}
             if unknown:
                 raise ValueError(f'the stage "{stage.name}" uses "{min(unknown)}", which no stage makes')
 

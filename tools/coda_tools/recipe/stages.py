@@ -18,6 +18,7 @@ from coda_runtime.files.writing import replacing
 from coda_runtime.sheet.finder.network import NETWORKS
 from coda_tools.recipe.instruments import fetch_notes
 from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
+from coda_tools.recipe.speech import speak
 
 BEGUN, DONE = "stage.json", "done"
 CHECKPOINT = "best.safetensors"  # beside a bundle
@@ -66,7 +67,11 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
         )
         for each in recipe.instruments
     }
-    yield from (*instruments.values(), *engraved.values())
+    spoken = {
+        each.name: Stage(run / "speech" / each.name, asdict(each), partial(speak, each))
+        for each in recipe.speech
+    }
+    yield from (*instruments.values(), *spoken.values(), *engraved.values())
 
     (corpus,) = _matching(data, recipe.corpus)
 
@@ -74,10 +79,11 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
         trained: list[Stage] = []
         for each in stages:
             extra, sounds = [engraved[n] for n in each.extra], [instruments[n] for n in each.instruments]
-            needs = [stage.fingerprint for stage in (*extra, *sounds, *trained[-1:])]
+            speech = [spoken[name] for name in each.speech]
+            needs = [stage.fingerprint for stage in (*extra, *sounds, *speech, *trained[-1:])]
             options = [model, corpus, *(f"--extra={stage.folder}" for stage in extra), *training_options]
             options += ["--fast"] * (model == "paper")
-            work = partial(_train, each, options, sounds, trained[-1].folder if trained else None)
+            work = partial(_train, each, options, sounds, speech, trained[-1].folder if trained else None)
             trained.append(Stage(folder / "training" / each.name, [asdict(each), recipe.corpus, needs], work))
         return [
             *trained,
@@ -116,13 +122,20 @@ def _engrave(engraving: Engraving, sources: list[Path], folder: Path) -> None:
 
 
 def _train(
-    training: Training, options: list[object], sounds: list[Stage], before: Path | None, folder: Path
+    training: Training,
+    options: list[object],
+    sounds: list[Stage],
+    speech: list[Stage],
+    before: Path | None,
+    folder: Path,
 ) -> None:
     settings = dict(training.settings)
     for stage in sounds:
         others = sorted(str(each) for each in stage.folder.iterdir() if each.is_dir())
         kind = "recorded_instruments" if others else "recorded_pianos"
         settings[kind] = [*settings.get(kind, []), *(others or [str(stage.folder)])]
+    if speech:
+        settings["speech"] = [str(stage.folder) for stage in speech]
     if before:
         settings["start_from"] = str(before / TRAINED)
     (folder / "settings.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")

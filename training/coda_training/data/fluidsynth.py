@@ -1,5 +1,6 @@
 """Rendering notes with the FluidSynth command."""
 
+import io
 import subprocess
 import tempfile
 from pathlib import Path
@@ -31,6 +32,12 @@ def synthesise(
     notes: np.ndarray, soundfont: Path, rate: int, reverb: bool = True, program: int | np.ndarray = 0
 ) -> np.ndarray:
     """Rows of (start, end, pitch, velocity), in seconds -> mono samples. Each may have its own program."""
+    with tempfile.TemporaryDirectory() as folder:
+        (midi := Path(folder, "notes.mid")).write_bytes(midi_file(notes, program))
+        return render_midi(midi, soundfont, rate, reverb)
+
+
+def midi_file(notes: np.ndarray, program: int | np.ndarray = 0) -> bytes:
     programs = np.broadcast_to(program, len(notes))
     channels = np.unique(programs, return_inverse=True)[1] % DRUM_CHANNEL
     rows = np.column_stack([notes, channels, programs]).tolist()
@@ -45,10 +52,8 @@ def synthesise(
         wait = round(max(time, 0) * TICKS_PER_SECOND) - tick
         track.append(mido.Message("note_on", channel=channel, note=pitch, velocity=velocity, time=wait))
         tick += wait
-    with tempfile.TemporaryDirectory() as folder:
-        midi = Path(folder, "notes.mid")
-        mido.MidiFile(ticks_per_beat=TICKS_PER_BEAT, tracks=[track]).save(midi)
-        return render_midi(midi, soundfont, rate, reverb)
+    mido.MidiFile(ticks_per_beat=TICKS_PER_BEAT, tracks=[track]).save(file=(file := io.BytesIO()))
+    return file.getvalue()
 
 
 def render_midi(midi: Path, soundfont: Path, rate: int, reverb: bool = True) -> np.ndarray:
@@ -65,6 +70,7 @@ def render_midi(midi: Path, soundfont: Path, rate: int, reverb: bool = True) -> 
             f"-r{rate}",
             "-Ofloat",
             "-osynth.default-soundfont=",
+            "-osynth.dynamic-sample-loading=1",
         ]
         command = ["fluidsynth", *options, "-F", str(wave), str(soundfont.absolute()), str(midi.absolute())]
         try:

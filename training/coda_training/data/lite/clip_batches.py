@@ -11,24 +11,34 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from coda_runtime.models.lite.front_end import FrontEnd, Spectrum
-from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, to_templates
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES
 from coda_training.augmentation.audience import applause, disturbances, talk
-from coda_training.augmentation.misreading import misread
-from coda_training.augmentation.orchestration import PIANIST, Scoring, lines_of, orchestrate
+from coda_training.augmentation.orchestration import PIANIST, Scoring, orchestrate
 from coda_training.augmentation.phrasing import Player
 from coda_training.augmentation.playing import perform, with_stop
 from coda_training.augmentation.recording import record
+from coda_training.augmentation.voices import SUNG_RANGE, Singer, spoken, sung_along
 from coda_training.data.instruments import Instrument
+from coda_training.data.lite.passages import (
+    ONSETS,
+    ONSETS_BEFORE,
+    passage,
+    path_through,
+    printed_part,
+    read_templates,
+)
 from coda_training.data.pianos import Piano
+from coda_training.data.speech import Speech
 
 FRAMES = 64
-ONSETS = 56  # written onsets for each clip
-ONSETS_BEFORE = 8  # of them, those that are over when the clip begins, and may still ring
-COLD_START_SHARE = 0.2  # of clips, which begin before anything is played, mostly in talk or applause
-JUMP_SHARE = 0.1  # in which the player passes over some notes, so that others ring than the templates expect
+COLD_START_SHARE = 0.22  # of clips, which begin before anything is played, mostly in talk or applause
 STOP_SHARE = 0.15  # in which the player stops, at that same place, and then goes on
-STOP_SECONDS = (0.15, 1.6)
+STOP_SECONDS = (0.15, 2.2)
 GATED_SHARE = 0.3  # of stops, which a noise gate or an edit makes wholly silent; most others have noises
+TALK_SHARE = 0.35  # of the others, in which someone talks
+VOICE_OVER_SHARE = 0.1  # of clips, in which someone talks or sings along while the music goes on
+SUNG_SHARE = 0.25  # of the lines that a voice can reach, which are sung to words
+RINGING_ON = 0.15  # seconds of a stop that are still music
 DROPOUT_SHARE = 0.06  # in which the signal is cut for a moment
 UNHEARD = -10_000  # in place of the number of a frame that was cut
 # A frame hears 43 ms past its hop. Spending a little of that makes a doubtful onset early and not late.
@@ -42,6 +52,7 @@ class Ensemble:
     pianos: Sequence[Piano]
     others: Sequence[Instrument] = ()
     others_share: float = 0.0  # of the clips
+    speech: Speech | None = None
 
 
 class ClipBatch(NamedTuple):
@@ -49,6 +60,8 @@ class ClipBatch(NamedTuple):
 
     spectra: Tensor  # [clip, frame, plane, band]
     pitch_onsets: Tensor  # [clip, frame, 88]
+    pitch_delays: Tensor  # [clip, frame, 88]: hops from the frame's start to that pitch's nearest attack
+    talk: Tensor  # [clip, frame]: 1 if there is talk or applause, and no playing
     templates: Tensor  # [reading, clip * ONSETS, TEMPLATE_SIZE]
     event: Tensor  # [reading, clip, frame]: index in `templates` of the latest onset, or -1 where none sounds
     onset: Tensor  # [reading, clip, frame]: 1 if that onset, or an ornament on it, begins in this frame
@@ -59,22 +72,24 @@ def clip_batch(
 ) -> ClipBatch:
     """One clip from the struck notes of each piece."""
     clips = [_clip(notes, ensemble, front_end, rng) for notes in pieces]
-    spectra, pitch_onsets, *readings = (torch.from_numpy(np.stack(part)) for part in zip(*clips, strict=True))
+    spectra, pitch_onsets, delays, talks, *readings = (
+        torch.from_numpy(np.stack(part)) for part in zip(*clips, strict=True)
+    )
     templates, event, onset = (part.transpose(0, 1) for part in readings)
     event = torch.where(event < 0, -1, event + ONSETS * torch.arange(len(clips))[:, None])
-    return ClipBatch(spectra, pitch_onsets, templates.flatten(1, 2), event, onset)
+    return ClipBatch(spectra, pitch_onsets, delays, talks, templates.flatten(1, 2), event, onset)
 
 
 def _clip(
     piece: np.ndarray, ensemble: Ensemble, front_end: FrontEnd, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    written = _passage(piece, rng)
+    written = passage(piece, rng)
     scoring = Scoring(written, np.full(len(written), PIANIST), [])
     if ensemble.others and rng.random() < ensemble.others_share:
         scoring = orchestrate(written, ensemble.others, rng)
     written, cold = scoring.written, rng.random() < COLD_START_SHARE
     turn = ONSETS_BEFORE + int(rng.integers(1, 8))  # the onset before which a jump or a stop would come
-    played, kept = _path(written, cold, turn, rng)
+    played, kept = path_through(written, cold, turn, rng)
     performance, stop = perform(played, rng, at_piano=not scoring.players), np.zeros(0)
     if not cold and turn < len(performance.onset_times) and rng.random() < STOP_SHARE:
         seconds = rng.uniform(*STOP_SECONDS)
@@ -88,11 +103,12 @@ def _clip(
     source, is_added = kept[source], np.isin(notes[:, 0], added_times)
     starts[source[~is_added]] = notes[~is_added, 0]
 
-    begin = -rng.uniform(0.1, 3) if cold else onset_times[:ONSETS_BEFORE][-1] + rng.uniform(-0.1, 0.1)
+    begin = -rng.uniform(0.1, 4) if cold else onset_times[:ONSETS_BEFORE][-1] + rng.uniform(-0.1, 0.1)
     notes[:, :2] -= begin
-    piano = ensemble.pianos[int(rng.integers(len(ensemble.pianos)))]
-    wave = _sound(notes, scoring.player_of[source], scoring.players, piano, front_end, rng)
-    spectra, frames = _recorded(wave, max(-begin, 0) * cold, stop - begin, front_end, rng)
+    wave = _sound(notes, scoring.player_of[source], scoring.players, ensemble, front_end, rng)
+    pause = np.array([0, -begin]) if cold else stop - begin
+    talks = _fill_pause(wave, pause, cold, ensemble.speech, front_end, rng)
+    spectra, frames = _recorded(wave, pause, cold, bool(talks.any()), front_end, rng)
 
     def frame_of(times: np.ndarray) -> np.ndarray:
         return np.floor((times - ONSET_LEAD) * front_end.frames_per_second)
@@ -106,83 +122,71 @@ def _clip(
         onsets = frame_of(np.maximum.accumulate(times[events]) - begin)
         onset = np.isin(frames, np.r_[onsets, frame_of(notes[is_added & printed[source], 0])])
         event = np.r_[-1, events][np.searchsorted(onsets, frames, side="right")]
-        return _templates(event_of, written["pitch"][printed], rng), event, onset.astype(np.float32)
+        return read_templates(event_of, written["pitch"][printed], rng), event, onset.astype(np.float32)
 
     pitch_onsets = np.zeros((FRAMES, PITCHES), np.float32)
     heard = notes[np.isin(frame_of(notes[:, 0]), frames)]
     keys = (heard[:, 2].astype(int) - LOWEST_PITCH).clip(0, PITCHES - 1)
     pitch_onsets[frame_of(heard[:, 0]).astype(int), keys] = 1
-    readings = reading(np.ones(len(written), bool)), reading(_printed_part(scoring, rng))
-    return spectra, pitch_onsets, *(np.stack(both) for both in zip(*readings, strict=True))
+    delays = np.full((FRAMES, PITCHES), np.inf, np.float32)
+    for key, attack in zip(keys, heard[:, 0] * front_end.frames_per_second, strict=True):
+        own = attack - np.arange(FRAMES)
+        np.copyto(delays[:, key], own, where=abs(own - 0.5) < abs(delays[:, key] - 0.5))
+    readings = reading(np.ones(len(written), bool)), reading(printed_part(scoring, rng))
+    return spectra, pitch_onsets, delays, talks, *(np.stack(both) for both in zip(*readings, strict=True))
 
 
-def _passage(piece: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The notes of ONSETS onsets in a row, transposed."""
-    beats, onset_of = np.unique(piece["beat"], return_inverse=True)
-    onset_of -= rng.integers(max(len(beats) - ONSETS, 0) + 1)
-    written = piece[(onset_of >= 0) & (onset_of < ONSETS)]
-    written["pitch"] = (written["pitch"] + rng.integers(-4, 6)).clip(LOWEST_PITCH, LOWEST_PITCH + PITCHES - 1)
-    return written
+def _fill_pause(
+    wave: np.ndarray,
+    pause: np.ndarray,
+    cold: bool,
+    speech: Speech | None,
+    front_end: FrontEnd,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Add what people do before the playing, or in a stop. Returns [frame]: whether it is talk or applause.
+
+    `pause` has its start and its end in seconds, or is empty.
+    """
+    quiet, talks = wave[_samples(pause, front_end)], np.zeros(FRAMES, np.float32)
+    level = wave.std() * np.sqrt(len(wave) / max(len(wave) - len(quiet), 1)) or 1.0
+    if len(quiet) > front_end.window and rng.random() < (0.8 if cold else TALK_SHARE):
+        if speech and rng.random() < 0.8:
+            voice = spoken(speech, len(quiet), rng)
+        else:
+            voice = (talk if rng.random() < 0.6 else applause)(len(quiet), front_end.rate, rng)
+        quiet += voice * level * 10 ** rng.uniform(-0.8, 0.3)
+        starts = np.arange(FRAMES) / front_end.frames_per_second
+        talks[
+            (starts >= pause[0] + RINGING_ON * (not cold))
+            & (starts + front_end.window / front_end.rate < pause[1])
+        ] = 1
+    elif len(quiet) and rng.random() < 0.7:
+        quiet += disturbances(len(quiet), front_end.rate, rng, most=2) * level * 10 ** rng.uniform(-1.5, 0.2)
+    return talks
 
 
-def _path(
-    written: np.ndarray, cold: bool, turn: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The notes that are played, with no gap where some are passed over, and their indices."""
-    first = count = 0
-    if cold:  # mostly in the middle of the score
-        count = ONSETS_BEFORE * (rng.random() < 0.7)
-    elif rng.random() < JUMP_SHARE:
-        first, count = turn, int(rng.integers(4, 12))
-    (beats, onset_of), played = np.unique(written["beat"], return_inverse=True), written.copy()
-    if first + count >= len(beats):
-        return played, np.arange(len(written))
-    played["beat"][onset_of >= first + count] -= beats[first + count] - beats[first]
-    kept = np.flatnonzero((onset_of < first) | (onset_of >= first + count))
-    return played[kept], kept
-
-
-def _printed_part(scoring: Scoring, rng: np.random.Generator) -> np.ndarray:
-    """[note]: whether it is one player's; or, if one plays all, in one staff or one of its lines."""
-    written = scoring.written
-    choices = scoring.player_of, written["staff"], lines_of(written)
-    owner = choices[0 if np.ptp(scoring.player_of) else rng.integers(1, 3)]
-    return np.asarray(owner == rng.choice(np.unique(owner)))
-
-
-def _templates(event_of: np.ndarray, pitch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Where a part has fewer than ONSETS events, they come again at other pitches."""
-    pitches = np.zeros((event_of.max() + 1, PITCHES), np.float32)
-    pitches[event_of, pitch - LOWEST_PITCH] = 1
-    while len(pitches) < ONSETS:
-        pitches = np.r_[pitches, np.roll(pitches, rng.choice([-1, 1]) * rng.integers(1, 13), axis=1)]
-    return to_templates(misread(pitches[:ONSETS], rng))
+def _samples(span: np.ndarray, front_end: FrontEnd) -> slice:
+    return slice(*(span * front_end.rate).astype(int).clip(min=0)) if len(span) else slice(0)
 
 
 def _recorded(
-    wave: np.ndarray, lead_in: float, stop: np.ndarray, front_end: FrontEnd, rng: np.random.Generator
+    wave: np.ndarray,
+    pause: np.ndarray,
+    cold: bool,
+    has_talk: bool,
+    front_end: FrontEnd,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The spectra, and the number of each frame.
-
-    Playing begins after `lead_in` seconds. `stop` has the start and the end of a pause, or is empty.
-    """
-    if lead_in and rng.random() < 0.65:
-        before = wave[: int(lead_in * front_end.rate)]
-        audience = (talk if rng.random() < 0.8 else applause)(len(before), front_end.rate, rng)
-        before += audience * wave[len(before) :].std() * 10 ** rng.uniform(-0.8, 0.3)
-    pause = slice(*(stop * front_end.rate).astype(int).clip(min=0)) if len(stop) else slice(0)
-    is_gated = rng.random() < GATED_SHARE
-    if len(wave[pause]) and not is_gated and rng.random() < 0.7:
-        noises = disturbances(len(wave[pause]), front_end.rate, rng, most=2)
-        wave[pause] += noises * wave.std() * 10 ** rng.uniform(-1.5, 0.2)
+    """The spectra, and the number of each frame."""
     wave, frames = record(wave, front_end.rate, rng), np.arange(FRAMES)
-    if is_gated:
-        wave[pause] = 0
+    if not has_talk and rng.random() < GATED_SHARE:
+        wave[_samples(pause, front_end)] = 0
     if rng.random() < DROPOUT_SHARE:
         cut = frames[rng.integers(FRAMES) :][: rng.integers(2, 13)]
         wave[cut[0] * front_end.hop : (cut[-1] + 1) * front_end.hop] = 0
         frames[cut] = UNHEARD
-    earlier_peak = 0.0 if lead_in else wave.std() * 10 ** rng.uniform(-0.5, 0.8)
+    earlier_peak = 0.0 if cold else wave.std() * 10 ** rng.uniform(-0.5, 0.8)
     windows = sliding_window_view(wave, front_end.window)[:: front_end.hop]
     return Spectrum(front_end, earlier_peak)(windows), frames
 
@@ -191,17 +195,32 @@ def _sound(
     notes: np.ndarray,
     player_of: np.ndarray,
     players: Sequence[Player],
-    piano: Piano,
+    ensemble: Ensemble,
     front_end: FrontEnd,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Play other keys, slower or faster, and resample to pitch: another tone, and another tuning."""
     length = (FRAMES - 1) * front_end.hop + front_end.window
+    piano, speech = ensemble.pianos[int(rng.integers(len(ensemble.pianos)))], ensemble.speech
     borrowed = rng.integers(-3, 4)  # semitones
     speed = 2 ** ((np.clip(rng.normal(0, 0.19), -0.42, 0.42) - borrowed) / 12)
     moved = notes * [speed, speed, 1, 1] + [0, 0, borrowed, 0]
     wave = piano.play(moved[player_of == PIANIST], int(length * speed) + 8, release=rng.uniform(0.02, 0.16))
     for index, player in enumerate(players):
         if len(own := moved[player_of == index]):
-            wave += player.play(own, len(wave), rng) * 10 ** rng.normal(-0.15, 0.17)
+            is_singable = (
+                np.diff(np.sort(own[:, 0])).min(initial=1) > 0.1
+                and SUNG_RANGE[0] <= own[:, 2].min() <= own[:, 2].max() <= SUNG_RANGE[1]
+            )
+            performer = Singer(speech) if speech and is_singable and rng.random() < SUNG_SHARE else player
+            wave += performer.play(own, len(wave), rng) * 10 ** rng.normal(-0.15, 0.17)
+    if speech and len(moved) and rng.random() < VOICE_OVER_SHARE:
+        sings = rng.random() < 0.6
+        voice = (
+            Singer(speech).play(sung_along(moved, rng), len(wave), rng)
+            if sings
+            else spoken(speech, len(wave), rng)
+        )
+        first = max(int(moved[:, 0].min() * piano.rate), 0)
+        wave[first:] += voice[first:] * wave.std() * 10 ** rng.uniform(-0.9, 0.1)
     return soxr.resample(wave, piano.rate * speed, front_end.rate, quality="LQ")[:length]

@@ -20,7 +20,8 @@ FEATURE_DELAYS = (1, 3)  # frames
 FEATURE_AGES = range(1, max(FEATURE_DELAYS) + 1)
 MAMBA_LAYERS = 2
 HYPOTHESES = 4
-UNTAUGHT = -4.0  # added to the accompanied offsets, so that weights from before them never prefer those
+UNTAUGHT = -4.0  # added to the accompanied offsets and to talk, so that weights from before them deny both
+USUAL_ATTACK = -5.0, 0.6
 
 
 class AudioEncoding(NamedTuple):
@@ -31,7 +32,10 @@ class AudioEncoding(NamedTuple):
         Tensor  # [..., hypothesis]; template @ query + offset is the log-likelihood ratio against any event
     )
     onset: Tensor  # [..., 1]: logit that an event begins
-    pitch_onsets: Tensor  # [..., 1, 88]: logit for each pitch, an aid to training only
+    talk: Tensor  # [..., 1]: logit that there is talk or applause, and no playing
+    attacks: (
+        Tensor  # [..., 2, 88]: for each pitch, the logit that it is struck; and when, in hops from the start
+    )
 
 
 class AudioEncoder(nn.Module):
@@ -52,11 +56,11 @@ class AudioEncoder(nn.Module):
         self.over_time = nn.Linear((1 + len(FEATURE_DELAYS)) * pitch_width, pitch_width)
         self.message = nn.Linear(pitch_width, pitch_width // 4)
         self.over_pitches = nn.Linear(pitch_width + len(RELATED_PITCHES) * (pitch_width // 4), pitch_width)
-        self.pitch_head = nn.Linear(pitch_width, HYPOTHESES * TEMPLATE_PLANES + 1)
+        self.pitch_head = nn.Linear(pitch_width, HYPOTHESES * TEMPLATE_PLANES + 2)
         self.frame_head = nn.Sequential(
             nn.Linear(mamba_width + 2 * pitch_width, mamba_width),
             nn.ReLU(),
-            nn.Linear(mamba_width, HYPOTHESES + 1),
+            nn.Linear(mamba_width, HYPOTHESES + 2),
         )
         for layer in (self.film, self.pitch_head):
             nn.init.zeros_(layer.weight)
@@ -129,7 +133,8 @@ class AudioEncoder(nn.Module):
         messages = _rows(_gather(_by_frame(self.message(x)), RELATED_PITCHES))
         x = x + F.relu(_of_parts(self.over_pitches, (x, messages)))
         half, by_pitch, x = 2 * TEMPLATE_PLANES, _by_frame(self.pitch_head(x)), _by_frame(x)
-        alone, pitch_onsets, accompanied = by_pitch.float().mT.split([half, 1, half], dim=1)
+        alone, struck, accompanied, delay = by_pitch.float().mT.split([half, 1, half, 1], dim=1)
+        attacks = torch.cat([struck, delay], dim=1) + struck.new_tensor(USUAL_ATTACK)[:, None]
         query = torch.cat([alone, accompanied], dim=1).reshape(-1, HYPOTHESES, TEMPLATE_SIZE)
         # `max` has the cheaper gradient, and `amax` is the cheaper operator.
         loudest = x.max(dim=1).values if x.requires_grad else x.amax(dim=1)
@@ -137,8 +142,9 @@ class AudioEncoder(nn.Module):
             1
         )  # ReduceMean's order varies with the shape
         overall = self.frame_head(torch.cat([summary, loudest, mean], dim=1))
-        alone, onset, accompanied = overall.float().split([2, 1, 2], dim=1)
-        return AudioEncoding(query, torch.cat([alone, accompanied + UNTAUGHT], dim=1), onset, pitch_onsets)
+        alone, onset, later = overall.float().split([2, 1, 3], dim=1)
+        accompanied, talk = (later + UNTAUGHT).split([2, 1], dim=1)
+        return AudioEncoding(query, torch.cat([alone, accompanied], dim=1), onset, talk, attacks)
 
 
 def _of_parts(layer: nn.Linear, parts: Iterable[Tensor]) -> Tensor:

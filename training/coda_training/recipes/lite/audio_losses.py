@@ -6,27 +6,33 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from coda_training.data.lite.clip_batches import ONSETS, ClipBatch
+from coda_training.data.lite.clip_batches import ClipBatch
+from coda_training.data.lite.passages import ONSETS
 from coda_training.models.lite.audio_encoder import AudioEncoding
 
 SETTLING_FRAMES = 3  # a clip begins in mid-sound, which looks like an onset
 SUSTAIN_WEIGHT = 0.3  # sustained frames are many, and repeat one another
 ALONE, ACCOMPANIED = range(2)  # the readings of a clip
 ACCOMPANIED_WEIGHT = 0.5
+TIMED_WITHIN = 1.1  # hops from the middle of a frame, in which it is to time an attack
 NOISE_RATIO = 16  # wrong events for each right one, when scores are calibrated
 
 
 def audio_losses(encoding: AudioEncoding, batch: ClipBatch) -> dict[str, Tensor]:
     settled, logistic = slice(SETTLING_FRAMES, None), F.binary_cross_entropy_with_logits
-    keys = logistic(encoding.pitch_onsets[:, settled, 0] - 5, batch.pitch_onsets[:, settled])
-    note, ratio = _matching_losses(*_match(encoding, batch, ALONE))
+    (struck, delay), true_delay = encoding.attacks[:, settled].unbind(dim=2), batch.pitch_delays[:, settled]
+    keys, is_near = logistic(struck, batch.pitch_onsets[:, settled]), abs(true_delay - 0.5) < TIMED_WITHIN
+    lateness = F.smooth_l1_loss(delay, true_delay.clamp(-2, 2), reduction="none", beta=0.1) * is_near
+    note, ratio = matching_losses(*_match(encoding, batch, ALONE))
     return {
         "note": note,
         "ratio": ratio,
         "accompanied": ACCOMPANIED_WEIGHT
-        * torch.add(*_matching_losses(*_match(encoding, batch, ACCOMPANIED))),
+        * torch.add(*matching_losses(*_match(encoding, batch, ACCOMPANIED))),
         "strike": logistic(encoding.onset[:, settled, 0], batch.onset[ALONE, :, settled]) * 4,
-        "struck_keys": keys * 60,
+        "struck_keys": keys * 90,
+        "attack_time": lateness.sum() / is_near.sum().clamp(min=1),
+        "talk": logistic(encoding.talk[:, settled, 0], batch.talk[:, settled]) * 2,
     }
 
 
@@ -36,7 +42,7 @@ def audio_score(encoding: AudioEncoding, batch: ClipBatch, reading: int = ALONE)
     return ((scores.argmax(dim=1) == event) * onset).sum() / onset.sum().clamp(min=1)
 
 
-def _matching_losses(scores: Tensor, event: Tensor, onset: Tensor) -> tuple[Tensor, Tensor]:
+def matching_losses(scores: Tensor, event: Tensor, onset: Tensor) -> tuple[Tensor, Tensor]:
     weight, event = (SUSTAIN_WEIGHT + (1 - SUSTAIN_WEIGHT) * onset) * (event >= 0), event.clamp(min=0)
     weight = 0.5 * weight / weight.sum().clamp(min=1)
 

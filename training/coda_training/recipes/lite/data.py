@@ -21,6 +21,7 @@ from coda_training.data.lite.staff_batches import StaffBatch, staff_batch
 from coda_training.data.lite.staff_examples import StaffExample, staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
 from coda_training.data.recorded_pianos import recorded_piano
+from coda_training.data.speech import load_speech
 from coda_training.recipes.lite.settings import LiteSettings
 from coda_training.recipes.machine import Machine
 
@@ -95,4 +96,5 @@ def _ensemble(settings: LiteSettings, progress: Progress) -> Ensemble:
             recorded_instrument(Path(name), rate) for name in settings.recorded_instruments
         ] * RECORDED_COPIES
         others += [modelled_instrument(rate, rng) for _ in range(settings.modelled_instruments)]
-    return Ensemble(sampled * max(copies, 1) + modelled, others, settings.others_share)
+    speech = load_speech(map(Path, settings.speech), rate) if settings.speech else None
+    return Ensemble(sampled * max(copies, 1) + modelled, others, settings.others_share, speech)

@@ -48,8 +48,8 @@ class LiteRecipe(MuonRecipe):
                 with in_float32():
                     losses |= page_losses(encoding, part)
             else:
-                playing = (part.event[ALONE, :, 0] >= 0)[:, None, None]
-                encoding, ssm = self.model.audio_encoder(part.spectra, self.carried * playing)
+                goes_on = (part.event[ALONE, :, 0] >= 0) | ((part.talk[:, 0] > 0) & (step % 2 > 0))
+                encoding, ssm = self.model.audio_encoder(part.spectra, self.carried * goes_on[:, None, None])
                 self.carried = ssm.detach().nan_to_num(0, 0, 0)
                 with in_float32():
                     losses |= audio_losses(encoding, part)

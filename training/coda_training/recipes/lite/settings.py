@@ -20,6 +20,7 @@ class LiteSettings(MuonSettings):
     )
     recorded_instruments: tuple[str, ...] = ()
     modelled_instruments: int = 24
+    speech: tuple[str, ...] = ()  # folders of recordings of it
     model: LiteConfig = LiteConfig()  # noqa: RUF009
 
     def __post_init__(self) -> None:
