@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from coda_runtime.models.bundle import shipped_settings
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
-from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.events import list_events
+from coda_runtime.models.lite.score import SHIFTS
 from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_SIZE
-from coda_runtime.models.lite.tracker import SHIFTS
 from coda_runtime.notation.form import Edge, Form
 from coda_runtime.notation.tables import Bars, Columns, Notation, Strikes, Systems
 
-SETTINGS = DecoderSettings()
+SETTINGS = shipped_settings()
 
 
 def random_chords(count, seed=0, lowest=24, highest=72):
@@ -27,7 +27,7 @@ def repeating(closing, *endings):
     return Form((Edge("repeat", closing, 0), *over), sections=(closing + 1,), turns=(closing,))
 
 
-def score(*systems, sharps=0, form=None, cues=(), unwritten=()):
+def score(*systems, sharps=0, form=None, cues=(), unwritten=(), missing_after=0):
     """Each system is [chord, pitch] or [staff, chord, pitch], in bars of four even chords."""
     pitches = [np.reshape(each, (-1, *np.shape(each)[-2:])) for each in systems]
     staves, counts = max(map(len, pitches)), [-(-each.shape[1] // 4) for each in pitches]
@@ -46,7 +46,7 @@ def score(*systems, sharps=0, form=None, cues=(), unwritten=()):
         Systems(
             np.ones(len(counts), int),
             [np.resize(sharps, len(each)) for each in pitches],
-            np.zeros(len(counts)),
+            np.resize(missing_after, len(counts)),
         ),
         form or Form(),
     )

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from coda_runtime.errors import CodaError, CodaWarning
-from coda_runtime.note import Note
+from coda_runtime.note import Note, PlayedNote
 from coda_runtime.position import Position
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from coda_runtime.following.score import Score
 
 __version__ = "0.3.0"
-__all__ = ["CodaError", "CodaWarning", "Follower", "Note", "Position", "Score"]
+__all__ = ["CodaError", "CodaWarning", "Follower", "Note", "PlayedNote", "Position", "Score"]
 
 
 def __getattr__(name: str) -> Any:

@@ -40,9 +40,15 @@ class Framing:
         raise NotImplementedError
 
 
+class Strike(NamedTuple):
+    seconds: float
+    pitch: int
+    velocity: int
+
+
 class Keys(NamedTuple):
     """Of one frame, as MIDI's numbers."""
 
-    struck: frozenset[int]
+    strikes: tuple[Strike, ...]  # in order
     sounding: frozenset[int]  # by a finger or a pedal
     is_late: bool = False  # most of its chord comes after its own hop

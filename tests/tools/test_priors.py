@@ -18,7 +18,7 @@ PRIORS = ("python", "-m", "coda_tools.priors")
 def test_poor_priors_are_learned_better_and_saved(tiny_msmd, tmp_path):
     bundle = shutil.copytree(shipped_bundle(), tmp_path / "bundle")
     description = json.loads((bundle / "model.json").read_text())
-    description["decoder"].update(onset_weight=0.05, sustain_weight=0.05, near_calibration=[0] * 8)
+    description["decoder"].update(onset_weight=0.05, sustain_weight=0.05, near_calibration=[0] * 9)
     (bundle / "model.json").write_text(json.dumps(description))
     log = run(*PRIORS, bundle, tiny_msmd / "msmd_test", "--rounds", "2", "--batch", "1", "--ways", "0").stderr
     first, last = map(float, re.findall(r"loss (\S+)", log))
@@ -37,7 +37,7 @@ def test_the_test_piano_is_never_tuned_with(tiny_corpus, tmp_path):
 def test_a_poor_fit_lowers_confidence_though_twins_that_fit_well_are_wrong_more_often():
     fit = np.repeat([1, 1, -1, -1], [9000, 400, 1000, 20])
     distance = np.repeat([0, 8, 0, -OTHER_MUSIC], [9000, 400, 1000, 20])
-    cues = np.zeros((len(fit), 8))
+    cues = np.zeros((len(fit), 9))
     cues[:, 0], cues[:, 3] = 1, fit
-    decoded = Decoded(np.zeros(len(fit)), distance, distance < 9, distance > 9, cues)
-    assert calibrate(DecoderSettings(), [decoded]).near_calibration[3] > 0
+    decoded = Decoded(0, distance, distance > 9, distance >= 0, cues)
+    assert calibrate(DecoderSettings(), [decoded], np.ones(1)).near_calibration[3] > 0

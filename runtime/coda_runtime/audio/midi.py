@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from coda_runtime.errors import CodaError
-from coda_runtime.frames import Framing, Keys
+from coda_runtime.frames import Framing, Keys, Strike
 
 NOTE_OFF, NOTE_ON, CONTROL = 0x80, 0x90, 0xB0
 SUSTAIN, SOSTENUTO, ALL_SOUND_OFF, RESET, ALL_NOTES_OFF = 64, 66, 120, 121, 123  # controls
@@ -58,16 +58,17 @@ class KeyFramer:
 
     def _next_frame(self) -> Keys:
         """A chord that begins within its hop is taken whole, as far as its window reaches."""
-        start, struck = self._frame * self._hop, dict[int, float]()
+        start, strikes = self._frame * self._hop, list[Strike]()
         self._frame, end = self._frame + 1, start + self._hop
         while self._pending and self._pending[0][0] < end:
             seconds, status, number, value = self._pending.popleft()
             if status & 0xF0 == NOTE_ON and value:
-                struck[number] = seconds
+                strikes.append(Strike(seconds, number, value))
                 end = max(end, min(seconds + CHORD_SPREAD, start + self._window))
             self._apply(status & 0xF0, (status & 0x0F, number), value)
-        is_late = bool(struck) and statistics.median(struck.values()) >= start + self._hop
-        return Keys(frozenset(struck), frozenset(struck).union(key for _, key in self._sounding), is_late)
+        is_late = bool(strikes) and statistics.median(each.seconds for each in strikes) >= start + self._hop
+        sounding = frozenset(each.pitch for each in strikes).union(key for _, key in self._sounding)
+        return Keys(tuple(strikes), sounding, is_late)
 
     def _apply(self, kind: int, target: tuple[int, int], value: int) -> None:
         channel, number = target

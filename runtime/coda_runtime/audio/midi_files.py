@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coda_runtime.audio.midi import LONGEST, NOTE_ON, KeyFramer, Message
+from coda_runtime.audio.midi import LONGEST, NOTE_OFF, NOTE_ON, KeyFramer, Message
 from coda_runtime.audio.recording import BLOCK, Recording
 from coda_runtime.audio.smf import USUAL_TEMPO, UnsupportedType, is_smf, parse_smf
 from coda_runtime.errors import file_error
@@ -36,6 +36,16 @@ class MidiTake(NamedTuple):
     def struck(self) -> np.ndarray:
         status, _, velocity = self.messages["data"].T
         return self.messages[(status & 0xF0 == NOTE_ON) & (velocity > 0)]
+
+    def releases(self) -> dict[tuple[float, int], float]:
+        """When each key goes up, by when it was struck, to four places, and by its number."""
+        down, releases = dict[int, float](), {}
+        for seconds, (status, key, velocity) in self.messages.tolist():
+            if status & 0xF0 in (NOTE_OFF, NOTE_ON) and key in down:
+                releases[down.pop(key), int(key)] = seconds
+            if status & 0xF0 == NOTE_ON and velocity:
+                down[key] = round(seconds, 4)
+        return releases
 
 
 def is_midi(path: Path) -> bool:

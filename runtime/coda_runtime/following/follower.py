@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from coda_runtime.errors import CodaError
 from coda_runtime.following.score import AnyPath, AnyScore, Score
 from coda_runtime.following.stream import AnyTake, PositionStream
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Position
-from coda_runtime.rendition import stated_rendition
+from coda_runtime.rendition import Rendition, stated_rendition
 
 
 class Follower:
@@ -51,7 +53,25 @@ class Follower:
             raise TypeError("a Score is read already: give model, backend, layout, pages and on_page to it")
         self.score, self.backend = score, score.backend
         self._start_bar, self._break_mode = start_bar, break_mode
-        self._live = self._new_stream()
+        self.reset()
+
+    @property
+    def rendition(self) -> Rendition:
+        """Of the latest performance: its `staves`, `transpose`, `tuning` and whether it is `accompanied`.
+
+        Each is None until it is fairly sure.
+        """
+        return self._latest.rendition
+
+    def played(self) -> list[PlayedNote]:
+        """The notes of the latest performance that were settled since the last call.
+
+        One that is struck is settled within half a second, and one that is missed a second later. The work
+        is done here, on at most the last twenty minutes.
+        """
+        if not self.score.aligns:
+            raise CodaError(f"the model {self.score.kind} knows no notes: use lite")
+        return self._latest.played()
 
     def push(self, samples: np.ndarray, rate: float) -> list[Position]:
         """Take the next block of a live performance, and return a position for each frame that it completes.
@@ -60,6 +80,7 @@ class Follower:
             samples: [sample] or [sample, channel]; floats from -1 to 1, or PCM integers. Any length.
             rate: In hertz; the same for every block.
         """
+        self._latest = self._live
         return self._live.push(samples, rate)
 
     def push_midi(self, messages: Iterable[Any], until: float) -> list[Position]:
@@ -70,6 +91,7 @@ class Follower:
                 Seconds count from the start of the performance. There may be none.
             until: The seconds up to which all messages have now been given.
         """
+        self._latest = self._live
         return self._live.push_midi(messages, until)
 
     def seek(self, bar: int) -> None:
@@ -78,14 +100,15 @@ class Follower:
 
     def reset(self) -> None:
         """Begin a new live performance: at `start_bar`, from frame 0, and at any rate."""
-        self._live = self._new_stream()
+        self._latest = self._live = self._new_stream()
 
     def follow(self, audio: AnyTake) -> Iterator[Position]:
         """Yield a position for each frame of a recording, a MIDI file or `(samples, rate)`.
 
         A file may be a path, open, or its bytes. Each call is a performance of its own.
         """
-        return self._new_stream().follow(audio)
+        self._latest = self._new_stream()
+        return self._latest.follow(audio)
 
     def _new_stream(self) -> PositionStream:
-        return PositionStream(self.score, self._start_bar, self._break_mode, self._stated)
+        return PositionStream(self.score, self._start_bar, self._break_mode, self._stated, notes=True)

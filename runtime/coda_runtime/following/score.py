@@ -13,15 +13,16 @@ from coda_runtime.errors import CodaError, file_error, warn_about
 from coda_runtime.files.reading import read_text
 from coda_runtime.files.spilled import Content
 from coda_runtime.files.writing import check_outputs
+from coda_runtime.following.aligned import align_take
 from coda_runtime.following.cache import cache_entry, recall, remember
 from coda_runtime.following.driver import new_stepper, warm_up
 from coda_runtime.following.read_score import ReadScore, load_read_score
 from coda_runtime.following.reading import encoded, read_score
-from coda_runtime.following.stream import LIVE_AUDIO_ONLY, AnyTake, PositionStream
+from coda_runtime.following.stream import LIVE_AUDIO_ONLY, AnyTake
 from coda_runtime.models.bundle import Bundle, bundle_folder, load_bundle
 from coda_runtime.models.interface import AlignableScore, Tracker
 from coda_runtime.notation.listing import listed_notes
-from coda_runtime.note import Note
+from coda_runtime.note import Note, PlayedNote
 from coda_runtime.position import Position
 from coda_runtime.rendition import Rendition, stated_rendition
 from coda_runtime.sheet.analysis import OnPage
@@ -55,7 +56,8 @@ class Score:
         systems: Those that were found or given, in order: a position lies in `systems[position.system - 1]`.
         bars: The last bar in which playing can begin.
         notes: Each printed head, in order of bar and beat.
-        backend: The one that runs. Any further attribute or method is internal, but `save` and `align`.
+        backend: The one that runs. Any further attribute or method is internal, but for `save`, `align`
+            and `match`.
 
     Raises:
         CodaError: If an input cannot be used.
@@ -109,11 +111,27 @@ class Score:
         transpose: int | None = None,
     ) -> list[Position]:
         """A position for each frame, on the best path given the whole take. All else is as for `Follower`."""
-        return list(
-            PositionStream(self, start_bar, break_mode, stated_rendition(staves, transpose), True).follow(
-                take
-            )
-        )
+        return align_take(self, take, start_bar, break_mode, stated_rendition(staves, transpose)).positions
+
+    def match(
+        self,
+        take: AnyTake,
+        *,
+        start_bar: int = 1,
+        break_mode: bool = True,
+        staves: Iterable[int] | None = None,
+        transpose: int | None = None,
+    ) -> list[PlayedNote]:
+        """Each struck note, each time that it is passed, and each extra one, in order of time. As `align`."""
+        return align_take(self, take, start_bar, break_mode, stated_rendition(staves, transpose)).notes
+
+    @property
+    def aligns(self) -> bool:
+        return isinstance(self._encoded, AlignableScore)
+
+    @property
+    def is_musicxml(self) -> bool:
+        return "engraver" in self.read.arrays
 
     def check_bar(self, bar: int) -> None:
         if not 1 <= bar <= self.bars:

@@ -1,10 +1,11 @@
 """One performance as a stream: audio or MIDI in, numbered and timed positions out."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, cast
@@ -22,9 +23,11 @@ from coda_runtime.files.spilled import Content, Spilled, content_of, is_content,
 from coda_runtime.following.frame_times import FrameTimes
 from coda_runtime.following.stepping import Stepper
 from coda_runtime.frames import Framing, Keys
-from coda_runtime.models.interface import Aligner, MidiTracker, Tracker
+from coda_runtime.models.interface import Aligner, Hindsight, MidiTracker, NoteTracker, Tracker
+from coda_runtime.notation.aligned import AlignedTake
 from coda_runtime.notation.route import Route
 from coda_runtime.notation.tables import Notation
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Estimate, Position
 from coda_runtime.rendition import Rendition
 
@@ -52,16 +55,28 @@ class Followed(Protocol):
 
 
 class PositionStream:
+    """With `offline`, it keeps all that `aligned` needs; and with `notes`, what `played` does."""
+
     def __init__(
-        self, score: Followed, start_bar: int, break_mode: bool, stated: Rendition, offline: bool = False
+        self,
+        score: Followed,
+        start_bar: int,
+        break_mode: bool,
+        stated: Rendition,
+        offline: bool = False,
+        notes: bool = False,
     ) -> None:
+        self._notes, self._played, self._earlier = notes, list[PlayedNote](), list[Hindsight]()
+        self.loops = list[
+            tuple[float, tuple[int, int] | None]
+        ]()  # each that was asked for, from its seconds on
         self._score, self._break_mode, self.stated, self._offline = score, break_mode, stated, offline
         self._framer: Framer | KeyFramer | None = None
         self._frames_per_second = score.framing.frames_per_second
         self.frames = self._decoded = 0
         self.is_silent = True  # so far
         self.frame_times = FrameTimes()
-        self.seek(start_bar)
+        self._start(score.tracker(start_bar, break_mode, stated, offline))
 
     @property
     def rendition(self) -> Rendition:
@@ -99,34 +114,64 @@ class PositionStream:
         return list(self._steps(self._framer.flush())) if isinstance(self._framer, Framer) else []
 
     def seek(self, bar: int, stated: Rendition | None = None) -> None:
-        score = self._score
-        tracker = score.tracker(bar, self._break_mode, stated or self.stated, self._offline)
-        self._stream, self._route = score.stepper.start(tracker), Route(score.notation)
-        self._latest: Estimate | None = None
+        tracker = self._score.tracker(bar, self._break_mode, stated or self.stated, self._offline)
+        self.finish()
+        self._played = self.played()
+        if isinstance(before := self._stream.tracker, Aligner):
+            self._earlier.append(before.hindsight())
+        self._start(tracker)
         self.stated = stated or self.stated
 
     def expect_loop(self, loop: tuple[int, int] | None) -> None:
         """Its first and last bar, from 1."""
         self._route.state_loop(loop and (loop[0] - 1, loop[1] - 1))
+        self.loops.append((self.seconds, loop))
 
-    def follow(self, take: AnyTake, on_frame: Callable[[Position], None] | None = None) -> Iterator[Position]:
-        """Offline, all positions come at the end. Meanwhile `on_frame` is told the live ones."""
+    def played(self) -> list[PlayedNote]:
+        """Those that were settled since the last call. A model that knows no notes gives none."""
+        played, self._played = self._played, []
+        return (
+            played + self._note_tracker.played(self._is_over)
+            if self._notes and self._note_tracker
+            else played
+        )
+
+    def finish(self) -> None:
+        """The playing is over, so `played` is to settle all notes."""
+        self._is_over = True
+
+    def follow(self, take: AnyTake) -> Iterator[Position]:
         if is_content(take):
             name = name_of(take, IN_MEMORY)
             with closing(spilled := Spilled([("", content_of(take, name))], name)), spilled.named():
-                yield from self.follow(spilled.path, on_frame)
+                yield from self.follow(spilled.path)
             return
-        for position in self._steps(self._frames(take)):
-            if on_frame:
-                on_frame(position)
-            if not self._offline:
-                yield position
+        yield from self._steps(self._frames(take))
+        self.finish()
         if not self.frames:
             raise file_error(take if isinstance(take, str | PathLike) else "the audio", TOO_SHORT)
-        if self._offline:
-            yield from _with_hindsight(
-                [self._position(*each) for each in enumerate(cast(Aligner, self._stream.tracker).best_path())]
-            )
+
+    def aligned(self) -> AlignedTake:
+        """All frames so far. One that was skipped repeats the position before it."""
+        parts = [*self._earlier, cast(Aligner, self._stream.tracker).hindsight()]
+        estimates, track = {frame: each for part in parts for frame, each in part.estimates.items()}, []
+        estimate = estimates[min(estimates)]
+        for frame in range(self.frames):
+            track.append(self._position(frame, estimate := estimates.get(frame, estimate)))
+        visits, attacks = (
+            [each for part in parts for each in own(part)] for own in map(attrgetter, ("visits", "attacks"))
+        )
+        return AlignedTake(self._score.notation, _with_hindsight(track), visits, attacks)
+
+    def _start(self, tracker: Tracker) -> None:
+        self._stream, self._route = self._score.stepper.start(tracker), Route(self._score.notation)
+        self._latest: Estimate | None = None
+        self._is_over = False
+        self._note_tracker = tracker if isinstance(tracker, NoteTracker) else None
+        if self._note_tracker:
+            self._note_tracker.pass_over(self.frames)
+            if self._notes:
+                self._note_tracker.listen_for_notes()
 
     def _frames(self, take: AnyTake) -> Iterator[Frame]:
         framer = Framer(self._score.framing)
@@ -159,7 +204,12 @@ class PositionStream:
         frames, most = iter(frames), 1 if skip else self._score.stepper.most_frames
         batch: list[Any] = []
         while batch := batch + list(islice(frames, most - len(batch))):
-            estimates = [self._latest] if skip and self._latest else self._estimates(batch)
+            if skip and self._latest:
+                estimates = [self._latest]
+                if self._note_tracker:
+                    self._note_tracker.pass_over(1)
+            else:
+                estimates = self._estimates(batch)
             self._decoded = self.frames + len(estimates)
             yield from map(self._advance, batch, estimates)
             del batch[: len(estimates)]
@@ -181,7 +231,7 @@ class PositionStream:
         self._latest = estimate
         if self.is_silent:
             self.is_silent = (
-                not frame.struck if isinstance(frame, Keys) else bool(np.ptp(frame) / 2 < AUDIBLE)
+                not frame.strikes if isinstance(frame, Keys) else bool(np.ptp(frame) / 2 < AUDIBLE)
             )
         if estimate.state == "tracking" and estimate.confidence > FAIRLY_SURE:
             self._route.hear(estimate.bar - 1)

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -34,17 +33,11 @@ class BreakSettings:
         require_positive(self, "enter_below", "leave_above", "quiet_frames", "grace_frames", "range_db")
 
 
-class Energy(Protocol):
-    def __call__(self, frame: np.ndarray, silent: bool) -> float:
-        """The frame's normalised energy. `silent` says whether a break is on."""
-        ...
-
-
 class BreakMode:
     """A gate on energy with hysteresis, and a grace window that opens when the sound returns."""
 
-    def __init__(self, settings: BreakSettings, energy: Energy) -> None:
-        self._settings, self._energy = settings, energy
+    def __init__(self, settings: BreakSettings) -> None:
+        self._settings = settings
         self._quiet_frames = 0
         self._grace = 0
         self.silent = False
@@ -54,8 +47,9 @@ class BreakMode:
         """How far the priors are relaxed: 1 in silence, falling to 0 over the grace window."""
         return 1.0 if self.silent else self._grace / self._settings.grace_frames
 
-    def update(self, frame: np.ndarray) -> None:
-        settings, energy = self._settings, self._energy(frame, self.silent)
+    def update(self, energy: float) -> None:
+        """With the next frame's normalised energy."""
+        settings = self._settings
         quiet = energy <= settings.leave_above if self.silent else energy < settings.enter_below
         self._quiet_frames = self._quiet_frames + 1 if quiet else 0
         self._grace = settings.grace_frames if self.silent else max(self._grace - 1, 0)

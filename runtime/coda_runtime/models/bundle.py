@@ -18,11 +18,19 @@ from coda_runtime.files.reading import read_versioned_json
 from coda_runtime.files.settings import read_settings
 from coda_runtime.frames import NEXT, SPECTRUM
 from coda_runtime.models.description import Description
-from coda_runtime.models.earlier_releases import AXES_SINCE, EarlierGraphs, with_todays_keys
+from coda_runtime.models.earlier_releases import (
+    ATTACKS_SINCE,
+    AXES_SINCE,
+    EarlierGraphs,
+    WithoutAttacks,
+    with_todays_decoder,
+    with_todays_keys,
+)
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.paper.description import PaperDescription
 
-VERSION = 4
+VERSION = 5
 KINDS: dict[str, type[Description]] = {"lite": LiteDescription, "paper": PaperDescription}
 EXPORT_AGAIN = "copy or export the bundle again"
 
@@ -49,8 +57,11 @@ class Bundle:
     def open(self, backend: str) -> tuple[Backend, list[str]]:
         """As `open_backend`, whichever release wrote the graphs."""
         opened, passed_over = open_backend(backend, self)
-        is_todays = self.description.version >= AXES_SINCE
-        return opened if is_todays else EarlierGraphs(opened, self.description), passed_over
+        if self.description.version < AXES_SINCE:
+            opened = EarlierGraphs(opened, self.description)
+        if self.description.version < ATTACKS_SINCE and self.description.kind == "lite":
+            opened = WithoutAttacks(opened)
+        return opened, passed_over
 
     def check_shapes(self, shapes: Shapes) -> None:
         model, path = self.description, self.folder / DESCRIPTION
@@ -73,6 +84,12 @@ def shipped_bundle() -> Path:
     return shipped_graphs("lite")
 
 
+def shipped_settings() -> DecoderSettings:
+    """Of `lite`'s decoder. They serve any model until its own are fitted."""
+    path = shipped_bundle() / DESCRIPTION
+    return read_settings(DecoderSettings, read_versioned_json(path, VERSION)["decoder"], path, "decoder")
+
+
 def bundle_folder(model: Path | None) -> Path:
     """Of a bundle as users name it: by its folder, or else as a shipped model. None is the default."""
     if model is None:
@@ -91,6 +108,10 @@ def load_bundle(model: Path | None) -> Bundle:
             f"describes an unknown kind of model, {data.get('kind')!r}: this release has {', '.join(KINDS)}"
         )
         raise file_error(folder / DESCRIPTION, cause)
-    bundle = Bundle(folder, read_settings(KINDS[data["kind"]], with_todays_keys(data), folder / DESCRIPTION))
+    if data["kind"] == "lite":
+        data = with_todays_keys(data)
+        if data["version"] < ATTACKS_SINCE and isinstance(data.get("decoder"), dict):
+            data["decoder"] = with_todays_decoder(shipped_settings(), data["decoder"])
+    bundle = Bundle(folder, read_settings(KINDS[data["kind"]], data, folder / DESCRIPTION))
     check_graphs(folder, bundle.sha256s, EXPORT_AGAIN)
     return bundle

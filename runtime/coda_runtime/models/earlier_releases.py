@@ -1,5 +1,6 @@
 """All that bundles, checkpoints and settings of earlier releases had otherwise. No model knows of it."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -7,38 +8,53 @@ import numpy as np
 from coda_runtime.backends.interface import Backend, Tensors
 from coda_runtime.models.description import Description
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES, LARGEST_EXPONENT
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.description import LiteDescription
 from coda_runtime.models.lite.maps import HEAD, KINDS, LOOKS, REST
 from coda_runtime.models.lite.spelling import CLEFS, written_pitches
-from coda_runtime.models.lite.templates import LOWEST_PITCH, TEMPLATE_SIZE
+from coda_runtime.models.lite.templates import LOWEST_PITCH, PITCHES, TEMPLATE_SIZE
 
 AXES_SINCE = 4  # the version of bundles from which the step graph has axes for streams and frames
+ATTACKS_SINCE = 5  # that from which `lite`'s tells talk and attacks, and its decoder is today's
 
 # Each former key with today's, or with None if it no longer has an effect.
 _DECODER_KEYS = {
-    "newcomers": "jump_targets",
     "strike_trust": "onset_weight",
     "hold_trust": "sustain_weight",
     "hold_fade": "sustain_fade",
-    "worst_fit": "likelihood_floor",
+    "worst_fit": "misread",
+    "likelihood_floor": "misread",
     "best_fit": "likelihood_ceiling",
-    "handicap": None,
-    "settling": None,
-    "nearby": None,
-    "calibration": None,
     "strike_rate": "onset_rate",
     "least_strike": "least_onset",
-    "strike_after_silence": "onset_after_silence",
     "stray_strike": "extra_onset",
-    "restrike": "repeated_onset",
-    "leap": "jump",
-    "leap_when_overdue": "jump_when_overdue",
-    "leap_after_break": "jump_after_break",
-    "get_lost": "to_lost",
     "lost_fit": "lost_likelihood",
-    "found": "from_lost",
-    "standing_gain": "prior_trust_gain",
+    "part_change": "rendition_change",
+    "repeat": "expected_turn",
+    **dict.fromkeys(
+        """newcomers handicap settling nearby calibration strike_after_silence restrike leap leap_when_overdue
+        leap_after_break get_lost found standing_gain search_beam jump_targets least_far_jump sweep
+        prior_trust_gain partial_penalty incomplete_floor incomplete_bonus incomplete_onset accompanied_onset
+        accompanied_stay accompanied_late accompanying_onset among_weight trill_onset burst_onset cold_frames
+        cold_penalty onset_after_silence opening_onset repeated_onset rolled_onset roll_frames skips
+        quick_frames repeat_again repeat_from_ending second_ending_at_once second_ending_after_repeat
+        second_ending jump jump_when_overdue jump_after_break jump_after_rest jump_after_breath
+        replay_when_overdue replay_after_break replay_within_bar back_after_break onward_when_overdue directed
+        section section_after_break others_join part_drop shift_change to_gap gap_elsewhere from_lost
+        from_lost_onward from_lost_replaying start_at_other_piece start_at_any_bar start_anywhere""".split()  # noqa: SIM905
+    ),
 }
+# What still means what it did in a bundle of `lite` from before: how it hears, and not how it weighs ways.
+_LASTING_SETTINGS = (
+    "onset_rate",
+    "onset_weight",
+    "sustain_weight",
+    "sustain_fade",
+    "timing_spread",
+    "untimed",
+    "tempo_gain",
+    "break_mode",
+)
 _MODEL_KEYS = {"reader_width": "page_width", "key_width": "pitch_width"}
 FORMER_KEYS: dict[str, Any] = {
     "decoder": _DECODER_KEYS,
@@ -47,7 +63,7 @@ FORMER_KEYS: dict[str, Any] = {
 }  # by table
 
 # Of checkpoints: the parts of a weight's name in version 1, the layers that gained outputs in
-# versions 3 and 4, and those that were added in version 4.
+# versions 3 to 5, and those that were added in version 4.
 FORMER_WEIGHT_NAMES = {
     "reader": "page_encoder",
     "listener": "audio_encoder",
@@ -81,6 +97,11 @@ def with_todays_keys(tables: dict[str, Any]) -> dict[str, Any]:
             renamed = {today: table[key] for key, today in former.items() if today and key in table}
             todays[name] = {key: value for key, value in table.items() if key not in former} | renamed
     return todays
+
+
+def with_todays_decoder(settings: DecoderSettings, former: dict[str, Any]) -> dict[str, Any]:
+    """The table of an earlier bundle's decoder, whose other settings are taken from these."""
+    return asdict(settings) | {name: former[name] for name in _LASTING_SETTINGS if name in former}
 
 
 def _on_the_grid(struck: np.ndarray, heads: np.ndarray, rows: int) -> Tensors:
@@ -153,3 +174,18 @@ class EarlierGraphs:
         offset = np.full((1, HYPOTHESES), -LARGEST_EXPONENT, np.float32)
         query[0, :known], offset[0, :known] = outputs["query"], outputs["offset"]
         return {"onset": outputs["strike"], "query": query, "offset": offset}, after
+
+
+class WithoutAttacks:
+    """A `Backend` for a step graph of `lite` that tells neither talk nor attacks. It hears none."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self.read_page = backend, backend.read_page
+        self.name, self.device, self.most_frames = backend.name, backend.device, backend.most_frames
+
+    def step(
+        self, features: np.ndarray, state: Tensors, page: Tensors | None = None
+    ) -> tuple[Tensors, Tensors]:
+        outputs, after = self._backend.step(features, state, page)
+        never = np.full((*features.shape[:2], 2, PITCHES), -LARGEST_EXPONENT, np.float32)
+        return {**outputs, "talk": never[:, :, 0, 0], "attacks": never}, after

@@ -1,12 +1,14 @@
 """What following needs from a model: first what every model does, and then what some can do as well."""
 
-from collections.abc import Iterator, Mapping
-from typing import Protocol, runtime_checkable
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from coda_runtime.frames import Keys
+from coda_runtime.notation.playing import Attack, Visit
 from coda_runtime.notation.tables import Notation
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Estimate
 from coda_runtime.rendition import Rendition
 
@@ -56,14 +58,36 @@ class MidiTracker(Protocol):
         ...
 
 
-class Aligner(Tracker, Protocol):
-    def best_path(self) -> Iterator[Estimate]:
-        """For each frame so far, given all of them."""
+@runtime_checkable
+class NoteTracker(Protocol):
+    def pass_over(self, frames: int) -> None:
+        """So many frames of the take go by, which it does not hear."""
         ...
+
+    def listen_for_notes(self) -> None:
+        """From now on. Otherwise `played` gives none."""
+        ...
+
+    def played(self, is_over: bool) -> list[PlayedNote]:
+        """Those that were settled since the last call; all the rest, if the performance is over."""
+        ...
+
+
+class Hindsight(NamedTuple):
+    """The best path, given all frames so far."""
+
+    estimates: dict[int, Estimate]  # by each frame that was heard
+    visits: list[Visit]
+    attacks: list[Attack]
+
+
+@runtime_checkable
+class Aligner(Protocol):
+    def hindsight(self) -> Hindsight: ...
 
 
 @runtime_checkable
 class AlignableScore(Protocol):
-    def aligner(self, start_bar: int, break_mode: bool, stated: Rendition) -> Aligner:
-        """As `tracker`, for offline alignment."""
+    def aligner(self, start_bar: int, break_mode: bool, stated: Rendition) -> Tracker:
+        """As `tracker`, but it is an `Aligner` too."""
         ...

@@ -1,5 +1,7 @@
 """A score's notes for its users: as they are printed, and as they would be played."""
 
+from typing import Any
+
 import numpy as np
 
 from coda_runtime.notation.route import Route
@@ -8,13 +10,28 @@ from coda_runtime.note import Note
 
 
 def listed_notes(notation: Notation) -> tuple[Note, ...]:
-    notes, system = notation.notes, notation.bars.system[notation.notes.bar]
-    places = notation.systems.page[system], system + 1, notes.bar + 1, notes.staff + 1
+    return tuple(map(Note, *note_columns(notation, np.flatnonzero(notation.notes.printed))))
+
+
+def note_columns(notation: Notation, rows: np.ndarray) -> list[list[Any]]:
+    """The fields of a `Note`, for these of its notes."""
+    notes, system = notation.notes, notation.bars.system[notation.notes.bar[rows]]
+    places = notation.systems.page[system], system + 1, notes.bar[rows] + 1, notes.staff[rows] + 1
     x, y, beat, beats = (
-        each.astype(float).round(5) + 0 for each in (notes.x, notes.y, notes.beat, notes.beats)
+        each[rows].astype(float).round(5) + 0 for each in (notes.x, notes.y, notes.beat, notes.beats)
     )
-    columns = notes.id, *places, x, y, notes.pitch, beat, beats, notes.tied, notes.confidence.round(3)
-    return tuple(map(Note, *(column[notes.printed].tolist() for column in columns)))
+    columns = (
+        notes.id[rows],
+        *places,
+        x,
+        y,
+        notes.pitch[rows],
+        beat,
+        beats,
+        notes.tied[rows],
+        notes.confidence[rows].round(3),
+    )
+    return [column.tolist() for column in columns]
 
 
 def played_notes(notation: Notation) -> list[tuple[float, float, int]]:

@@ -34,6 +34,8 @@ class Notes:
     confidence: np.ndarray  # the chance that it was read rightly
     x: np.ndarray
     y: np.ndarray
+    pitch_chance: np.ndarray  # that it is there and has that pitch, whatever its rhythm
+    column: np.ndarray  # at which it begins, or else the last before it
 
 
 @dataclass(frozen=True)

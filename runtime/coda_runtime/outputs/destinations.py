@@ -4,16 +4,22 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from coda_runtime.audio.midi_files import SUFFIXES
 from coda_runtime.audio.writing import recorded_format
 from coda_runtime.errors import file_error
+from coda_runtime.following.score import Score
+from coda_runtime.notation.aligned import AlignedTake
+from coda_runtime.note import Beat, PlayedNote
 from coda_runtime.outputs.bars import write_labels
 from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.match_file import write_match
+from coda_runtime.outputs.notes import write_beat_labels, write_table
+from coda_runtime.outputs.osc import OscSender
 from coda_runtime.outputs.plot import write_plot
 from coda_runtime.outputs.replay import write_replay
-from coda_runtime.outputs.track import TRACKS, Output
+from coda_runtime.outputs.track import TRACKS
 
 
 class Report(NamedTuple):
@@ -21,10 +27,22 @@ class Report(NamedTuple):
 
     write: Callable[[Path, FinishedTake], None]
     needs_audio: bool = False
+    needs_notes: bool = False
 
 
+def _of_notes(write: Callable[[Path, AlignedTake], None]) -> Report:
+    return Report(lambda path, take: write(path, cast(AlignedTake, take.aligned)), needs_notes=True)
+
+
+MATCH = ".match"
 REPORTS = {  # by the end of a file's name; the longest that fits decides
-    ".txt": Report(lambda path, take: write_labels(path, take.track)),
+    ".txt": Report(
+        lambda path, take: write_labels(path, take.best_track, take.aligned.beats if take.aligned else ())
+    ),
+    ".notes.csv": _of_notes(lambda path, take: write_table(path, PlayedNote, take.notes)),
+    ".beats.csv": _of_notes(lambda path, take: write_table(path, Beat, take.beats)),
+    ".beats.txt": _of_notes(lambda path, take: write_beat_labels(path, take.beats, take.notation)),
+    MATCH: Report(write_match, needs_audio=True, needs_notes=True),
     ".png": Report(lambda path, take: write_plot(path, take.track, take.opened.score.systems)),
     ".html": Report(write_replay, needs_audio=True),
     ".report.html": Report(partial(write_replay, as_report=True), needs_audio=True),
@@ -45,7 +63,7 @@ def _kind(path: Path) -> str:
 class Destinations:
     paths: list[Path]  # tracks and reports
     record: Path | None
-    osc: Output | None
+    osc: OscSender | None
 
     @classmethod
     def checked(
@@ -58,11 +76,16 @@ class Destinations:
             raise file_error(record, "MIDI is recorded as MIDI: end the name in .mid")
         if record and not of_midi:
             recorded_format(record)
-        if osc is None:
-            return cls(paths, record, None)
-        from coda_runtime.outputs.osc import OscSender
+        return cls(paths, record, None if osc is None else OscSender(osc))
 
-        return cls(paths, record, OscSender(osc))
+    def check_score(self, score: Score) -> None:
+        for path, report in self.reports.items():
+            if report.needs_notes and not score.aligns:
+                raise file_error(path, f"the model {score.kind} knows no notes: use lite")
+            if _kind(path) == MATCH and not score.is_musicxml:
+                raise file_error(
+                    path, "a match file names MusicXML's notes: give that, or end the name in .notes.csv"
+                )
 
     def for_take(self, name: str) -> "Destinations":
         return replace(self, paths=[Path(str(path).replace(TAKE, name)) for path in self.paths])

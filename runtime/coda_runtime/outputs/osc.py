@@ -1,4 +1,4 @@
-"""Positions as Open Sound Control messages over UDP."""
+"""Positions and played notes as Open Sound Control messages over UDP."""
 
 import dataclasses
 import re
@@ -6,9 +6,8 @@ import socket
 import warnings
 from typing import Any
 
-from pythonosc.udp_client import SimpleUDPClient
-
 from coda_runtime.errors import CodaError, CodaWarning
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Position
 
 VERSION = 1
@@ -19,6 +18,8 @@ class OscSender:
     """Sending never waits, and a failure to send never stops the take."""
 
     def __init__(self, target: str) -> None:
+        from pythonosc.udp_client import SimpleUDPClient  # slow to import
+
         self._target, self._client = target, SimpleUDPClient(*_resolve(target))
         self._sent: dict[str, object] = {}
         self._has_failed = False
@@ -39,6 +40,16 @@ class OscSender:
             if self._sent.get(name) != (value := getattr(position, name)):
                 self._sent[name] = value
                 self._send(name, value)
+
+    def write_note(self, note: PlayedNote) -> None:
+        """OSC has no empty value that all its software knows, so a number is then -1."""
+        numbers = note.pitch, note.played, note.velocity, note.page
+        places = note.time, note.x, note.y
+        arguments = (
+            *(-1 if each is None else each for each in numbers),
+            *(-1.0 if each is None else each for each in places),
+        )
+        self._send("note", (note.verdict, note.id or "", note.bar, *arguments))
 
     def _send(self, name: str, value: Any) -> None:
         try:

@@ -26,7 +26,7 @@ def write_replay(path: Path, take: FinishedTake, as_report: bool = False) -> Non
     sound = _data_url("audio/mpeg", path.read_bytes())
     score, sharp = opened.score, len(opened.score.pages) <= MOST_SHARP_PAGES
     pages = describe_score(opened, lambda page: _data_url("image/png", page_picture(score, page, sharp)))
-    scene = scene_message("replay", pages, sound, describe_track(take.track, take.renditions, score))
+    scene = scene_message("replay", pages, sound, describe_track(take))
     scene["as_report"] = as_report
     head = f"""<meta http-equiv="Content-Security-Policy" content="{POLICY}">
   <link rel="icon" href="{_data_url("image/svg+xml", (PAGE_FILES / "icon.svg").read_bytes())}">

@@ -1,18 +1,17 @@
 """A score and a take as the viewer's page takes them. docs/formats.md describes each field."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Literal
 
 from coda_runtime.following.open_score import OpenScore
-from coda_runtime.following.score import Score
 from coda_runtime.outputs.bars import PlayedBars
-from coda_runtime.outputs.practice import review
-from coda_runtime.outputs.renditions import Changes
-from coda_runtime.outputs.summary import passages
-from coda_runtime.position import Position
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.practice import Practice, review
+from coda_runtime.outputs.summary import Summary, passages
 
 VERSION = 1  # the page checks it: see app.js
+MISTAKE = ("verdict", "page", "bar", "x", "y", "pitch", "played")
 
 Json = dict[str, Any]
 Mode = Literal["idle", "live", "replay"]
@@ -51,14 +50,23 @@ def describe_score(opened: OpenScore, picture_url: Callable[[int], str]) -> Json
     }
 
 
-def describe_track(track: Sequence[Position], renditions: Changes, score: Score) -> Json:
-    """Columns with an entry for each frame, and the passages as lists of [bar, start, end]."""
-    columns = {name: [getattr(p, name) for p in track] for name in ("bar", "x", "confidence", "state")}
-    played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(track).bars)]
+def describe_track(take: FinishedTake) -> Json:
+    """Columns with an entry for each frame; the passages as lists of [bar, start, end]; and the report."""
+    score, best = take.opened.score, take.best_track
+    columns = {name: [getattr(p, name) for p in take.track] for name in ("bar", "x", "confidence", "state")}
+    played = [[(b.bar, b.start, b.end) for b in passage] for passage in passages(PlayedBars(best).bars)]
+    recognised = Summary(best).was_recognised
+    mistakes = [
+        {name: getattr(note, name) for name in MISTAKE} | {"time": round(seconds, 3)}
+        for seconds, note, _ in (take.aligned.settled if take.aligned and recognised else ())
+        if note.verdict in ("wrong", "missed")
+    ]
     return {
         "frames_per_second": score.framing.frames_per_second,
         **columns,
         "passages": played,
-        "renditions": renditions,
-        **dataclasses.asdict(review(track, score.notation.form)),
+        "renditions": take.renditions,
+        "recognised": recognised,
+        "mistakes": mistakes,
+        **dataclasses.asdict(review(best, score.notation, take.loops) if recognised else Practice([], [])),
     }

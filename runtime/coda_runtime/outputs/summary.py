@@ -8,27 +8,27 @@ from coda_runtime.position import Position
 
 BARS_AHEAD = 2  # a step of more bars than this, or any step back, begins a new passage
 MOST_PASSAGES = 12
-LEAST_FOLLOWED = 0.6  # share of the playing
-LEAST_CONFIDENCE = 0.38  # its mean while tracking
+FAIRLY_SURE, LEAST_SURE = 0.6, 0.15  # a confidence, and the share of the playing that has it
 FEW_FRAMES = 100
 
 
 class Summary:
-    def __init__(self) -> None:
+    def __init__(self, track: Iterable[Position] = ()) -> None:
         self._states: Counter[str] = Counter()
-        self._played, self._confidence = PlayedBars(), 0.0  # its sum while tracking
+        self._played, self._sure_frames = PlayedBars(), 0
+        for position in track:
+            self.write(position)
 
     @property
     def was_recognised(self) -> bool:
         """Other music leaves the follower lost or unsure, or hardly ends its wait."""
         tracking, lost, waiting = (self._states[state] for state in ("tracking", "lost", "waiting"))
         hardly_began = tracking < min(FEW_FRAMES, waiting / 4)
-        is_sure = self._confidence >= LEAST_CONFIDENCE * tracking
-        return is_sure and not hardly_began and tracking >= LEAST_FOLLOWED * max(tracking + lost, 1)
+        return not hardly_began and self._sure_frames >= LEAST_SURE * max(tracking + lost, 1)
 
     def write(self, position: Position) -> None:
         self._states[position.state] += 1
-        self._confidence += position.confidence * (position.state == "tracking")
+        self._sure_frames += position.state == "tracking" and position.confidence > FAIRLY_SURE
         self._played.write(position)
 
     def lines(self) -> list[str]:
@@ -50,7 +50,7 @@ def passages(bars: Iterable[PlayedBar]) -> list[list[PlayedBar]]:
     """The stretches between jumps."""
     found: list[list[PlayedBar]] = []
     for bar in bars:
-        if not found or not 0 <= bar.bar - found[-1][-1].bar <= BARS_AHEAD:
+        if not found or not 0 < bar.bar - found[-1][-1].bar <= BARS_AHEAD:
             found.append([])
         found[-1].append(bar)
     return found

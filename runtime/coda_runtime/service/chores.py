@@ -14,7 +14,7 @@ from pathlib import Path
 from coda_runtime.audio.files import open_recording
 from coda_runtime.audio.midi_files import is_midi, read_midi
 from coda_runtime.errors import CodaWarning, file_error
-from coda_runtime.following.stream import PositionStream
+from coda_runtime.following.aligned import align_take
 from coda_runtime.outputs.pictures import page_picture
 from coda_runtime.outputs.scene import Json
 from coda_runtime.service.limits import LONGEST_TAKE, MOST_PAGES
@@ -71,7 +71,7 @@ def align(score_id: str, take: Path, given: Parameters) -> bytes:
         score = _scores.get(path)
         with warnings.catch_warnings(record=True, action="always", category=CodaWarning) as caught:
             _check_length(take)
-            track = list(PositionStream(score, given.start_bar, True, given.stated, True).follow(take))
+            track = align_take(score, take, given.start_bar, True, given.stated).positions
     said = (str(each.message) for each in caught or () if each.category is CodaWarning)
     answer = {
         "track": [asdict(position) for position in track],

@@ -24,7 +24,7 @@ def without_notes(systems: list[System], uncounted: Collection[int] = ()) -> Not
     unknown, no_indices, none = np.full(len(bar_system), np.nan), np.zeros(0, int), np.zeros(0)
     pages, sharps = np.array([each.page for each in systems]), [np.zeros(len(s.staves), int) for s in systems]
     return Notation(
-        _notes(np.zeros(0, HEAD), None),
+        _notes(np.zeros(0, HEAD), None, no_indices),
         Strikes(no_indices, no_indices, no_indices, none, none > 0),
         Columns(no_indices, none, none, none > 0, none, none),
         Bars(bar_system, unknown, unknown, numbering.pieces, numbering.labels),
@@ -45,9 +45,14 @@ def with_notes(
     bars, staves = replace(outline.bars, beats=rhythm.lengths, pulse=rhythm.pulses), outline.systems.staves
     _check(heads, bars, staves)
     keys = np.split(sharps.reshape(staves.sum()).astype(int), staves.cumsum()[:-1])
-    columns, strikes = _columns(systems, bars, heads)
+    columns, strikes, head_columns = _columns(systems, bars, heads)
     return Notation(
-        _notes(heads, ids), strikes, columns, bars, replace(outline.systems, sharps=keys), outline.form
+        _notes(heads, ids, head_columns),
+        strikes,
+        columns,
+        bars,
+        replace(outline.systems, sharps=keys),
+        outline.form,
     )
 
 
@@ -65,7 +70,7 @@ def _check(heads: np.ndarray, bars: Bars, staves: np.ndarray) -> None:
         raise ValueError("no page could have been read so")
 
 
-def _notes(heads: np.ndarray, ids: np.ndarray | None) -> Notes:
+def _notes(heads: np.ndarray, ids: np.ndarray | None, columns: np.ndarray) -> Notes:
     chances, tied = heads["chances"].astype(float), heads["tied"].astype(float)
     kept = np.flatnonzero((chances.sum(axis=1) >= LIKELY) & ~heads["unwritten"])
     kept = kept[np.lexsort([heads[kept][n] for n in ("y", "staff", "beat", "bar")])]
@@ -83,10 +88,13 @@ def _notes(heads: np.ndarray, ids: np.ndarray | None) -> Notes:
         confidence,
         own["head_x"],
         own["y"],
+        chances[kept, 0],
+        columns[kept],
     )
 
 
-def _columns(systems: list[System], bars: Bars, heads: np.ndarray) -> tuple[Columns, Strikes]:
+def _columns(systems: list[System], bars: Bars, heads: np.ndarray) -> tuple[Columns, Strikes, np.ndarray]:
+    """Last comes the column of each head."""
     chances = heads["chances"].astype(np.float32) * (1 - heads["tied"].astype(np.float32))[:, None]
     weights = chances.sum(axis=1) + heads["unwritten"]
     beats = bars.starts[heads["bar"]] + _within_bars(heads, weights, bars.beats)
@@ -123,9 +131,9 @@ def _columns(systems: list[System], bars: Bars, heads: np.ndarray) -> tuple[Colu
 
     head, reading = np.nonzero((chances >= FAINTEST) & is_struck[place, None])
     head, reading = (each[np.argsort(place[head], kind="stable")] for each in (head, reading))
-    column, pitch = (kept.cumsum() - 1)[place[head]], heads["pitches"][head, reading].astype(int)
-    strikes = Strikes(column, heads["staff"][head], pitch, chances[head, reading], heads["cue"][head])
-    return Columns(*(each[kept] for each in fields)), strikes
+    column, pitch = (kept.cumsum() - 1)[place], heads["pitches"][head, reading].astype(int)
+    strikes = Strikes(column[head], heads["staff"][head], pitch, chances[head, reading], heads["cue"][head])
+    return Columns(*(each[kept] for each in fields)), strikes, column
 
 
 def _within_bars(heads: np.ndarray, weights: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What passes between the thread that follows and the thread that serves."""
 
+import dataclasses
 import math
 import secrets
 from collections import deque
@@ -15,6 +16,7 @@ from coda_runtime.audio.writing import write_playable
 from coda_runtime.errors import blaming
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
+from coda_runtime.note import PlayedNote
 from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.outputs.scene import Json, Mode, describe_score, describe_track, scene_message
 from coda_runtime.position import Position
@@ -77,7 +79,7 @@ class Stand:
         self._set_scene("live", opened, audio)
 
     def show_replay(self, take: FinishedTake) -> None:
-        track = describe_track(take.track, take.renditions, take.opened.score)
+        track = describe_track(take)
         self._set_scene("replay", take.opened, take.audio, track)
 
     def show_level(self, level: float) -> None:
@@ -87,6 +89,9 @@ class Stand:
     def show_position(self, position: Position, wanted_bars: Sequence[int] = ()) -> None:
         self._level_was_sent, level_db = True, 20 * math.log10(max(self._level, QUIETEST))
         self.broadcast.send(messages.position_message(position, level_db, wanted_bars))
+
+    def show_notes(self, notes: Sequence[PlayedNote]) -> None:
+        self.announce("notes", notes=[dataclasses.asdict(note) for note in notes])
 
     def show_rendition(self, words: str) -> None:
         self.broadcast.send(messages.rendition_message(words))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from coda_runtime.following.open_score import OpenScore
+from coda_runtime.note import PlayedNote
 from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.position import Position
 
@@ -31,6 +32,10 @@ class Display(Protocol):
         ...
 
     def show_position(self, position: Position, wanted_bars: Sequence[int]) -> None: ...
+
+    def show_notes(self, notes: Sequence[PlayedNote]) -> None:
+        """Those that were just settled."""
+        ...
 
     def show_rendition(self, words: str) -> None: ...
 

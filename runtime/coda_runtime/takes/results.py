@@ -1,14 +1,17 @@
 """All that is written, sent and kept of one take."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from coda_runtime.errors import file_error
 from coda_runtime.files.writing import Failures, replacing
 from coda_runtime.following.open_score import OpenScore
+from coda_runtime.notation.aligned import AlignedTake
+from coda_runtime.note import PlayedNote
 from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.practice import Loops
 from coda_runtime.outputs.renditions import RenditionLog
 from coda_runtime.outputs.summary import Summary
 from coda_runtime.outputs.track import CsvTrack, open_track
@@ -46,6 +49,11 @@ class Results:
         for write in self._outputs:
             write(position)
 
+    def write_notes(self, notes: Sequence[PlayedNote]) -> None:
+        if osc := self._destinations.osc:
+            for note in notes:
+                osc.write_note(note)
+
     def flush(self) -> None:
         if self._pipe:
             self._pipe.flush()
@@ -55,9 +63,9 @@ class Results:
         if self._pipe:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._pipe.fileno())
 
-    def finish(self, audio: Path | None) -> FinishedTake:
+    def finish(self, audio: Path | None, aligned: AlignedTake | None, loops: Loops) -> FinishedTake:
         """Write the reports."""
-        take = FinishedTake(self._opened, self._track or (), self.renditions.changes, audio)
+        take = FinishedTake(self._opened, self._track or (), self.renditions.changes, audio, aligned, loops)
         for path, report in self._destinations.reports.items():
             with self._reporter.progress(f"Writing {path}"), self.failures.noting(), replacing(path) as draft:
                 if report.needs_audio and not audio:

@@ -15,9 +15,11 @@ from coda_runtime.errors import CodaError, blaming, file_error
 from coda_runtime.files.writing import is_closed_pipe
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.stream import TOO_SHORT, PositionStream
+from coda_runtime.notation.aligned import AlignedTake
+from coda_runtime.outputs.finished import FinishedTake
+from coda_runtime.outputs.practice import Loops
 from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.summary import clock
-from coda_runtime.position import Position
 from coda_runtime.takes import findings
 from coda_runtime.takes.display import Display
 from coda_runtime.takes.listening import Listener
@@ -32,17 +34,16 @@ class Take:
     """Good for one call of `follow`."""
 
     def __init__(self, opened: OpenScore, setup: Setup, display: Display | None = None) -> None:
-        self._opened, self._display = opened, display
+        self._opened, self._setup, self._display = opened, setup, display
         self._destinations, self._reporter, self._results = (
             setup.destinations,
             setup.reporter,
             Results(opened, setup),
         )
-        self._stream = PositionStream(
-            opened.score, opened.start_bar, setup.break_mode, setup.stated, setup.offline
-        )
-        self._listener = Listener(opened, self._stream, display, self._warn)
+        setup.destinations.check_score(opened.score)
+        self._prepare(shows_replay=False)
         self.interrupted = False
+        self.finished: FinishedTake | None = None
 
     @property
     def last_bar(self) -> int:
@@ -51,6 +52,10 @@ class Take:
     @property
     def renditions(self) -> Changes:
         return self._results.renditions.changes
+
+    @property
+    def loops(self) -> Loops:
+        return self._stream.loops
 
     def follow(self, source: Source) -> None:
         is_whole = True
@@ -64,22 +69,46 @@ class Take:
             self._follow_file(source.path, source.seconds)
         self._report(source.name, is_whole)
 
+    def _prepare(self, shows_replay: bool) -> None:
+        """A report is made with hindsight, however the take comes."""
+        opened, setup, display = self._opened, self._setup, self._display
+        self._aligns = setup.offline or (
+            opened.score.aligns and (shows_replay or bool(self._destinations.reports))
+        )
+        notes = bool(self._destinations.osc or (display and not shows_replay))
+        self._stream = PositionStream(
+            opened.score, opened.start_bar, setup.break_mode, setup.stated, self._aligns, notes
+        )
+        self._listener = Listener(opened, self._stream, display, self._warn)
+
     def _follow_file(self, audio: Path, seconds: float | None) -> None:
         """As fast as it goes. After a failure or an interruption, no track is written."""
-        results = self._results
-        with self._reporter.progress("Following", seconds) as show, results.writing(bool(self._display)):
-
-            def on_frame(position: Position) -> None:
+        if self._display:
+            self._prepare(shows_replay=True)
+        results, stream, is_offline = self._results, self._stream, self._setup.offline
+        with (
+            self._reporter.progress("Following", seconds) as show,
+            results.writing(bool(self._display) or is_offline),
+        ):
+            for position in stream.follow(audio):
+                if not is_offline:
+                    results.write(position)
                 if position.frame % FRAMES_PER_UPDATE == 0:
                     show("Following", position.time)
-                    results.renditions.note(self._stream.seconds, self._stream.rendition)
+                    results.renditions.note(stream.seconds, stream.rendition)
+                    results.write_notes(stream.played())
                     results.flush()
-
-            for position in self._stream.follow(audio, on_frame):
+            aligned = self._end()
+            for position in aligned.positions if aligned and is_offline else ():
                 results.write(position)
-        finished = results.finish(audio)
+        self.finished = results.finish(audio, aligned, stream.loops)
         if self._display:
-            self._display.show_replay(finished)
+            self._display.show_replay(self.finished)
+
+    def _end(self) -> AlignedTake | None:
+        self._stream.finish()
+        self._results.write_notes(self._stream.played())
+        return self._stream.aligned() if self._aligns else None
 
     def _follow_live(self, feed: Feed) -> None:
         """A take cannot be played again, so however it ends, what was heard so far is saved."""
@@ -97,7 +126,9 @@ class Take:
                     failure = error
                 if not self._stream.frames:
                     raise failure or file_error(feed.name, TOO_SHORT)
-            results.finish(audio if audio and audio.exists() else None)
+            self.finished = results.finish(
+                audio if audio and audio.exists() else None, self._end(), self.loops
+            )
         self.interrupted = stopping.signalled
         if is_closed_pipe(failure) or stopping.forced:
             results.give_up_pipe()
@@ -125,6 +156,9 @@ class Take:
             for position in self._listener.positions(feed, recorders):
                 results.write(position)
                 results.flush()
+                results.write_notes(notes := self._stream.played())
+                if notes and self._display:
+                    self._display.show_notes(notes)
                 if results.renditions.note(position.time, self._stream.rendition) and self._display:
                     self._display.show_rendition(results.renditions.changes[-1][1])
                 place = f"page {position.page}, bar {position.bar}, {position.state}"

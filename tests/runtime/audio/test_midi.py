@@ -24,26 +24,26 @@ def frames(*messages, until=1.0):
 def test_frames_keep_the_clock_of_the_audios():
     played = frames((0.52, [0x90, 60, 80]), until=3.0)
     assert len(played) == (3 * RATE - WINDOW) // HOP + 1
-    assert [number for number, keys in enumerate(played) if keys.struck] == [int(0.52 * RATE / HOP)]
+    assert [number for number, keys in enumerate(played) if keys.strikes] == [int(0.52 * RATE / HOP)]
 
 
 def test_a_chord_that_straddles_two_frames_is_struck_in_the_first():
     played = frames((0.095, [0x90, 60, 80]), (0.105, [0x90, 64, 80]))
-    assert [keys.struck for keys in played if keys.struck] == [{60, 64}]
+    assert [{each.pitch for each in keys.strikes} for keys in played if keys.strikes] == [{60, 64}]
 
 
 def test_a_chord_is_late_if_most_of_it_comes_after_its_frames_hop():
     for seconds, is_late in (((0.03, 0.04, 0.06), False), ((0.04, 0.06, 0.07), True)):
         chord = [(each, bytes([0x90, 60 + key, 80])) for key, each in enumerate(seconds)]
         (keys,) = KeyFramer(Framing()).push(chord, 0.1)
-        assert (len(keys.struck), keys.is_late) == (3, is_late)
+        assert (len(keys.strikes), keys.is_late) == (3, is_late)
 
 
 def test_running_status_velocity_zero_and_drums():
     played = frames(
         (0, [0x90, 60, 80, 0xF8, 64, 80]), (0.2, [60, 0]), (0.3, [0x99, 38, 99]), (0.3, [0xC0, 5])
     )
-    assert set().union(*(keys.struck for keys in played)) == {60, 64}
+    assert {each.pitch for keys in played for each in keys.strikes} == {60, 64}
     assert played[-1].sounding == {64}
 
 

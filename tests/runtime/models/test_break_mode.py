@@ -8,9 +8,9 @@ NOISE = np.random.default_rng(0).normal(size=2048)
 
 
 def heard(decibels, settings, sound=NOISE):
-    gate, seen = BreakMode(settings, PeakEnergy(settings)), []
+    gate, energy, seen = BreakMode(settings), PeakEnergy(settings), []
     for level in decibels:
-        gate.update(0.2 + 10 ** (level / 20) * sound)
+        gate.update(energy(0.2 + 10 ** (level / 20) * sound, gate.silent))
         seen.append((gate.silent, gate.relaxation))
     return zip(*seen, strict=True)
 

@@ -32,7 +32,7 @@ def edit(bundle, change):
         (lambda d: d.pop("states"), '"states" is missing'),
         (lambda d: d["states"].pop(), '"states" are not those'),
         (lambda d: d["decoder"].update(beam=0), '"beam" must be above 0'),
-        (lambda d: d["decoder"].update(near_calibration=[1]), "must have 8 entries"),
+        (lambda d: d["decoder"].update(near_calibration=[1]), "must have 9 entries"),
         (lambda d: d["decoder"].update(bean=3), '"decoder.bean" is not a setting'),
         (lambda d: d["front_end"].update(hop="1102"), "whole number"),
         (lambda d: d["front_end"].update(hop=0), '"hop" must be above 0'),

@@ -1,21 +1,25 @@
 """Running the decoder on encoded takes, and judging what it believes."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from coda_runtime.models.lite.decoder.beam import Beam
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.tracker import SHIFTS
+from coda_runtime.models.lite.decoder.trials import Number, total
+from coda_runtime.models.lite.score import SHIFTS
 from coda_tools.evaluation.takes import OTHER_MUSIC, UNJUDGED
 from coda_tools.priors.encoded_takes import EncodedTake, load_takes
 
-FLOOR = 0.02  # under the belief in the truth, so that no frame's loss is unbounded
-NEIGHBOUR = 0.7  # the worth of belief in a bar beside the true one
-EXCERPT = 1200  # frames
+FLOOR = 0.03  # under the belief in the truth, so that no frame's loss is unbounded
+# The worth of belief in a bar beside the true one; of being lost within a bar of it; and of being lost.
+NEIGHBOUR, RECKONED, ADMITTED = 0.75, 0.3, 0.05
+EXCERPT, JUDGED_EVERY = 900, 4  # frames
 
 
 class Excerpt(NamedTuple):
@@ -25,12 +29,12 @@ class Excerpt(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """For each judged frame."""
+    """All but the mean loss have a row for each frame that was looked at."""
 
-    loss: np.ndarray
+    loss: float
     distance: np.ndarray  # bars from the named one to the true one
-    was_read: np.ndarray  # whether the true bar is in the score as it was read
     in_other_music: np.ndarray
+    is_tracking: np.ndarray
     cues: np.ndarray  # [frame, cue]; all 0 while waiting
 
 
@@ -47,28 +51,69 @@ def cut_excerpts(takes: list[EncodedTake]) -> list[Excerpt]:
     return excerpts
 
 
-def decode(take: EncodedTake, settings: DecoderSettings, start: int = 0, end: int | None = None) -> Decoded:
-    events, bars, rows = take.events, take.bars[start:end], []
-    start_bar = take.notation.columns.bar[np.argmax(take.column_bars == bars[0])] if start else 0
-    decoder = Decoder(events, min(start_bar, events.bar.max()), SHIFTS, settings)
-    beam, event_bars = decoder.beam, take.column_bars[events.column]
-    frames, was_read = take.frames[start:end], np.isin(bars, take.column_bars)
-    for frame, bar, is_read in zip(frames.tolist(), bars.tolist(), was_read.tolist(), strict=False):
-        onset, query, offset, is_break, relaxation, is_late = frame
-        decoder.step(None if is_break else Evidence(onset, query, offset), relaxation, partial(bool, is_late))
+def decode(settings: DecoderSettings, excerpt: Excerpt) -> Decoded:
+    take, rows = _kept[excerpt.take], []
+    decoder = Decoder(take.events, _start_bar(excerpt), SHIFTS, settings)
+    for evidence, relaxation, is_late, bar in _frames(excerpt):
+        decoder.step(evidence, relaxation, partial(bool, is_late))
         if bar != UNJUDGED:
-            distance, off_score = abs(take.column_bars[decoder.column] - bar), beam.off_score
-            if is_read:
-                away = abs(event_bars[beam.events] - bar)
-                belief = beam.posterior @ ((away == 0) + NEIGHBOUR * (away == 1))
-                belief += NEIGHBOUR * (distance <= 1) * (1 - belief) / 2  # through rests, or by reckoning
-            else:
-                belief = (
-                    off_score.lost + off_score.waiting + NEIGHBOUR * (distance <= 1) * beam.posterior.sum()
-                )
-            rows.append((belief, distance, is_read, bar == OTHER_MUSIC, *decoder.cues))
+            distance, is_tracking = abs(take.column_bars[decoder.column] - bar), decoder.state == "tracking"
+            rows.append(
+                (_loss(decoder.beam, take, bar), distance, bar == OTHER_MUSIC, is_tracking, *decoder.cues)
+            )
     table = np.array(rows).reshape(-1, 4 + len(decoder.cues))
-    return Decoded(-np.log(table[:, 0] + FLOOR), table[:, 1], table[:, 2] > 0, table[:, 3] > 0, table[:, 4:])
+    loss, distance, in_other_music, is_tracking = table[:, :4].T
+    return Decoded(
+        loss.sum() / max(len(loss), 1), distance, in_other_music > 0, is_tracking > 0, table[:, 4:]
+    )
+
+
+def losses(trials: DecoderSettings, excerpt: Excerpt) -> np.ndarray:
+    """[trial]: the mean loss, of settings that hold many trials."""
+    take, each = _kept[excerpt.take], [np.zeros_like(trials.to_lost)]
+    beam = Beam(take.events, _start_bar(excerpt), SHIFTS, trials)
+    for evidence, relaxation, _, bar in _frames(excerpt):
+        if evidence:
+            beam.advance(evidence, relaxation)
+        else:
+            beam.wait()
+        if bar != UNJUDGED:
+            each.append(_loss(beam, take, bar))
+    return np.ravel(np.sum(each, axis=0)) / max(len(each) - 1, 1)
+
+
+def _start_bar(excerpt: Excerpt) -> int:
+    take = _kept[excerpt.take]
+    column = np.argmax(take.column_bars == take.bars[excerpt.start]) if excerpt.start else 0
+    return int(min(take.notation.columns.bar[column], take.events.bar.max()))
+
+
+def _frames(excerpt: Excerpt) -> Iterator[tuple[Evidence | None, float, bool, int]]:
+    """The evidence, the relaxation, whether the onset is late, and the true bar if it is looked at."""
+    take, span = _kept[excerpt.take], slice(excerpt.start, excerpt.end)
+    frames = np.load(take.frames_file, mmap_mode="r")[span][: len(take.bars[span])]
+    bars = np.where(np.arange(len(frames)) % JUDGED_EVERY, UNJUDGED, take.bars[span][: len(frames)])
+    evidence = map(
+        Evidence, frames["onset"].tolist(), np.array(frames["query"], np.float32), np.array(frames["offset"])
+    )
+    heard = (None if is_break else each for each, is_break in zip(evidence, frames["is_break"], strict=True))
+    return zip(
+        heard, frames["relaxation"].tolist(), frames["onset_is_late"].tolist(), bars.tolist(), strict=True
+    )
+
+
+def _loss(beam: Beam, take: EncodedTake, bar: int) -> Number:
+    """The cross-entropy of the true bar. An event stands for its own, and for all until the next one's."""
+    off_score, columns = beam.off_score.lost + beam.off_score.waiting, take.events.column
+    if bar == OTHER_MUSIC:
+        return -np.log(off_score + FLOOR)
+    own = take.column_bars[columns[beam.events]]
+    following = take.column_bars[columns.take(take.events.exit[beam.events] + 1, mode="clip")]
+    worth = np.where(own == bar, 1, NEIGHBOUR * ((own - 1 <= bar) & (bar <= np.maximum(own + 1, following))))
+    is_reckoned = abs(take.column_bars[beam.reckoning.column] - bar) <= 1 or bar not in take.column_bars
+    return -np.log(
+        total(beam.posterior * worth) + off_score * (RECKONED if is_reckoned else ADMITTED) + FLOOR
+    )
 
 
 _kept: list[EncodedTake] = []  # in each worker process
@@ -76,7 +121,3 @@ _kept: list[EncodedTake] = []  # in each worker process
 
 def keep(indices: list[Path]) -> None:
     _kept[:] = load_takes(indices)
-
-
-def decode_kept(settings: DecoderSettings, excerpt: Excerpt) -> Decoded:
-    return decode(_kept[excerpt.take], settings, excerpt.start, excerpt.end)

@@ -2,39 +2,43 @@
 
 import hashlib
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
+from coda_runtime import Score
 from coda_runtime.audio.attack import onset_is_late
 from coda_runtime.audio.framing import Framer
+from coda_runtime.audio.midi_files import midi_frames
 from coda_runtime.backends.interface import Backend
 from coda_runtime.files.writing import replacing
 from coda_runtime.following.driver import new_stepper
-from coda_runtime.following.reading import encoded, read_score
+from coda_runtime.frames import Framing
 from coda_runtime.models.bundle import Bundle
 from coda_runtime.models.interface import Arrays, Tracker
 from coda_runtime.models.lite.decoder.observation import HYPOTHESES
-from coda_runtime.models.lite.description import LiteDescription
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.description import LiteDescription, shipped_keys
 from coda_runtime.models.lite.events import Events, list_events
 from coda_runtime.models.lite.hearing import Hearing
+from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.notation.tables import Notation
-from coda_runtime.sheet.layout import System
-from coda_tools.evaluation.following import Trial, piece_name
+from coda_tools.evaluation.following import Trial, misread_score, piece_name
 from coda_tools.evaluation.jumps import samples
-from coda_tools.evaluation.kinds import AS_PRINTED
+from coda_tools.evaluation.sources import is_engraved
 from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
-VERSION = 3  # of what is kept
+VERSION = 4  # of what is kept
 NO_ONSET = -4.0  # a logit
 FRAME = np.dtype(
     [
         ("onset", np.float32),
-        ("query", np.float32, (HYPOTHESES, TEMPLATE_SIZE)),
+        ("query", np.float16, (HYPOTHESES, TEMPLATE_SIZE)),
         ("offset", np.float32, HYPOTHESES),
         ("is_break", bool),
         ("relaxation", float),
@@ -48,37 +52,47 @@ FRAME = np.dtype(
 class EncodedTake:
     piece: str
     kind: str
+    is_engraved: bool  # and so played by a program, not by a person
     notation: Notation
     column_bars: np.ndarray  # [column]: the true bar that each lies in
     bars: np.ndarray  # [frame]: as in a `Take`
-    frames_file: Path
+    heard: Path  # a MIDI file, or an array of FRAME
+
+    @property
+    def is_midi(self) -> bool:
+        return self.heard.suffix == ".mid"
+
+    @property
+    def group(self) -> tuple[object, ...]:
+        return self.kind, self.is_midi, self.is_engraved
 
     @cached_property
     def events(self) -> Events:
         return list_events(self.notation)
 
-    @cached_property
-    def frames(self) -> np.ndarray:
-        """Of FRAME. Mapped, so that processes share them."""
-        return np.asarray(np.load(self.frames_file, mmap_mode="r"))
+    @property
+    def frames_file(self) -> Path:
+        """An array of FRAME. That of MIDI is made when it is first wanted."""
+        path = self.heard.with_suffix(f".{hash(shipped_keys()):x}.npy") if self.is_midi else self.heard
+        if not path.exists():
+            keyboard, rows = Keyboard(shipped_keys(), DecoderSettings().break_mode), []
+            for keys in islice(midi_frames(self.heard, Framing()), len(self.bars)):
+                evidence, relaxation = keyboard.encode(keys)
+                rows.append((*(evidence or (0, 0, 0)), not evidence, relaxation, keys.is_late))
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.save(file, np.array(rows, FRAME))
+        return path
 
 
 def encode_piece(bundle: Bundle, work: Path, task: tuple[Trial, Path]) -> Path:
     """Returns the file for `load_takes`, which is made unless it is there."""
     (trial, piece), model = task, bundle.description
     assert isinstance(model, LiteDescription)
-    made_from = (
-        model.page_sha256,
-        model.step_sha256,
-        model.front_end,
-        model.decoder.break_mode,
-        trial,
-        VERSION,
-        piece,
-    )
+    hearing = () if trial.from_midi else (model.step_sha256, model.front_end, model.decoder.break_mode)
+    made_from = model.page_sha256, *hearing, trial, VERSION, piece
     index = work / f"{hashlib.sha256(repr(made_from).encode()).hexdigest()[:16]}.pickle"
     if not index.exists():
-        takes = _encode(model, bundle.open("cpu")[0], trial, piece, index)
+        takes = _encode(model, bundle.open("cpu")[0], replace(trial, model=bundle.folder), piece, index)
         with replacing(index) as draft:
             draft.write_bytes(pickle.dumps(takes))
     return index
@@ -91,31 +105,23 @@ def load_takes(indices: list[Path]) -> list[EncodedTake]:
 def _encode(
     model: LiteDescription, backend: Backend, trial: Trial, piece: Path, index: Path
 ) -> list[EncodedTake]:
-    takes = []
+    takes, score = [], None
     for kind, take in trial.takes(piece):
-        if kind == AS_PRINTED:
-            systems, found = _read(model, backend, take.score)
-        notation, frames_file = found, index.with_suffix(f".{AS_PRINTED if take.misread else kind}.npy")
-        if take.misread:
-            if (spoiled := take.misread(systems)) == systems:
-                continue
-            _, notation = _read(model, backend, take.score, spoiled)
+        score = score or Score(take.score, model=trial.model, cache=True)
+        if not (read := misread_score(score, take, trial)) or (take.bars == UNJUDGED).all():
+            continue
+        heard = index.with_suffix(f".{kind}.{'mid' if take.is_midi else 'npy'}")
+        if isinstance(take.audio, bytes):
+            heard.write_bytes(take.audio)
         else:
-            np.save(frames_file, _hear(model, backend, take))
-        if notation.playable_bars and (take.bars != UNJUDGED).any():
-            columns = notation.columns
-            pages = notation.systems.page[notation.bars.system[columns.bar]]
-            column_bars = take.pages.bar_at(take.pages.locate(pages, columns.x, columns.y))
-            bars = take.bars[: len(np.load(frames_file, mmap_mode="r"))]
-            takes.append(EncodedTake(piece_name(piece), kind, notation, column_bars, bars, frames_file))
+            np.save(heard, _hear(model, backend, take))
+        notation = read.notation
+        pages = notation.systems.page[notation.bars.system[notation.columns.bar]]
+        column_bars = take.pages.bar_at(take.pages.locate(pages, notation.columns.x, notation.columns.y))
+        takes.append(
+            EncodedTake(piece_name(piece), kind, is_engraved(piece), notation, column_bars, take.bars, heard)
+        )
     return takes
-
-
-def _read(
-    model: LiteDescription, backend: Backend, score: Path, layout: list[System] | None = None
-) -> tuple[list[System], Notation]:
-    read = read_score(score, model, backend, layout)
-    return read.systems, encoded(read, model, backend).notation
 
 
 class _Listener:

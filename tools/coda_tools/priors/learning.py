@@ -1,135 +1,120 @@
-"""The two fits. The beam prunes and so has no gradient: its settings are searched by CMA-ES."""
+"""The two fits: the decoder's settings by gradient descent, and its confidence by logistic regression.
+
+The filter tries a nudge of each setting beside the settings themselves, so one pass gives a whole gradient.
+"""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
-import cma
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from coda_runtime.files.writing import replacing
-from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings
+from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings, Occasions
 from coda_tools.priors.decoding import Decoded, Excerpt
 
-# Each learned setting with its first step, in logarithms, or in log-odds for a share.
-STEPS = {
-    **dict.fromkeys(("onset_weight", "sustain_weight", "timing_spread"), 0.12),
-    **dict.fromkeys(("likelihood_ceiling", "sustain_fade", "onset_rate", "untimed", "tempo_gain"), 0.25),
+UNFITTED = 5  # the first settings, which trade accuracy for speed
+# A setting moves in logarithms, or in log-odds for a share, and in units of these. The rest have 1.
+UNITS = {
+    **dict.fromkeys(("onset_weight", "lost_likelihood"), 0.15),
+    **dict.fromkeys(("sustain_weight", "timing_spread", "jump_handicap", "likelihood_ceiling"), 0.3),
     **dict.fromkeys(
-        ("evidence_fade", "jump_handicap", "partial_penalty", "cold_penalty", "likelihood_floor"), 0.3
+        ("onset_rate", "sustain_fade", "tempo_gain", "evidence_fade", "untimed", "expected_turn"), 0.5
     ),
-    **dict.fromkeys(
-        (
-            "extra_onset",
-            "repeated_onset",
-            "skips",
-            "skip_doubtful",
-            "skip_quick",
-            "rolled_onset",
-            "incomplete_onset",
-        ),
-        0.5,
-    ),
-    **dict.fromkeys(("quick_frames", "incomplete_floor", "incomplete_bonus"), 0.25),
-    **dict.fromkeys(
-        ("jump", "jump_when_overdue", "jump_after_break", "back_after_break", "start_anywhere"), 0.7
-    ),
-    **dict.fromkeys(("replay", "replay_when_overdue", "replay_after_break", "replay_within_bar"), 0.7),
-    **dict.fromkeys(
-        ("back", "onward", "onward_when_overdue", "to_lost", "from_lost", "from_lost_onward"), 0.7
-    ),
-    "lost_likelihood": 0.1,
+    **dict.fromkeys(("replay", "back", "onward", "anywhere", "to_lost"), 1.6),
 }
-PULL = 2e-5  # towards the first settings, for each step squared: rare moves have few examples
-EASY = 0.003  # the share of wrong frames that an excerpt without any is credited with
-CHECK_EVERY = 5  # rounds
+FITTED = [field.name for field in fields(DecoderSettings)[UNFITTED:] if field.type in (float, Occasions)]
+NUDGE, FIRST_STEP, MOMENTUM = 0.25, 0.2, 0.7  # the first two in those units
+LARGEST_SLOPE = 0.15  # of one excerpt, since whether a jump is found can turn on a hair
+PULL = 1e-4  # towards the first settings, for each unit squared: rare moves have few examples
+EASY = 0.02  # added to each excerpt's loss when they are drawn
 NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
-OTHER_MUSIC_WEIGHT = 30  # such frames are few, and without them a poor fit would not lower confidence
 
-Decode = Callable[[DecoderSettings, Sequence[Excerpt]], list[Decoded]]
-
-
-def mean_loss(decoded: Sequence[Decoded]) -> float:
-    """The cross-entropy of the true bar. Every excerpt counts alike."""
-    return float(_losses(decoded).mean())
+Losses = Callable[[DecoderSettings, Sequence[Excerpt]], list[np.ndarray]]
 
 
-def _losses(decoded: Sequence[Decoded]) -> np.ndarray:
-    return np.array([each.loss.sum() / max(len(each.loss), 1) for each in decoded])
+def balanced(groups: Sequence[Hashable]) -> np.ndarray:
+    """[excerpt]: its weight. A group counts by the root of its size."""
+    sizes = Counter(groups)
+    weights = np.array([sizes[group] ** -0.5 for group in groups])
+    return weights / weights.sum()
 
 
-def _draw(decoded: Sequence[Decoded], count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """About `count` excerpts, and their weights in the mean loss.
-
-    Most excerpts are followed under any sensible settings, so those that went wrong are drawn more often.
-    """
-    wrong = np.array([np.sum((d.distance > 1) & d.was_read) / max(len(d.loss), 1) for d in decoded])
-    interest = np.sqrt(wrong + EASY)
-    chance = np.minimum(count * interest / interest.sum(), 1)
-    drawn = np.flatnonzero(np.diff(np.floor(rng.random() + np.r_[0, chance.cumsum()])))
-    return drawn, 1 / (chance[drawn] * len(decoded))
-
-
-def search(
+def descend(
     first: DecoderSettings,
-    decode: Decode,
-    excerpts: list[Excerpt],
+    losses: Losses,
+    excerpts: Sequence[Excerpt],
+    weights: np.ndarray,
+    first_losses: np.ndarray,
     batch: int,
     rounds: int,
     seed: int,
     log: Path,
-) -> Iterator[tuple[int, DecoderSettings, list[Decoded]]]:
-    """The round, the best settings so far and what they decode: at first, every few rounds, and at last.
+) -> Iterator[DecoderSettings]:
+    """The settings after each round, by Adam. `log` keeps the slopes, and a fit goes on after those.
 
-    A round tries its candidates on one random batch of the excerpts. `log` keeps their losses, and a search
-    that finds them there goes on after them.
+    Most excerpts are followed under any sensible settings, so those that go wrong are drawn more often.
     """
-    losses: list[list[float]] = json.loads(log.read_text()) if log.exists() else []
-    best, best_decoded = first, decode(first, excerpts)
-    yield 0, best, best_decoded
-    count, rng = sum(np.size(getattr(first, name)) for name in STEPS), np.random.default_rng(seed)
-    options = {
-        "verbose": -9,
-        "CMA_diagonal": True,
-        "seed": np.nan,
-        "randn": lambda *shape: rng.normal(size=shape),
-    }
-    strategy = cma.CMAEvolutionStrategy(np.zeros(count), 1.0, options)
-    for number in range(1, rounds + 1):
-        points, (indices, weights) = strategy.ask(), _draw(best_decoded, batch, rng)
-        drawn = [excerpts[index] for index in indices]
-        if number > len(losses):
-            losses.append(
-                [
-                    weights @ _losses(decode(_moved(first, each), drawn)) + PULL * each @ each
-                    for each in points
-                ]
+    slopes: list[list[float]] = json.loads(log.read_text()) if log.exists() else []
+    point, mean, square = np.zeros((3, sum(np.size(getattr(first, name)) for name in FITTED)))
+    interest = np.sqrt((first_losses - first_losses.min()).clip(max=1) + EASY)
+    chances = weights * interest / (weights @ interest)
+    for number in range(rounds):
+        if number == len(slopes):
+            rng = np.random.default_rng([seed, number])
+            drawn, nudges = (
+                rng.choice(len(excerpts), batch, p=chances),
+                rng.choice([-NUDGE, NUDGE], len(point)),
             )
+            trials = moved(first, point + np.vstack([0 * nudges, np.diag(nudges)]))
+            each = np.array(losses(trials, [excerpts[index] for index in drawn]))
+            own = (each[:, 1:] - each[:, :1]) / nudges
+            own *= LARGEST_SLOPE / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), LARGEST_SLOPE)
+            slopes.append((weights[drawn] / chances[drawn] @ own / batch).tolist())
             with replacing(log) as draft:
-                draft.write_text(json.dumps(losses))
-        strategy.tell(points, losses[number - 1])
-        if number % CHECK_EVERY == 0 or number == rounds:
-            # The mean of the good points is luckier on no particular batch, unlike the best of them.
-            decoded = decode(mean := _moved(first, strategy.mean), excerpts)
-            if mean_loss(decoded) < mean_loss(best_decoded):
-                best, best_decoded = mean, decoded
-            yield number, best, best_decoded
+                draft.write_text(json.dumps(slopes))
+        slope = slopes[number] + 2 * PULL * point
+        mean += (1 - MOMENTUM) * (slope - mean)
+        square += (slope**2 - square) / min(number + 1, 30)
+        point -= FIRST_STEP * (1 - number / rounds) * mean / (np.sqrt(square) + PULL)
+        yield moved(first, point)
 
 
-def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderSettings:
+def moved(settings: DecoderSettings, points: np.ndarray) -> DecoderSettings:
+    """To one point; or to many, [trial, number], as trials."""
+    changes, columns = dict[str, Any](), iter(points.T)
+    for name in FITTED:
+        there, back = (logit, expit) if name in SHARES else (np.log, np.exp)
+        value = getattr(settings, name)
+        each = [back(there(own) + UNITS.get(name, 1) * next(columns)) for own in np.atleast_1d(value)]
+        each = [
+            own[:, None] if points.ndim > 1 else min(float(f"{own:.3g}"), 0.999 if name in SHARES else np.inf)
+            for own in each
+        ]
+        changes[name] = tuple(each) if isinstance(value, tuple) else each[0]
+    return replace(settings, **changes)
+
+
+def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded], weights: np.ndarray) -> DecoderSettings:
     """Two logistic regressions on the decoder's cues: to being within a bar, and from there to the bar."""
-    _, distance, _, in_other_music, cues = map(np.concatenate, zip(*decoded, strict=True))
-    near = distance <= 1
-    counts = np.select([near, in_other_music], [1, OTHER_MUSIC_WEIGHT], NEAR_WEIGHT)
+    distance, cues = (
+        np.concatenate([getattr(each, name) for each in decoded]) for name in ("distance", "cues")
+    )
+    near, counts = (
+        distance <= 1,
+        np.repeat(weights / weights.mean(), [len(each.distance) for each in decoded]),
+    )
     return replace(
         settings,
-        near_calibration=_regress(cues, near, counts, settings.near_calibration),
-        bar_calibration=_regress(
-            cues[near], distance[near] == 0, np.ones(near.sum()), settings.bar_calibration
+        near_calibration=_regress(
+            cues, near, counts * np.where(near, 1, NEAR_WEIGHT), settings.near_calibration
         ),
+        bar_calibration=_regress(cues[near], distance[near] == 0, counts[near], settings.bar_calibration),
     )
 
 
@@ -141,15 +126,3 @@ def _regress(cues: np.ndarray, right: np.ndarray, counts: np.ndarray, first: Cal
         return away @ away - counts @ log_expit(margin), 2 * away - (counts * expit(-margin)) @ signed
 
     return tuple(minimize(loss, first, jac=True, method="L-BFGS-B").x.round(2).tolist())
-
-
-def _moved(settings: DecoderSettings, point: np.ndarray) -> DecoderSettings:
-    changes, steps = {}, iter(point)
-    for name, step in STEPS.items():
-        there, back = (logit, expit) if name in SHARES else (np.log, np.exp)
-        value = getattr(settings, name)
-        moved = [float(f"{back(there(each) + step * next(steps)):.3g}") for each in np.atleast_1d(value)]
-        changes[name] = (
-            tuple(moved) if isinstance(value, tuple) else min(moved[0], 0.999 if name in SHARES else np.inf)
-        )
-    return replace(settings, **changes)  # type: ignore[arg-type]

@@ -2,23 +2,35 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
+from coda_runtime.backends.graphs import DESCRIPTION, shipped_graphs
 from coda_runtime.backends.interface import Backend
+from coda_runtime.files.reading import read_versioned_json
+from coda_runtime.files.settings import read_settings
 from coda_runtime.models.description import Description, Known, Reading
 from coda_runtime.models.interface import Arrays
 from coda_runtime.models.lite.bar_review import reviewed
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.front_end import FrontEnd
+from coda_runtime.models.lite.keyboard import KEYS_VERSION, KeyNetwork
 from coda_runtime.models.lite.notating import notation_of, solved
 from coda_runtime.models.lite.reading import read_symbols
+from coda_runtime.models.lite.score import LiteScore
 from coda_runtime.models.lite.strips import StripFormat
 from coda_runtime.models.lite.timing import WrittenBars
-from coda_runtime.models.lite.tracker import LiteScore
 from coda_runtime.notation.tables import Notation
 from coda_runtime.sheet.analysis import AnalysedPage
 from coda_runtime.sheet.layout import System
 
 WIDEST_RANGE, MOST_PADDING = 300, 256  # decibels; columns of a strip
+
+
+@cache
+def shipped_keys() -> KeyNetwork:
+    """It depends on no bundle, so all share it."""
+    path = shipped_graphs("keys") / DESCRIPTION
+    return read_settings(KeyNetwork, read_versioned_json(path, KEYS_VERSION), path)
 
 
 @dataclass(frozen=True)
@@ -70,4 +82,4 @@ class LiteDescription(Description):
     def encoded_score(
         self, systems: list[System], read: Arrays, backend: Backend, notation: Notation | None = None
     ) -> LiteScore:
-        return LiteScore(notation or notation_of(systems, read), self.front_end, self.decoder)
+        return LiteScore(notation or notation_of(systems, read), self.front_end, self.decoder, shipped_keys())

@@ -1,18 +1,28 @@
 """A score's events: for each part that may be played, the columns at which its notes begin."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from coda_runtime.models.lite.parts import Part, likely_parts, part_columns, part_pitches
 from coda_runtime.models.lite.templates import PITCHES, TEMPLATE_SIZE, to_templates
 from coda_runtime.notation.tables import Notation
+from coda_runtime.rendition import TRANSPOSITIONS
 
+# An event's notes sound alone; its system lacks a staff, or its bar has slashes; others play; any notes fit.
+ALONE, INCOMPLETE, ACCOMPANIED, OPEN = range(4)
+MARGIN = max(map(abs, TRANSPOSITIONS))  # zeros on both sides of a template
 LONGEST_OPEN = 16  # bars
+FULL_CHORD = 5  # notes
+
+Derived = TypeVar("Derived")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Events:
     """The parts' events lie end to end, and the arrays from `part` on have a row for each."""
 
@@ -22,31 +32,42 @@ class Events:
     part: np.ndarray
     column: np.ndarray
     bar: np.ndarray
+    beat: np.ndarray  # from the start of the score
     beats: np.ndarray  # quarter notes until the part's event after its exit
-    templates: np.ndarray  # [event, TEMPLATE_SIZE]
-    incomplete: (
-        np.ndarray
-    )  # whether more sounds than is printed: its system lacks a staff, or its bar has slashes
-    is_open: np.ndarray  # it fits any notes, and lasts until the end of the passage that is not written out
-    exit: np.ndarray  # the event from which it is left: that passage's last, and else itself
+    kind: np.ndarray
+    is_gap: np.ndarray  # it is open, and stands for room on the pages for systems that were not read
+    exit: np.ndarray  # the event from which it is left: the last of an open passage, and else itself
+    padded: np.ndarray  # [event, MARGIN + TEMPLATE_SIZE + MARGIN]
+    derived: dict[object, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.bar)
 
     @property
-    def first_accompanied(self) -> int:
-        """That event and all after it are."""
-        return int(self.bounds[-2 if self.parts[-1].accompanied else -1])
+    def templates(self) -> np.ndarray:
+        return self.padded[:, MARGIN:-MARGIN]
+
+    def shifted(self, events: np.ndarray, semitones: np.ndarray) -> np.ndarray:
+        """[event, TEMPLATE_SIZE], as they would sound. A note off one end of the keyboard is at the other."""
+        return self._windows[events * self.padded.shape[1] + (MARGIN - semitones)]
 
     @cached_property
-    def notes(self) -> np.ndarray:
-        """[event]: how many are expected to begin."""
-        return self.templates[:, :PITCHES].sum(axis=1)
+    def is_open(self) -> np.ndarray:
+        return self.kind == OPEN
+
+    @cached_property
+    def fullness(self) -> np.ndarray:
+        """[event]: from 0 for a single note to 1 for a large chord."""
+        return ((self.templates[:, :PITCHES].sum(axis=1) - 1) / (FULL_CHORD - 1)).clip(0, 1)
+
+    @cached_property
+    def trilled(self) -> np.ndarray:
+        return self.notation.columns.trilled[self.column].astype(np.float32)
 
     @cached_property
     def doubt(self) -> np.ndarray:
-        """[event]: that any does."""
-        return (1 - self.templates[:, :PITCHES].max(axis=1)) * ~self.is_open
+        """[event]: that it is there."""
+        return (1 - self.templates[:, :PITCHES].max(axis=1)) * (~self.is_open | self.is_gap)
 
     @cached_property
     def first_from(self) -> np.ndarray:
@@ -59,47 +80,95 @@ class Events:
         """The event of the first part with which playing from this bar begins."""
         return int(min(self.first_from[bar, 0], self.bounds[1] - 1))
 
+    @cached_property
+    def _windows(self) -> np.ndarray:
+        return sliding_window_view(self.padded.ravel(), TEMPLATE_SIZE)
+
+
+def once_for_each_score(derive: Callable[[Events], Derived]) -> Callable[[Events], Derived]:
+    """Performances share what it gives, and do not change it."""
+
+    @wraps(derive, updated=())
+    def kept(events: Events) -> Derived:
+        if derive not in events.derived:
+            events.derived[derive] = derive(events)
+        return events.derived[derive]
+
+    return kept
+
 
 def list_events(notation: Notation, stated: tuple[int, ...] | None = None) -> Events:
     """Of the stated staves, or else of all likely parts. A part without notes is left out."""
-    parts = likely_parts(notation, stated)
-    begins = {part: part_columns(notation, part) for part in parts}
-    kept = [part for part in parts if len(begins[part])]
-    opens = {part: _open_columns(notation, begins[part]) for part in kept}
-    begins = {part: np.union1d(begins[part], opens[part]) for part in kept}
-    counts, chosen = [0, *(len(begins[part]) for part in kept)], [begins[part] for part in kept]
-    templates, column = (
-        np.zeros((sum(counts), TEMPLATE_SIZE), np.float32),
-        np.concatenate([np.zeros(0, int), *chosen]),
+    struck = {part: part_columns(notation, part) for part in likely_parts(notation, stated)}
+    parts = [part for part, columns in struck.items() if len(columns)]
+    rows = [_part_events(notation, part, struck[part]) for part in parts]
+    empty = (
+        np.zeros(0, int),
+        np.zeros(0),
+        np.zeros(0),
+        np.zeros(0, int),
+        np.zeros((0, TEMPLATE_SIZE + 2 * MARGIN), np.float32),
     )
-    for part, own in zip(kept, np.split(templates, np.cumsum(counts[1:])), strict=False):
-        to_templates(part_pitches(notation, part, begins[part]).clip(max=1), out=own)
-    bar, systems, bounds = notation.columns.bar[column], notation.systems, np.cumsum(counts)
-    is_open = np.concatenate([np.zeros(0, bool), *(np.isin(begins[part], opens[part]) for part in kept)])
-    starts, exits = notation.columns.beat[column], _exits(notation, bar, is_open, bounds)
-    ends = np.roll(starts, -1)
+    column, beat, gap, kind, padded = map(np.concatenate, zip(empty, *rows, strict=True))
+    counts = [len(each[0]) for each in rows]
+    bar, bounds = notation.columns.bar[column], np.cumsum([0, *counts])
+    exits, ends = _exits(notation, bar, kind == OPEN, bounds), np.roll(beat, -1)
     ends[bounds[1:] - 1] = notation.bars.starts[-1]
-    has_slashes = np.isin(bar, notation.columns.bar[notation.columns.unwritten])
+    part = np.repeat(np.arange(len(parts)), counts)
     return Events(
         notation,
-        kept,
+        parts,
         bounds,
-        np.repeat(np.arange(len(kept)), counts[1:]),
+        part,
         column,
         bar,
-        ends[exits] - starts,
-        templates,
-        (systems.staves[notation.bars.system[bar]] < systems.usual_staves) | (has_slashes & ~is_open),
-        is_open,
+        beat,
+        ends[exits] - beat + gap,
+        kind,
+        gap > 0,
         exits,
+        padded,
     )
 
 
-def _open_columns(notation: Notation, struck: np.ndarray) -> np.ndarray:
-    """Where a bar begins, or goes on after its last note, with playing that is not written out."""
+def _part_events(notation: Notation, part: Part, struck: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each: its column, its beat, the beats of a gap, its kind and its padded template."""
+    columns, systems = notation.columns, notation.systems
+    opens = _open_columns(notation, struck, part.accompanied)
+    column = np.union1d(struck, opens)
+    padded, bar = np.zeros((len(column), TEMPLATE_SIZE + 2 * MARGIN), np.float32), columns.bar[column]
+    padded[:, MARGIN:-MARGIN] = to_templates(part_pitches(notation, part, column).clip(max=1))
+    lacks_notes = systems.staves[notation.bars.system[bar]] < systems.usual_staves
+    lacks_notes |= np.isin(bar, columns.bar[columns.unwritten])
+    kind = np.select(
+        [np.isin(column, opens), np.full(len(bar), part.accompanied), lacks_notes],
+        [OPEN, ACCOMPANIED, INCOMPLETE],
+        ALONE,
+    )
+
+    next_bars, beats = _gaps(notation)
+    at, last_columns = bar.searchsorted(next_bars), columns.bar.searchsorted(next_bars) - 1
+    own = column, columns.beat[column], np.zeros(len(column)), kind, padded
+    gaps: Any = last_columns, notation.bars.starts[next_bars] - 1e-6, beats, OPEN, 0
+    return tuple(np.insert(each, at, inserted, axis=0) for each, inserted in zip(own, gaps, strict=True))
+
+
+def _gaps(notation: Notation) -> tuple[np.ndarray, np.ndarray]:
+    """The bar after each, and its beats. Titles and final bars leave room too."""
+    next_bars, form = notation.first_bars[1:], notation.form
+    beats = notation.systems.missing_after * notation.bars.starts[-1] / len(notation.systems)
+    kept = (beats > 0) & (np.diff(notation.first_bars) > 0) & ~np.isin(next_bars, form.sections + form.pieces)
+    return next_bars[kept], beats[kept]
+
+
+def _open_columns(notation: Notation, struck: np.ndarray, accompanied: bool) -> np.ndarray:
+    """Where a bar begins, or goes on after its last note, with playing that is not written out.
+
+    So does a bar in which a part rests while others play.
+    """
     columns, last_struck = notation.columns, np.full(len(notation.bars), -1)
     last_struck[columns.bar[struck]] = struck
-    unwritten = np.flatnonzero(columns.unwritten)
+    unwritten = np.flatnonzero(columns.unwritten | (accompanied & (last_struck[columns.bar] < 0)))
     unwritten = unwritten[unwritten > last_struck[columns.bar[unwritten]]]
     return unwritten[np.diff(columns.bar[unwritten], prepend=-1) > 0]
 

@@ -10,12 +10,12 @@ RINGING_EVENTS = 6
 RINGING_DECAY = 0.8
 
 
-def to_templates(pitches: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+def to_templates(pitches: np.ndarray) -> np.ndarray:
     """The chance that each pitch begins at each event, [event, 88] -> [event, TEMPLATE_SIZE].
 
-    Earlier notes still ring, so they help to tell two equal chords apart. `out` must be zeros.
+    Earlier notes still ring, so they help to tell two equal chords apart.
     """
-    out = np.zeros((len(pitches), TEMPLATE_SIZE), np.float32) if out is None else out
+    out = np.zeros((len(pitches), TEMPLATE_SIZE), np.float32)
     templates = out.reshape(-1, TEMPLATE_PLANES, PITCHES)
     now, before, ringing = templates.transpose(1, 0, 2)
     now[:], before[1:] = pitches, pitches[:-1]

@@ -1,66 +1,39 @@
 """One performance, as `lite` follows it."""
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from collections import deque
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from coda_runtime.audio.attack import onset_is_late
-from coda_runtime.errors import CodaError
 from coda_runtime.frames import Keys
 from coda_runtime.models.interface import Arrays
-from coda_runtime.models.lite.alignment import placed
+from coda_runtime.models.lite.attacks import Attacks
 from coda_runtime.models.lite.decoder.observation import Evidence
 from coda_runtime.models.lite.decoder.readout import Decoder
-from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.decoder.trellis import Trellis
-from coda_runtime.models.lite.events import list_events
-from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.models.lite.hearing import Hearing
 from coda_runtime.models.lite.keyboard import Keyboard
+from coda_runtime.models.lite.live_notes import Heard, LiveNotes
+from coda_runtime.models.lite.visits import Visitor
 from coda_runtime.notation.tables import Notation
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Estimate, State
-from coda_runtime.rendition import TRANSPOSITIONS, Rendition
+from coda_runtime.rendition import Rendition
 
-SHIFTS = tuple(sorted(TRANSPOSITIONS, key=abs))
-EVEN = 0.5
-
-
-class LiteScore:
-    """An `AlignableScore`."""
-
-    def __init__(self, notation: Notation, front_end: FrontEnd, settings: DecoderSettings) -> None:
-        self.notation, self._front_end, self._settings = notation, front_end, settings
-        self._events = lru_cache(2)(partial(list_events, notation))
-        if notation.playable_bars:
-            self._events(None)  # now, so that the first follower is made as quickly as any
-
-    def tracker(self, start_bar: int, break_mode: bool, stated: Rendition) -> "LiteTracker":
-        return LiteTracker(*self._parts(start_bar, break_mode, stated, None))
-
-    def aligner(self, start_bar: int, break_mode: bool, stated: Rendition) -> "LiteAligner":
-        return LiteAligner(*self._parts(start_bar, break_mode, stated, trellis := Trellis()), trellis)
-
-    def _parts(
-        self, start_bar: int, break_mode: bool, stated: Rendition, trellis: Trellis | None
-    ) -> tuple[Hearing, Keyboard, Decoder]:
-        if not len(events := self._events(stated.staves)):
-            raise CodaError(f"no notes found on staff {', '.join(map(str, stated.staves or ()))}")
-        shifts = SHIFTS if stated.transpose is None else (stated.transpose,)
-        breaks = self._settings.break_mode if break_mode else None
-        decoder = Decoder(events, start_bar, shifts, self._settings, trellis)
-        return Hearing(self._front_end, breaks), Keyboard(breaks), decoder
+MOST_UNASKED = 24_000  # frames, twenty minutes, whose notes can still be asked for
 
 
 class LiteTracker:
-    """A `MidiTracker`."""
+    """A `MidiTracker` and a `NoteTracker`. Until notes are asked for, it only keeps what they would need."""
 
     page = None
 
     def __init__(self, hearing: Hearing, keyboard: Keyboard, decoder: Decoder) -> None:
         self._hearing, self._keyboard, self._decoder = hearing, keyboard, decoder
-        self._frames_per_minute = 60 * hearing.front_end.frames_per_second
+        self._frames_per_second, self._frame = hearing.front_end.frames_per_second, 0
         self._place = lru_cache(4)(partial(_place, decoder.events.notation))
+        self._unasked: deque[Heard] = deque(maxlen=0)
 
     @property
     def rendition(self) -> Rendition:
@@ -73,18 +46,40 @@ class LiteTracker:
         return self._hearing.features(frames, magnitudes)
 
     def decode(self, frames: np.ndarray, outputs: Arrays) -> list[Estimate]:
-        front_end = self._hearing.front_end
+        front_end, attacks = self._hearing.front_end, outputs["attacks"]
         return [
-            self._step(*heard, partial(onset_is_late, frames[index], front_end))
+            self._step(*heard, partial(onset_is_late, frames[index], front_end), attacks[index])
             for index, heard in enumerate(self._hearing.evidence(frames, outputs))
         ]
 
     def decode_keys(self, keys: Keys) -> Estimate:
-        return self._step(*self._keyboard.encode(keys), lambda: keys.is_late)
+        return self._step(*self._keyboard.encode(keys), lambda: keys.is_late, keys.strikes)
 
-    def _step(self, evidence: Evidence | None, relaxation: float, is_late: Callable[[], bool]) -> Estimate:
+    def pass_over(self, frames: int) -> None:
+        self._frame += frames
+
+    def listen_for_notes(self) -> None:
+        self._unasked = deque(maxlen=MOST_UNASKED)
+
+    def played(self, is_over: bool) -> list[PlayedNote]:
+        unasked, notes = self._unasked, self._notes
+        played = [note for _ in range(len(unasked)) for note in notes.hear(unasked.popleft())]
+        return [*played, *notes.finish()] if is_over else played
+
+    @cached_property
+    def _notes(self) -> LiveNotes:
+        return LiveNotes(self._decoder.events, self._visitor(), self._frames_per_second)
+
+    def _visitor(self) -> Visitor:
+        return Visitor(self._decoder.events, self._decoder.shifts, self._frames_per_second)
+
+    def _step(
+        self, evidence: Evidence | None, relaxation: float, is_late: Callable[[], bool], attacks: Attacks
+    ) -> Estimate:
         decoder = self._decoder
         decoder.step(evidence, relaxation, is_late)
+        self._unasked.append(Heard(self._frame, *decoder.heard, decoder.nearness, attacks))
+        self._frame += 1
         return self._estimate(
             decoder.column, decoder.beat, decoder.tempo.frames_per_beat, decoder.confidence, decoder.state
         )
@@ -93,39 +88,8 @@ class LiteTracker:
         self, column: int, beat: float, frames_per_beat: float | None, confidence: float, state: State
     ) -> Estimate:
         place, bar_beat = self._place(column)
-        tempo = frames_per_beat and round(self._frames_per_minute / frames_per_beat, 1)
+        tempo = frames_per_beat and round(60 * self._frames_per_second / frames_per_beat, 1)
         return Estimate(*place, round(confidence, 4), state, round(float(beat) - bar_beat, 3), tempo)
-
-
-class LiteAligner(LiteTracker):
-    """An `Aligner`. Its decoder fills the trellis."""
-
-    def __init__(self, hearing: Hearing, keyboard: Keyboard, decoder: Decoder, trellis: Trellis) -> None:
-        super().__init__(hearing, keyboard, decoder)
-        self._trellis, self._live, self._is_late = trellis, list[Estimate](), list[bool]()
-
-    def best_path(self) -> Iterator[Estimate]:
-        """Where the live estimate was in another bar, the confidence is no more than even."""
-        path = placed(self._decoder.events, *self._trellis.best_path(), self._is_late)
-        for live, place in zip(self._live, path, strict=True):
-            if place is None:
-                yield (
-                    live if live.state in ("waiting", "lost") else live._replace(state="lost", confidence=0.0)
-                )
-            else:
-                found = self._estimate(
-                    *place, live.confidence, "break" if live.state == "break" else "tracking"
-                )
-                agrees = found.bar == live.bar and live.state != "waiting"
-                yield found._replace(confidence=max(live.confidence, EVEN) if agrees else EVEN)
-
-    def _step(self, evidence: Evidence | None, relaxation: float, is_late: Callable[[], bool]) -> Estimate:
-        self._live.append(super()._step(evidence, relaxation, is_late))
-        has_onset = bool(evidence and evidence.onset > 0)
-        if has_onset and self._is_late:  # a chord that is spread over two frames is timed by the second
-            self._is_late[-1] = True
-        self._is_late.append(has_onset and is_late())
-        return self._live[-1]
 
 
 def _place(notation: Notation, column: int) -> tuple[tuple[int, int, int, float, float], float]:

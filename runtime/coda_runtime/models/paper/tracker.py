@@ -103,8 +103,8 @@ class PaperTracker:
         self._pages, self._settings = pages, settings
         self._as_in_the_paper = settings.rules == "paper"
         breaks = settings.break_mode
-        energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
-        self._break_mode = BreakMode(breaks, energy) if break_mode else None
+        self._energy = PeakEnergy(breaks) if self._as_in_the_paper else StandardScoreEnergy(breaks)
+        self._break_mode = BreakMode(breaks) if break_mode else None
 
         first = max(index for index, page in enumerate(pages) if page.first_bar <= start_bar)
         self._turner = self._new_turner(len(pages), first)
@@ -130,7 +130,7 @@ class PaperTracker:
     def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
         (frame,), gate = frames, self._break_mode
         if gate:
-            gate.update(frame)
+            gate.update(self._energy(frame, gate.silent))
         self._waiting = (
             self._as_in_the_paper and self._latest.state == "waiting" and frame.std() < FIRST_SOUND
         )

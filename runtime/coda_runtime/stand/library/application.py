@@ -16,6 +16,7 @@ from coda_runtime.audio.sources import Source
 from coda_runtime.errors import CodaError, CodaWarning
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.outputs.destinations import Destinations
+from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.outputs.renditions import Changes
 from coda_runtime.outputs.scene import describe_track
 from coda_runtime.position import Position
@@ -109,9 +110,8 @@ class _LibraryApplication:
     def _keep(self, opened: OpenScore, track: Path, audio: Path, renditions: Changes) -> None:
         try:
             with track.open(encoding="utf-8") as lines:
-                described = describe_track(
-                    [Position(**json.loads(line)) for line in lines], renditions, opened.score
-                )
+                positions = [Position(**json.loads(line)) for line in lines]
+            described = describe_track(FinishedTake(opened, positions, renditions, audio))
             kept = None
             if sum(map(len, described["passages"])) >= FEWEST_BARS:
                 kept = self._library.keep_take(str(opened.id), described, audio).id

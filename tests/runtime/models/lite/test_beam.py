@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coda_runtime.frames import Keys
-from coda_runtime.models.lite.decoder.observation import Evidence
+from coda_runtime.frames import Keys, Strike
+from coda_runtime.models.lite.decoder.observation import OWED_FROM, Evidence
+from coda_runtime.models.lite.description import shipped_keys
 from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.sheet.form import read_form
@@ -39,7 +40,7 @@ def onset_logit(chance):
 @pytest.mark.parametrize(("factor", "state"), [(1.05, "tracking"), (0.95, "waiting")])
 def test_a_doubtful_onset_opens_a_recording_from_the_chance_that_is_set(factor, state):
     decoder = new_decoder(score(chords := random_chords(40)))
-    play(decoder, chords[:1], onsets=(onset_logit(factor * SETTINGS.opening_onset), -6, -6, -6, -6))
+    play(decoder, chords[:1], onsets=(onset_logit(factor * OWED_FROM[True]), -6, -6, -6, -6))
     assert decoder.state == state
 
 
@@ -49,7 +50,7 @@ def test_a_doubtful_onset_ends_a_silence_from_the_chance_that_is_set(factor, is_
     play(decoder, chords[:8])
     for _ in range(20):
         decoder.step(None, 1)
-    onsets = (-9, onset_logit(factor * SETTINGS.onset_after_silence))
+    onsets = (-9, onset_logit(factor * OWED_FROM[False]))
     assert (play(decoder, chords[30:31], after_break=True, onsets=onsets) == [30]) == is_found
 
 
@@ -123,7 +124,7 @@ def test_other_music_is_lost_and_the_score_is_found_again_without_a_pause():
 
 def test_near_places_do_not_crowd_a_far_one_out_of_the_search_while_lost():
     chords = random_chords(2000)
-    decoder = new_decoder(score(chords), replace(SETTINGS, search_beam=96))  # as dense music would fill it
+    decoder = new_decoder(score(chords), replace(SETTINGS, beam=96))  # as dense music would fill it
     play(decoder, np.r_[chords[:60], random_chords(20, seed=1)])
     assert play(decoder, chords[1500:1506])[-2:] == [1504, 1505]
 
@@ -192,7 +193,7 @@ def test_bars_that_were_not_read_are_crossed_with_low_confidence_and_no_loop():
 
 
 def test_a_jump_across_a_long_score_is_found_with_a_bounded_beam():
-    chords = random_chords(3 * SETTINGS.sweep)
+    chords = random_chords(12_000)
     decoder, far = new_decoder(score(chords)), range(10_000, 10_012)
     assert play(decoder, chords[[*range(8), *far]])[-3:] == list(far[-3:])
     assert len(decoder.beam.events) <= SETTINGS.beam
@@ -216,6 +217,10 @@ def test_the_posterior_stays_a_distribution_whatever_is_heard(seed, count, scale
 
 
 def test_the_shortest_midi_note_is_not_followed_by_a_break_at_once():
-    keyboard, note, none = Keyboard(SETTINGS.break_mode), frozenset([60]), frozenset()
-    frames = (Keys(note, note), Keys(none, none), Keys(none, none))
+    keyboard, note, none = (
+        Keyboard(shipped_keys(), SETTINGS.break_mode),
+        Keys((Strike(0, 60, 80),), frozenset([60])),
+        Keys((), frozenset()),
+    )
+    frames = note, none, none
     assert [keyboard.encode(keys)[0] is None for keys in frames] == [False, False, True]

@@ -1,106 +1,218 @@
-"""The beam against the forward pass of docs/decoder.md, with every age apart and nothing pruned."""
+"""The beam against the forward pass of docs/decoder.md, with no part of the model left out."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from coda_runtime.models.lite.decoder.beam import Beam
+from coda_runtime.models.lite.decoder.beam import CLEAR_ONSET, DOUBT, FALSE_ONSET, FREED_HAZARD, Beam
 from coda_runtime.models.lite.decoder.durations import Durations
-from coda_runtime.models.lite.decoder.jumps import ANY_BAR, ANYWHERE, OPENING, Jumps
-from coda_runtime.models.lite.decoder.observation import (
-    ONSET,
-    PARTIAL,
-    SUSTAIN,
-    Candidates,
-    Likelihood,
-    Observer,
-)
+from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
+from coda_runtime.models.lite.decoder.observation import Likelihood, Observer
 from coda_runtime.models.lite.decoder.off_score import OffScore
+from coda_runtime.models.lite.decoder.reckoning import Reckoning
+from coda_runtime.models.lite.decoder.renditions import Renditions
+from coda_runtime.models.lite.decoder.search import SHIFT_BITS
 from coda_runtime.models.lite.decoder.steps import Steps
+from coda_tools.priors.learning import FITTED, moved
 from decoder_support import SETTINGS, hearing, random_chords, repeating, score
 
-NEVER = 1e-30
-# What depends on the path that was taken is switched off: the tempo, the fading, and jumps to near places.
-MARKOV = replace(
-    SETTINGS,
-    **dict.fromkeys(("tempo_gain", "evidence_fade", "back", "section", "section_after_break"), NEVER),
-    **dict.fromkeys(("replay", "replay_when_overdue", "onward", "onward_when_overdue"), NEVER),
-    **dict.fromkeys(("from_lost_onward", "from_lost_replaying", "jump_when_overdue", "rolled_onset"), NEVER),
-    jump=1e-3,
-    repeat_again=SETTINGS.repeat,
-)
+SHIFTS, NEVER = np.array([0, 2]), 1e-200
+UNBOUNDED = replace(SETTINGS, beam=10_000, negligible=NEVER, least_onset=NEVER, least_jump=NEVER)
 
 
-def exact_forward(events, frames, settings):
-    """Yields the posterior of each event. The sums are over every age, from every event to every other."""
-    count = len(events)
-    steps, landing = Steps(events, settings), Jumps(events, 0, settings).landing
-    durations, (event, age) = Durations(events, 0, settings), np.indices((count, len(frames) + 1))
-    hazard = durations(durations.rows(event, durations.first_tempo), age)[0]
+class ExactForward:
+    """A row for each state, and with `ages_apart` for each of its ages too. Nothing is searched for."""
 
-    transition = np.tile(settings.jump * landing[:, ANYWHERE], (count, 1))
-    chance, _ = steps(np.arange(count), np.full(count, durations.first_tempo))
-    np.add.at(transition, (np.arange(count)[:, None], steps.successors), chance)
+    def __init__(self, events, ages_apart):
+        self.events, self.ages_apart = events, ages_apart
+        self.event, self.shift = np.divmod(np.arange(len(events) * len(SHIFTS)), len(SHIFTS))
+        self.steps, self.jumps, self.durations = (
+            Steps(events, SETTINGS),
+            Jumps(events, 0, SETTINGS),
+            Durations(events, 0, SETTINGS),
+        )
+        self.observer, self.likelihood = Observer(UNBOUNDED), Likelihood(events, SETTINGS)
+        self.off, self.renditions = OffScore(SETTINGS), Renditions(events, SHIFTS, SETTINGS)
+        self.reckoning = Reckoning(events.notation.columns.beat, 0, self.durations.first_tempo)
+        self.state, self.is_silent = np.zeros(1, int), False
+        self.weight, self.tempo, self.prior, self.age = np.array(
+            [[0], [self.durations.first_tempo], [0], [0]]
+        )
 
-    observer, weigh = Observer(settings), Likelihood([0], 1, settings)
-    off_score, alpha = OffScore(weigh.neutral, settings), np.zeros(hazard.shape)
-    for evidence in frames:
-        heard = observer.observe(evidence, 0, off_score.waiting)
-        likelihood = np.full((PARTIAL + 1, count), weigh.neutral)
-        if heard.queries is not None:
-            weighed = weigh(heard, Candidates(events.templates, np.array([0]), None, None, None))
-            likelihood[: len(weighed)] = weighed
-        sustain, onset, partial = likelihood[[SUSTAIN, ONSET, PARTIAL]]
-        opening = settings.onset_rate * off_score.waiting
-        arriving = (alpha * hazard).sum(axis=1) @ transition + opening * landing[:, OPENING]
-        arriving += settings.start_at_any_bar * opening * landing[:, ANY_BAR]
-        arriving += (settings.start_anywhere * opening + settings.from_lost * off_score.lost) * landing[
-            :, ANYWHERE
-        ]
-        extra = settings.extra_onset * off_score.pace
-        repeated = settings.repeated_onset / (1 + (off_score.pause / settings.roll_frames) ** 2)
-        staying = (1 - hazard) * (heard.if_sustain * sustain + heard.if_onset * extra)[:, None]
-        staying += repeated * heard.onset * partial[:, None]
-        alpha = np.column_stack([arriving * heard.if_onset * onset, (alpha * staying)[:, :-1]])
-        alpha /= off_score.advance(heard, alpha.sum())
-        yield alpha.sum(axis=1)
+    def wait(self):
+        if not self.is_silent:
+            doubted = self.weight * np.where(self.age < 0.5, FALSE_ONSET, 1)
+            self.weight = doubted * self.weight.sum() / doubted.sum()
+        self.age, self.is_silent = self.age + 1, True
+
+    def advance(self, evidence, relaxation):
+        off, jumps, event, self.is_silent = self.off, self.jumps, self.event[self.state], False
+        heard, exits = (
+            self.observer.observe(evidence, relaxation, bool(off.waiting > 0.5)),
+            self.events.exit[event],
+        )
+        hazard, overdue, timely, surprise = self.durations(self.durations.rows(event, self.tempo), self.age)
+        freed = relaxation * (self.age >= heard.since_break - 0.5)
+        ended = self.weight * (hazard + freed * np.maximum(FREED_HAZARD - hazard, 0))
+        stop = SETTINGS.overdue * overdue + freed * SETTINGS.after_rest**timely
+
+        odds = jumps.leaving[exits] * jumps.in_time + stop[:, None] * jumps.after_stop
+        going_on = ended / (1 + odds.sum(axis=1))
+        from_lost = jumps.from_lost * np.where(np.arange(5) < ANYWHERE, self.reckoning.freshness, 1)
+        from_outside = off.pace * (off.waiting * jumps.at_start + off.lost * from_lost)
+        jumping, outside = going_on @ odds + from_outside, off.waiting + off.lost
+        self.renditions.carry_over(
+            bool(going_on @ stop * jumps.after_stop.sum() + from_outside.sum() > ended.sum() / 100)
+        )
+        landing = jumps.landing(self.event) * self.renditions.after_jump(self.event, self.shift)[:, None]
+        handicap = np.where(np.arange(5) == OPENING, 1, np.exp(-SETTINGS.jump_handicap))
+        jumped_prior = np.log(landing @ (jumping * handicap) / (ended.sum() + off.pace * outside) + 1e-300)
+        jumped_tempo = self.weight @ self.tempo + outside * self.reckoning.tempo
+
+        company = self.likelihood.company(self.event)
+        fit = self.likelihood(heard, self.events.shifted(self.event, SHIFTS[self.shift]), company)
+        extra, begins = company.extra_onset * off.pace, heard.if_onset * fit.onset
+        lasting = (1 - extra) * fit.sustain + heard.if_onset * extra * fit.extra_onset
+        chance, choice = self.steps(exits, self.tempo)
+        reached = self.steps.successors[exits] * len(SHIFTS) + self.shift[self.state, None]
+        tempo = self.tempo + SETTINGS.tempo_gain * surprise
+        self.merge(
+            (self.state, (self.weight - ended) * lasting[self.state], self.tempo, self.prior, self.age + 1),
+            (
+                reached,
+                going_on[:, None] * chance * begins[reached],
+                tempo[:, None],
+                self.prior[:, None] + choice,
+                0,
+            ),
+            (np.arange(len(self.event)), landing @ jumping * begins, jumped_tempo, jumped_prior, 0),
+        )
+        self.weight /= off.advance(
+            heard, heard.if_onset * fit.lost, SETTINGS.to_lost * ended.sum(), self.weight.sum()
+        )
+        self.reckoning.frames += 1
+        if heard.onset > CLEAR_ONSET:
+            self.fade(heard.onset)
+            self.take_bearings()
+
+    def merge(self, *paths):
+        state, weight, *means = np.hstack([np.reshape(np.broadcast_arrays(*each), (5, -1)) for each in paths])
+        if self.ages_apart:  # or there would be millions
+            state, weight, *means = (each[weight >= 1e-12 * weight.max()] for each in (state, weight, *means))
+        keys, row = np.unique(state + 10_000 * means[2] * self.ages_apart, return_inverse=True)
+        self.state, self.weight = (keys % 10_000).round().astype(int), np.bincount(row, weight) + 1e-300
+        self.tempo, self.prior, self.age = (
+            np.bincount(row, (weight + 1e-300 / np.bincount(row)[row]) * each) / self.weight for each in means
+        )
+        self.age = self.age.round() if self.ages_apart else self.age
+
+    def fade(self, onset):
+        self.prior -= self.weight @ self.prior
+        faded = self.weight * np.exp(
+            SETTINGS.evidence_fade
+            * onset
+            * (self.prior - np.log(np.bincount(self.state, self.weight)[self.state] + 1e-300))
+        )
+        self.weight = faded * self.weight.sum() / faded.sum()
+
+    def take_bearings(self):
+        event, reckoning, bars = self.event[self.state], self.reckoning, self.events.notation.columns.bar
+        self.renditions.update(event, self.shift[self.state], self.weight, self.off.lost)
+        if self.off.waiting > 0.5:
+            reckoning.frames = 0
+            return
+        leader, before = self.weight.argmax(), bars[reckoning.heard_at]
+        bar = self.events.bar[event[leader]]
+        if self.off.lost < DOUBT and self.weight @ (self.events.bar[event] == bar) > 0.5:
+            reckoning.hear(self.events.column[event[leader]], self.tempo[leader])
+            if bar < before:
+                self.steps.go_back(before, bar)
+                self.jumps.go_back(before, bar)
+        self.jumps.expect_between(bars[reckoning.heard_at], bars[reckoning.column])
 
 
-def performance(chords, order, rng, clarity):
-    """Unevenly played. With a low `clarity`, neither chords nor onsets are heard surely."""
-    frames = []
-    for event in order:
-        for age in range(rng.integers(4, 8)):
-            onset, query, offset = hearing(chords[event], 12 * clarity * (-1 if age else 1))
-            noise = rng.normal(0, 0.7, query.shape)
-            frames.append(hearing(chords[event], onset)._replace(query=query / 3 + noise, offset=offset / 3))
-    return frames
+def case(seed, clarity):
+    """Two staves with a repeat, slashes, a lost staff and a gap. It is played with every kind of jump."""
+    rng = np.random.default_rng(seed)
+    sounds = np.stack(
+        [random_chords(40, seed + staff, low, low + 8) for staff, low in enumerate((50, 34))]
+    )  # many are alike
+    printed = sounds * ~np.isin(np.arange(40), range(28, 32))[:, None]
+    systems = printed[:, :16], printed[1:, 16:20], printed[:, 20:]
+    events = score(*systems, form=repeating(2), unwritten=range(28, 32), missing_after=[0, 1.0, 0])
+    chords, frames, relaxation = sounds.sum(axis=0), [], 0.0
+    passages = (
+        chords[:12],
+        chords[:5],
+        chords[6:22],
+        None,
+        chords[16:36],
+        random_chords(8, 99),
+        chords[4:9],
+        None,
+        np.roll(sounds[0, :10], 2, axis=1),
+    )
+    for passage in passages:
+        if passage is None:
+            frames += [(None, relaxation := 1.0)] * 9
+            continue
+        for chord in passage:
+            for age in range(rng.integers(4, 8)):
+                evidence = hearing(chord, 12 * clarity * (-1 if age else 1))
+                noise = rng.normal(0, 0.5, evidence.query.shape).astype(np.float32)
+                frames.append(
+                    (
+                        evidence._replace(query=evidence.query / 2 + noise, offset=evidence.offset / 2),
+                        relaxation,
+                    )
+                )
+                relaxation = max(relaxation - 1 / SETTINGS.break_mode.grace_frames, 0)
+    return events, frames
 
 
-def distances(settings, seed, clarity):
-    """[frame]: the total variation between the two posteriors."""
-    chords = random_chords(24, seed, lowest=40, highest=48)  # of few pitches, so many are alike
-    events, order = score(chords, form=repeating(2)), [*range(12), *range(5), *range(6, 16), *range(19, 24)]
-    alone = slice(events.first_accompanied)
-    own = {
-        name: getattr(events, name)[alone]
-        for name in ("part", "column", "bar", "beats", "templates", "incomplete", "is_open", "exit")
-    }
-    events = replace(events, parts=events.parts[:1], bounds=events.bounds[:2], **own)
-    frames = performance(chords, order, np.random.default_rng(seed), clarity)
-    beam = Beam(events, 0, [0], settings)
-    for evidence, exact in zip(frames, exact_forward(events, frames, settings), strict=True):
-        beam.advance(evidence, 0)
-        yield abs(np.bincount(beam.events, beam.posterior, len(events)) - exact).sum() / 2
+def distances(beam, exact, frames):
+    """[frame]: the total variation between the two posteriors of the events."""
+    for evidence, relaxation in frames:
+        for each in (beam, exact):
+            each.advance(evidence, relaxation) if evidence else each.wait()
+        own, true = (
+            np.bincount(*each, len(exact.events))
+            for each in ((beam.events, beam.posterior), (exact.event[exact.state], exact.weight))
+        )
+        yield (abs(own - true).sum() + abs(beam.off_score.lost - exact.off.lost)) / 2
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_where_paths_of_different_ages_never_meet_the_beam_is_exact(seed):
-    settings = replace(MARKOV, extra_onset=NEVER, repeated_onset=NEVER, negligible=NEVER)
-    assert max(distances(settings, seed, clarity=1)) < 1e-3
+@pytest.mark.parametrize(("seed", "clarity"), [(0, 1), (1, 0.3), (2, 0.15)])
+def test_with_room_for_every_state_the_beam_is_exact(monkeypatch, seed, clarity):
+    events, frames = case(seed, clarity)
+    exact = ExactForward(events, ages_apart=False)
+    monkeypatch.setattr(
+        "coda_runtime.models.lite.decoder.search.Search.__call__",
+        lambda *_: exact.event << SHIFT_BITS | exact.shift,
+    )
+    assert max(distances(Beam(events, 0, SHIFTS, UNBOUNDED), exact, frames)) < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_merging_ages_and_pruning_change_little(seed):
-    assert np.mean(list(distances(replace(MARKOV, beam=12, search_beam=12), seed, clarity=0.3))) < 0.05
+@pytest.mark.parametrize("seed", range(2))
+def test_merging_ages_pruning_and_searching_change_little(seed):
+    events, frames = case(seed, clarity=0.4)
+    beam, exact = Beam(events, 0, SHIFTS, replace(SETTINGS, beam=48)), ExactForward(events, ages_apart=True)
+    assert np.mean(list(distances(beam, exact, frames))) < 0.05
+
+
+def test_settings_that_are_tried_at_once_give_what_each_would_alone(monkeypatch):
+    events, frames = case(0, clarity=0.4)
+    every = np.arange(len(events)).repeat(2) << SHIFT_BITS | np.tile([0, 1], len(events))
+    monkeypatch.setattr("coda_runtime.models.lite.decoder.search.Search.__call__", lambda *_: every)
+    numbers = sum(np.size(getattr(SETTINGS, name)) for name in FITTED)
+    points = np.random.default_rng(0).normal(0, 0.5, (2, numbers)) * [[0], [1]]
+    together, *alone = (Beam(events, 0, SHIFTS, moved(UNBOUNDED, each)) for each in (points, *points))
+    for evidence, relaxation in frames[:60]:  # after which the first trial's decisions tell on the second
+        for beam in (together, *alone):
+            beam.advance(evidence, relaxation)
+    np.testing.assert_allclose(together.posterior, [beam.posterior for beam in alone], atol=0.01)
+    np.testing.assert_allclose(
+        together.off_score.lost[:, 0], [beam.off_score.lost for beam in alone], rtol=0.1
+    )
+    assert not np.isclose(*together.off_score.lost[:, 0], rtol=0.2, atol=0)

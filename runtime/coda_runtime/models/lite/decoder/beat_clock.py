@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from coda_runtime.models.lite.events import Events
+from coda_runtime.models.lite.events import Events, once_for_each_score
 
 JUST_BEFORE, WELL_PAST = 0.01, 1.0  # beats
 LONG_REST = 2  # bars
@@ -16,9 +16,10 @@ class BeatClock:
     def __init__(self, events: Events) -> None:
         notation = events.notation
         stops = notation.bars.starts[[*(bar + 1 for bar in notation.form.turns), -1]]
-        starts = notation.columns.beat[events.column]
+        starts = events.beat
         ends = np.minimum(
-            starts + events.beats, stops[stops.searchsorted(starts + 1e-6).clip(max=len(stops) - 1)]
+            starts + events.beats * ~events.is_gap,
+            stops[stops.searchsorted(starts + 1e-6).clip(max=len(stops) - 1)],
         )
         self._starts, self._ends = starts, np.maximum(ends - JUST_BEFORE, starts)
         self._column_beats = notation.columns.beat.tolist()
@@ -37,3 +38,6 @@ class BeatClock:
             event += bool(is_silent and self._precedes_rest[event])
         beat = min(beat, self._ends.item(event))
         return bisect_right(self._column_beats, beat) - 1, beat
+
+
+beat_clock = once_for_each_score(BeatClock)

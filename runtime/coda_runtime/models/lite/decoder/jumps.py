@@ -1,130 +1,117 @@
 """The jumps: from which events a player makes them, and where they land, given where the player has been."""
 
-from collections import Counter
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
-from coda_runtime.models.lite.events import Events
-from coda_runtime.notation.form import Form
+from coda_runtime.models.lite.decoder.trials import side_by_side
+from coda_runtime.models.lite.events import Events, once_for_each_score
 
-KINDS = ANYWHERE, ANY_BAR, SECTION, OPENING, REPLAY, BACK, ONWARD, DIRECTED = range(8)
-IS_FAR = np.array(KINDS) < REPLAY  # where the others land depends on where the player is
-OCCASIONS = IN_TIME, OVERDUE, AFTER_BREAK = range(3)
-ANY_EVENT, BAR_START, SYSTEM_START, SECTION_START = 0.85, 0.05, 0.05, 0.05  # how ANYWHERE is shared out
-REPLAY_BARS, REPLAY_DECAY = (8, 2), 0.7  # back and ahead; a factor for each bar
-BACK_BARS, BACK_TO_SECTION = 96, 20  # how far; the weight of a section's first bar, where others have 1
+KINDS = REPLAY, BACK, ONWARD, ANYWHERE, OPENING = range(5)
+AT_BAR_START = np.array([0.8, 1, 0.3, 0.25, 1])  # the share of each kind that lands on a bar's first event
+REPLAY_BARS, REPLAY_DECAY = 8, 0.65  # back; a factor for each
+BACK_BARS = 96
 ONWARD_BARS, ONWARD_DECAY = 6, 0.5  # beyond the bars that the player may be in; a factor for each
-ONWARD_TO_SYSTEM = 8  # the weight of a system's first event, where others have 1: what is missing ends there
+SECTION = 20  # the weight of its first bar, where other earlier bars have 1
+IN_MID_BAR, AT_SECTION_END, AT_THE_END = 0.1, 100, 10_000  # factors on going back in time
+OTHER_PIECES = 0.48  # the share of openings
+
+
+class _Places(NamedTuple):
+    leaving: np.ndarray  # [event, kind]: a factor on jumps in time
+    since: np.ndarray  # [event]: the first bar whose start it stands for; none if that is past its own
+    share: np.ndarray  # [event, 1]: of its bar's events
+    anywhere: np.ndarray  # [bar]
 
 
 class Jumps:
-    """One performance's own.
+    """One performance's own. A jump draws a bar, and then its first event or any of them.
 
     Attributes:
-        leaving: [event, occasion, kind]: the weight of a jump as the event ends.
-        landing: [event, kind]: where a jump ends. It sums to 1 in each part.
-        expected: The events at which it most likely does.
+        in_time, after_stop, from_lost, at_start: [..., kind]: the odds of each on that occasion.
+        leaving: [event, kind]: a factor on the first.
     """
 
     def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
-        self._events, self._settings, form = events, settings, events.notation.form
-        self._first_from, self._ends = events.first_from, events.bounds[1:]
-        self._starts_bar = self._marked(range(len(self._first_from)))
-        self._starts_system = self._marked(events.notation.first_bars[:-1].tolist())
-        self._starts_section = np.zeros(len(self._first_from), bool)  # [bar]
-        self._starts_section[[0, start_bar, *form.pieces, *form.sections]] = True
-        self._directions = [each for each in form.of_kind("direction") if each.after >= 0]
-        self._plan_leaving(form)
-        self._plan_landing(form, start_bar)
-        self.expected, self._bars = np.flatnonzero(self.landing[:, OPENING]), (-1, -1)
+        self._events, self._places, form = events, _places(events), events.notation.form
+        self.leaving, kinds = (
+            self._places.leaving,
+            (settings.replay, settings.back, settings.onward, settings.anywhere),
+        )
+        self.in_time, self.after_stop, self.from_lost = (
+            side_by_side(*each, 0) for each in zip(*kinds, strict=True)
+        )
+        self.at_start = side_by_side(0, 0, 0, settings.start_elsewhere, 1) / (1 + settings.start_elsewhere)
+
+        self._is_section = np.zeros(len(events.notation.bars) + 1, bool)
+        self._is_section[[0, start_bar, *form.pieces, *form.sections]] = True
+        self._bars = np.zeros((len(events.notation.bars), len(KINDS)))
+        self._bars[:, ANYWHERE], others = self._places.anywhere, [] if start_bar else list(form.pieces)
+        self._bars[others, OPENING] = OTHER_PIECES / max(len(others), 1)
+        self._bars[min(start_bar, len(self._bars) - 1), OPENING] += 1 - self._bars[:, OPENING].sum()
+        self.opening = np.union1d(
+            self._between(start_bar, start_bar + 1), self._firsts(np.array([start_bar, *others]))
+        )
+        self._span, self._near = (-1, -1), np.zeros(0, int)
+        self.expect_between(start_bar, start_bar)
+
+    def landing(self, events: np.ndarray) -> np.ndarray:
+        """[event, kind]: where a jump ends. In each part it sums to about 1."""
+        bar, places = self._events.bar.take(events), self._places
+        at_start = self._starts_until[1:].take(bar, axis=0) - self._starts_until.take(
+            places.since.take(events), axis=0
+        )
+        return at_start + self._inside.take(bar, axis=0) * places.share.take(events, axis=0)
+
+    @property
+    def near(self) -> np.ndarray:
+        """The events at which the first three kinds mostly end."""
+        if not len(self._near):
+            first, last = self._span
+            earlier = self._firsts(np.flatnonzero(self._bars[:, BACK]))
+            self._near = np.union1d(self._between(first - REPLAY_BARS, last + ONWARD_BARS + 1), earlier)
+        return self._near
 
     def go_back(self, left: int, reached: int) -> None:
         """Going back shows where sections begin, even if no sign does."""
-        self._starts_section[[reached, left + 1]] = True
+        self._is_section[[reached, left + 1]] = True
 
     def expect_between(self, first: int, last: int) -> None:
         """The player was last heard in the bar `first`, and may have got as far as `last`."""
-        if (first, last) == self._bars:
+        if (first, last) == self._span:
             return
-        self._bars, self.landing[self.expected, REPLAY:] = (first, last), 0
-        near = self._between(first - REPLAY_BARS[0], last + ONWARD_BARS + 1)
-        bars = self._events.bar[near]
-        replay = self._starts_bar[near] * (bars <= first) + self._settings.replay_within_bar
-        self._land(
-            REPLAY, near, replay * REPLAY_DECAY ** abs(bars - first) * (bars <= first + REPLAY_BARS[1])
-        )
-        onward = (1 + ONWARD_TO_SYSTEM * self._starts_system[near]) * (bars >= first)
-        self._land(ONWARD, near, onward * ONWARD_DECAY ** np.maximum(bars - last, 0))
+        self._span, self._near, bars = (first, last), self._near[:0], self._bars
+        bars[:, :ANYWHERE] = 0
+        replayed, onward = bars[max(first - REPLAY_BARS, 0) : first + 1], bars[first : last + ONWARD_BARS + 1]
+        replayed[:, REPLAY] = REPLAY_DECAY ** np.arange(len(replayed))[::-1]
+        onward[:, ONWARD] = ONWARD_DECAY ** np.maximum(np.arange(len(onward)) - (last - first), 0)
+        bars[:, BACK] = self._is_section[:-1]
+        earlier = bars[max(first - BACK_BARS, 0) : first + 1, BACK]
+        earlier += 1 + (SECTION - 1) * earlier
+        bars /= bars.sum(axis=0)
+        self._starts_until = np.vstack([np.zeros(len(KINDS)), (bars * AT_BAR_START).cumsum(axis=0)])
+        self._inside = bars * (1 - AT_BAR_START)
 
-        earlier = self._first_from[max(first - BACK_BARS, 0) : first].ravel()
-        is_section = self._starts_section[max(first - BACK_BARS, 0) : first].repeat(len(self._ends))
-        exists = earlier < np.resize(self._ends, len(earlier))
-        earlier, bar_of = np.unique(earlier[exists], return_inverse=True)
-        self._land(BACK, earlier, np.bincount(bar_of, 1.0 + BACK_TO_SECTION * is_section[exists]))
-        self.expected = np.union1d(np.r_[near, self._direct(first)], earlier)
-
-    def _direct(self, bar: int) -> np.ndarray:
-        """Aim at where the next direction points, if it is near. Returns those events."""
-        after = min((each.after for each in self._directions if 0 <= each.after - bar <= 2), default=None)
-        weights: Counter[int] = Counter()
-        for each in (each for each in self._directions if each.after == after):
-            weights.update(dict.fromkeys(np.flatnonzero(self._marked([each.to])).tolist(), each.chance))
-        targets = np.array(list(weights), int)
-        self._land(DIRECTED, targets, np.array(list(weights.values())))
-        return targets
-
-    def _plan_leaving(self, form: Form) -> None:
-        settings, count = self._settings, len(self._events)
-        self.leaving = np.zeros((count, len(OCCASIONS), len(KINDS)), np.float32)
-        self.leaving[:, :, ANYWHERE] = settings.jump, settings.jump_when_overdue, settings.jump_after_break
-        self.leaving[:, :, REPLAY] = 0, settings.replay_when_overdue, settings.replay_after_break
-        self.leaving[:, :, ONWARD] = (
-            settings.onward,
-            settings.onward_when_overdue,
-            settings.onward_when_overdue,
-        )
-        self.leaving[:, AFTER_BREAK, BACK] = settings.back_after_break
-        ends_bar = np.roll(self._starts_bar, -1)
-        self.leaving[ends_bar, IN_TIME, REPLAY] = settings.replay
-        self.leaving[ends_bar, IN_TIME, BACK] = settings.back
-        for each in sorted(self._directions, key=lambda each: each.chance):
-            last = self._first_from[each.after + 1] - 1
-            self.leaving[last, IN_TIME, DIRECTED] = settings.directed * min(each.chance, 1)
-        ends_section = np.roll(self._marked([0, *form.sections]), -1)
-        self.leaving[ends_section, :, SECTION] = settings.section, 0, settings.section_after_break
-        self.leaving[self._ends - 1, IN_TIME, SECTION] = settings.section_after_break  # as nothing follows
-
-    def _plan_landing(self, form: Form, start_bar: int) -> None:
-        part = self._events.part
-
-        def evenly(marked: np.ndarray) -> np.ndarray:
-            return marked / np.maximum(np.bincount(part, marked), 1)[part]
-
-        start = np.zeros(len(part))
-        start[np.minimum(self._first_from[start_bar], self._ends - 1)] = 1
-        pieces = evenly(self._marked([0, start_bar, *form.pieces]))
-        sections = evenly(self._marked(np.flatnonzero(self._starts_section).tolist()))
-        others = evenly(self._marked(() if start_bar else form.pieces)) * self._settings.start_at_other_piece
-        self.landing = np.zeros((len(part), len(KINDS)))
-        self.landing[:, ANYWHERE] = ANY_EVENT * evenly(np.ones(len(part))) + SECTION_START * sections
-        self.landing[:, ANYWHERE] += BAR_START * evenly(self._starts_bar)
-        self.landing[:, ANYWHERE] += SYSTEM_START * evenly(self._starts_system)
-        self.landing[:, ANY_BAR] = (2 * evenly(self._starts_bar) + evenly(self._starts_system) + sections) / 4
-        self.landing[:, SECTION] = (sections + pieces) / 2  # da capo is the commonest
-        self.landing[:, OPENING] = others + start * (1 - np.bincount(part, others)[part])
-
-    def _marked(self, bars: Sequence[int]) -> np.ndarray:
-        """[event]: whether it is its part's first from one of these bars on."""
-        marked, firsts = np.zeros(len(self._events), bool), self._first_from[list(bars)]
-        marked[firsts[firsts < self._ends]] = True
-        return marked
+    def _firsts(self, bars: np.ndarray) -> np.ndarray:
+        firsts = self._events.first_from[bars]
+        return firsts[firsts < self._events.bounds[1:]]
 
     def _between(self, first_bar: int, end_bar: int) -> np.ndarray:
-        firsts, ends = self._first_from[[max(first_bar, 0), min(end_bar, len(self._first_from) - 1)]]
+        firsts, ends = self._events.first_from[[max(first_bar, 0), min(end_bar, len(self._bars))]]
         return np.concatenate([np.arange(first, end) for first, end in zip(firsts, ends, strict=True)])
 
-    def _land(self, kind: int, events: np.ndarray, weights: np.ndarray) -> None:
-        part = self._events.part[events]
-        self.landing[events, kind] = weights / (np.bincount(part, weights)[part] + 1e-30)
+
+@once_for_each_score
+def _places(events: Events) -> _Places:
+    notation, last = events.notation, events.bounds[1:] - 1
+    since = np.r_[0, events.bar[:-1] + 1]
+    since[events.bounds[:-1]] = 0
+    counts = np.diff(events.first_from, axis=0)  # [bar, part]
+
+    leaving = np.ones((len(events), len(KINDS)))
+    leaving[np.roll(events.bar, -1) == events.bar, :ONWARD] = IN_MID_BAR
+    leaving[events.first_from[list(notation.form.sections)].ravel() - 1, BACK] = AT_SECTION_END
+    leaving[last, BACK] = AT_THE_END
+    anywhere = counts[:, 0] + 1.0
+    return _Places(leaving, since, 1 / counts[events.bar, events.part, None], anywhere / anywhere.sum())

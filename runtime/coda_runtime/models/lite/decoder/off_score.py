@@ -4,53 +4,68 @@ import math
 
 from coda_runtime.models.lite.decoder.observation import Observation
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.decoder.trials import Number, decided
 
-PLAYING_MEMORY, NOISE_MEMORY = 60, 80  # frames
+FIRST_INTERVAL, LONGEST_INTERVAL, INTERVAL_GAIN = 5.0, 40.0, 0.35  # frames between onsets
+REGULARITY = 5  # the power by which regular onsets gather round their interval
+NOISE_MEMORY, NOISY = 80, 0.25  # frames; onsets in each
 
 
 class OffScore:
     """`waiting`: the music has not begun. `lost`: it fits no place in the score.
 
-    Neither expects any one event. Both expect onsets at their recent rate, which while waiting is that of
-    talk, applause and other noise. Other music may be slower, so a long pause does not count against `lost`.
+    Neither expects any one event, and both expect onsets at their recent pace. So do events, of the onsets
+    that they let pass.
+
+    Attributes:
+        pace: The chance of an onset in the next frame, by the times of the last few alone.
+        surprise: The logarithm of how much better than being lost the last frame was foreseen.
     """
 
-    def __init__(self, neutral: float, settings: DecoderSettings) -> None:
-        """`neutral` is the likelihood of an event whose score says nothing."""
-        self._neutral, self._settings = neutral, settings
-        self.waiting, self.lost, self.surprise = 1.0, 0.0, 0.0
-        self._playing_rate, self._noise_rate = settings.onset_rate, 0.0
-        self.pause = 0.0  # frames since the last onset
+    def __init__(self, settings: DecoderSettings) -> None:
+        self._settings, self._interval, self._pause, self._noise = (
+            settings,
+            FIRST_INTERVAL,
+            FIRST_INTERVAL,
+            0.0,
+        )
+        self.waiting: Number = 1.0 + 0 * settings.to_lost
+        self.lost: Number = 0 * settings.to_lost
+        self.pace, self.surprise = self._pace(), 0.0
 
     @property
     def quietness(self) -> float:
         """From 1, with no onsets of late, down to 0, with as many as in music."""
-        return max(1 - self._noise_rate / self._settings.onset_rate, 0)
+        return max(1 - self._noise / NOISY, 0)
 
-    @property
-    def pace(self) -> float:
-        """How likely an onset is by the time since the last one alone, against `onset_rate`."""
-        return self._playing_rate / (1 + self._playing_rate * self.pause) / self._settings.onset_rate
+    def advance(self, heard: Observation, if_lost: Number, straying: Number, in_events: Number) -> Number:
+        """Take in a frame, and return the sum of all weights.
 
-    def if_lost(self, heard: Observation) -> float:
-        """The likelihood of a frame of music that is not in the score."""
-        settings = self._settings
-        playing = self.pace * settings.onset_rate
-        return self._neutral * (
-            (1 - playing) * heard.if_sustain + playing * heard.if_onset * settings.lost_likelihood
+        `if_lost` is the likelihood of an onset of other music, and `straying` the weight that turns into it.
+        """
+        quiet, struck = 1 - self.pace, self.pace * if_lost
+        false_start = 1 - (1 - self._settings.false_start) * self.quietness
+        waiting, lost = (
+            self.waiting * (quiet + false_start * struck),
+            self.lost * (quiet + struck) + straying * if_lost,
+        )
+        whole = in_events + waiting + lost
+        self.waiting, self.lost, self.surprise = (
+            waiting / whole,
+            lost / whole,
+            math.log(decided(whole / (quiet + struck))),
         )
 
-    def advance(self, heard: Observation, in_events: float, in_gap: bool = False) -> float:
-        """Take in a frame. Returns the sum of all weights."""
-        settings, onset, if_lost = self._settings, heard.onset, self.if_lost(heard)
-        noise = max(self._noise_rate, settings.false_start * settings.onset_rate)
-        to_lost = settings.to_gap if in_gap else settings.to_lost
-        lost = (self.lost + to_lost * max(1 - self.lost - self.waiting, 0)) * if_lost
-        waiting = self.waiting * self._neutral * ((1 - noise) * heard.if_sustain + noise * heard.if_onset)
-        self._playing_rate += (onset - self._playing_rate) / PLAYING_MEMORY
-        self.pause = (self.pause + 1) * (1 - onset)
-        self._noise_rate = noise + (onset - noise) / NOISE_MEMORY
-        total = float(in_events) + waiting + lost
-        self.surprise = math.log(total / if_lost)
-        self.waiting, self.lost = waiting / total, lost / total
-        return total
+        self._interval *= (min(self._pause + 1, LONGEST_INTERVAL) / self._interval) ** (
+            INTERVAL_GAIN * heard.onset**2
+        )
+        self._pause = (self._pause + 1) * (1 - heard.onset)
+        self._noise += (heard.onset - self._noise) / NOISE_MEMORY
+        self.pace = self._pace()
+        return whole
+
+    def _pace(self) -> Number:
+        regular = self._settings.lost_regularity
+        before, after = (self._pause + 0.5) / self._interval, (self._pause + 1.5) / self._interval
+        lasted = regular / (1 + before**REGULARITY) + (1 - regular) / (1 + before)
+        return 1 - (regular / (1 + after**REGULARITY) + (1 - regular) / (1 + after)) / lasted

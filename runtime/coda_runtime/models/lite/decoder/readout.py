@@ -7,11 +7,11 @@ from operator import mul
 import numpy as np
 
 from coda_runtime.models.lite.decoder.beam import AGE, TEMPO, Beam
-from coda_runtime.models.lite.decoder.beat_clock import BeatClock
+from coda_runtime.models.lite.decoder.beat_clock import beat_clock
 from coda_runtime.models.lite.decoder.observation import MAJORITY, Evidence
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
 from coda_runtime.models.lite.decoder.tempo import LiveTempo
-from coda_runtime.models.lite.decoder.trellis import Trellis
+from coda_runtime.models.lite.decoder.trellis import OFF_SCORE, Trellis
 from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.parts import Part
 from coda_runtime.position import State
@@ -20,7 +20,8 @@ CERTAINTY = 1e-4  # a posterior counts as at least so far from 0 and 1
 LARGEST_LOG_ODDS = 30.0
 SURE = 0.98
 LONGEST_STEP = 2  # bars; a longer one is a jump
-SETTLING_FRAMES, MATCH_FRAMES = 60, 40
+SETTLING_FRAMES = 60
+MATCH_ONSETS = 6, 30  # over which the fit is remembered
 
 
 class Decoder:
@@ -29,6 +30,8 @@ class Decoder:
     Attributes:
         column: The one that is being played; the start while waiting.
         beat: Quarter notes from the start of the score.
+        heard: The state that the place is named by, or OFF_SCORE; and its age.
+        nearness: The chance that the place is within a bar.
         cues: What the calibrations weigh. docs/decoder.md lists them.
     """
 
@@ -46,14 +49,15 @@ class Decoder:
             events.notation.columns.bar.tolist(),
             events.notation.bars.system[events.bar],
         )
-        self.tempo, self._clock, self._frame, self._timed_at = LiveTempo(), BeatClock(events), -1, -1
+        self.tempo, self._clock, self._frame, self._timed_at = LiveTempo(), beat_clock(events), -1, -1
         self.beat = float(events.notation.columns.beat[self.beam.reckoning.heard_at])
         self._distances: tuple[object, int, np.ndarray] = (None, 0, np.zeros(0))  # of a beam from a bar
         self._calibrations = (settings.near_calibration, settings.bar_calibration)
-        self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, 0.0
+        self._frames_in_bar, self._waited, self._unsettled, self._match = 0, False, 0.0, [0.0, 0.0]
         self.column, self.confidence = self.beam.reckoning.heard_at, 1.0
         self.state: State = "waiting"
-        self._shifts, self._open_columns = shifts, set(events.column[events.is_open].tolist())
+        self.shifts, self._open_columns = shifts, set(events.column[events.is_open].tolist())
+        self.heard, self.nearness = (OFF_SCORE, 0.0), 0.0
         self.cues = (0.0,) * len(settings.near_calibration)
 
     def step(
@@ -69,11 +73,15 @@ class Decoder:
         moves = None
         if evidence:
             moves = beam.advance(evidence, relaxation)
-            self._match += off_score.surprise - self._match / MATCH_FRAMES
+            is_onset = evidence.onset > 0
+            self._match = [
+                each + (off_score.surprise - each * is_onset) / span
+                for each, span in zip(self._match, MATCH_ONSETS, strict=True)
+            ]
         else:
             beam.wait()
         if self._trellis:
-            self._trellis.add(moves, beam.events, beam.leader)
+            self._trellis.add(moves, beam.states, beam.leader)
         if off_score.waiting > MAJORITY:
             self.state, self.confidence = "waiting", off_score.waiting * off_score.quietness
             self.column = beam.reckoning.heard_at
@@ -97,15 +105,17 @@ class Decoder:
     @property
     def shift(self) -> int | None:
         posterior = self.beam.renditions.shifts
-        return self._shifts[int(posterior.argmax())] if posterior.max() > SURE else None
+        return self.shifts[int(posterior.argmax())] if posterior.max() > SURE else None
 
     def _place(self, is_silent: bool) -> tuple[int, float, int]:
         """The column and the beat that are reached, and the column whose notes were last heard."""
         beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.notation.columns
         if beam.off_score.lost > MAJORITY:
+            self.heard = OFF_SCORE, 0.0
             return (column := reckoning.column), columns.beat.item(column), reckoning.heard_at
         state = self._cascade()
         event, age = beam.events.item(state), beam.means.item(AGE, state)
+        self.heard = beam.states.item(state), age
         heard_at, frames_per_beat = self.events.column.item(event), math.exp(beam.means.item(TEMPO, state))
         if heard_at != self._timed_at:
             pulse, self._timed_at = self.events.notation.bars.pulse.item(self._bars[heard_at]), heard_at
@@ -139,16 +149,17 @@ class Decoder:
             1.0,
             _log_odds(here + beside),
             _log_odds(here / (here + beside + 1e-12)),
-            math.tanh(self._match / 20),
+            *map(math.tanh, self._match),
             self._frames_in_bar**-2,
             self._unsettled,
             0 if heard_at in self._open_columns else min(max(bar - heard_bar, 0), 3),
             _log_odds(1 - beam.off_score.lost),
         )
-        self.column, self.confidence = column, 1.0
-        for weights in self._calibrations:
-            log_odds = sum(map(mul, weights, self.cues))
-            self.confidence /= 1 + math.exp(min(-log_odds, LARGEST_LOG_ODDS))
+        self.nearness, is_this_bar = (
+            1 / (1 + math.exp(min(-sum(map(mul, weights, self.cues)), LARGEST_LOG_ODDS)))
+            for weights in self._calibrations
+        )
+        self.column, self.confidence = column, self.nearness * is_this_bar
 
 
 def _log_odds(chance: float) -> float:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.decoder.trials import Number, deciding, total
+from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.parts import Part
 
-SURE = 0.99  # of the shift, from which no other is searched for
-AFTER_STOP = 2 / 3  # the chance that not all staves are played, when the part is drawn anew then
-SELDOM = 100  # times less often do others play with two printed staves than with one
+SELDOM = 0.01  # factor on others playing with two printed staves, and on a hand dropping out with no stop
 FORGETTING = 0.1  # at each onset while lost, towards the priors
 
 
@@ -20,47 +20,50 @@ class Renditions:
         parts, shifts: The posterior of each. While lost, the last that was known.
     """
 
-    def __init__(self, parts: Sequence[Part], shifts: Sequence[int], settings: DecoderSettings) -> None:
-        self._settings = settings
-        self.parts = self._part_prior = _part_prior(parts, settings.other_part, settings.accompanied)
-        self._redrawn = (
-            _part_prior(parts, settings.part_drop, settings.others_join),
-            _part_prior(parts, AFTER_STOP, settings.others_join),
-        )
-        self.shifts = self._shift_prior = _prior(len(shifts), settings.other_shift)
+    def __init__(self, events: Events, shifts: Sequence[int], settings: DecoderSettings) -> None:
+        self._part, self._change = events.part, settings.rendition_change
+        self._part_priors = [
+            _part_prior(events.parts, settings.other_part * factor, settings.accompanied)
+            for factor in (SELDOM, 1)
+        ]
+        is_usual = np.arange(len(shifts)) == 0
+        self._shift_prior = _mixture((1 - settings.other_shift, is_usual), (settings.other_shift, ~is_usual))
+        self.parts, self.shifts = deciding(self._part_priors[True]), deciding(self._shift_prior)
         self.carry_over(stopped=True)
 
-    @property
-    def is_sure(self) -> bool:
-        return bool(self.shifts.max() > SURE)
-
-    def update(self, parts: np.ndarray, shifts: np.ndarray, posterior: np.ndarray, lost: float) -> None:
-        """From the part, the shift and the posterior of each state in the beam."""
+    def update(self, events: np.ndarray, shifts: np.ndarray, posterior: np.ndarray, lost: float) -> None:
+        """From the event, the shift and the posterior of each state in the beam."""
         outside, forgotten = max(1 - posterior.sum(), 0), FORGETTING * lost**4  # so only when surely lost
         self.parts, self.shifts = (
-            np.bincount(own, posterior, len(prior)) + outside * (before + forgotten * (prior - before))
+            np.bincount(own, posterior, len(before))
+            + outside * (before + forgotten * (deciding(prior) - before))
             for own, before, prior in (
-                (parts, self.parts, self._part_prior),
+                (self._part.take(events), self.parts, self._part_priors[True]),
                 (shifts, self.shifts, self._shift_prior),
             )
         )
 
     def carry_over(self, stopped: bool) -> None:
-        """The chance of each part, and of each shift, after a jump. Without a stop, hands seldom drop out."""
-        change = self._settings.part_change
-        self.next_parts = (1 - change) * self.parts + change * self._redrawn[int(stopped)]
-        self.next_shifts = self.shifts + self._settings.shift_change * (self._shift_prior - self.shifts)
+        self._next_parts = self.parts + self._change * (self._part_priors[stopped] - self.parts)
+        self._next_shifts = self.shifts + self._change * (self._shift_prior - self.shifts)
+
+    def after_jump(self, events: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """[..., state]: the chance of its part and its shift."""
+        return self._next_parts.take(self._part.take(events), axis=-1) * self._next_shifts.take(
+            shifts, axis=-1
+        )
 
 
-def _prior(count: int, others: float) -> np.ndarray:
-    return np.r_[1 - others, np.full(count - 1, others / (count - 1))] if count > 1 else np.ones(1)
+def _mixture(*groups: tuple[Number, np.ndarray]) -> np.ndarray:
+    """Each group's weight is shared evenly by its members."""
+    weights = sum(weight * members / max(members.sum(), 1) for weight, members in groups)
+    return weights / total(np.asarray(weights))
 
 
-def _part_prior(parts: Sequence[Part], fewer_staves: float, accompanied: float) -> np.ndarray:
-    is_whole = np.array([part.staves == parts[0].staves and not part.accompanied for part in parts])
-    is_fewer = np.array([part.staves != parts[0].staves for part in parts])
-    prior = (1 - fewer_staves) * is_whole / is_whole.sum() + fewer_staves * is_fewer / max(is_fewer.sum(), 1)
-    prior = prior / prior.sum()
-    if parts[-1].accompanied:
-        prior[-1] = accompanied if len(parts[-1].staves) == 1 else accompanied / SELDOM
-    return prior / prior.sum()
+def _part_prior(parts: Sequence[Part], fewer_notes: Number, accompanied: Number) -> np.ndarray:
+    is_accompanied = np.array([part.accompanied for part in parts])
+    is_fewer = np.array([part.staves != parts[0].staves or bool(part.line) for part in parts])
+    others = accompanied if len(parts[0].staves) == 1 else accompanied * SELDOM
+    return _mixture(
+        (1 - fewer_notes, ~is_fewer & ~is_accompanied), (fewer_notes, is_fewer), (others, is_accompanied)
+    )

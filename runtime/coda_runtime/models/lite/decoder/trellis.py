@@ -6,18 +6,18 @@ import numpy as np
 
 from coda_runtime.models.lite.decoder.observation import MAJORITY
 
-OFF_SCORE = -1  # in place of an event, or of a state's index in the beam
-LINK = np.dtype([("event", np.int32), ("source", np.int16), ("begins", bool)])
+OFF_SCORE = -1  # in place of a state, or of its index in the beam
+LINK = np.dtype([("state", np.int32), ("source", np.int16), ("begins", bool)])
 
 
 class Moves(NamedTuple):
     """How one frame carried the beam's weight to the candidates, and which of those are the next beam."""
 
-    stepping: np.ndarray  # [state, step]: the weight that takes it
+    stepping: np.ndarray  # [state * step]: the weight that takes it
     next_slot: np.ndarray  # [state * step]: the candidate that it leads to
     jumping: np.ndarray  # [candidate]: the weight that jumps there
     staying: np.ndarray  # [state]: the weight that remains in it. The states are the first candidates.
-    totals: np.ndarray  # [candidate, and then each further target of a jump]
+    totals: np.ndarray  # [candidate]
     kept: np.ndarray  # indices of those
 
 
@@ -28,35 +28,35 @@ class Trellis:
         self._links: list[np.ndarray | None] = []  # for each frame, [state] of LINK
         self._leaders = [OFF_SCORE]  # before each frame, and after the last
 
-    def add(self, moves: Moves | None, events: np.ndarray, leader: int) -> None:
-        """`events` and `leader` are those of the beam after this frame."""
-        self._links.append(None if moves is None else _likeliest_ways_in(moves, events, self._leaders[-1]))
+    def add(self, moves: Moves | None, states: np.ndarray, leader: int) -> None:
+        """`states` and `leader` are those of the beam after this frame."""
+        self._links.append(None if moves is None else _likeliest_ways_in(moves, states, self._leaders[-1]))
         self._leaders.append(leader)
 
     def best_path(self) -> tuple[np.ndarray, np.ndarray]:
-        """[frame]: the event, or OFF_SCORE; and whether it begins there."""
-        events, begins = np.full(len(self._links), OFF_SCORE), np.zeros(len(self._links), bool)
-        state, end = OFF_SCORE, len(events)
-        for frame in reversed(range(len(events))):
-            if state == OFF_SCORE:
-                state, end = self._leaders[frame + 1], frame + 1
-            if state != OFF_SCORE and (links := self._links[frame]) is not None:
-                events[frame:end], state, begins[frame] = links[state].item()
+        """[frame]: the state, or OFF_SCORE; and whether it begins there."""
+        states, begins = np.full(len(self._links), OFF_SCORE), np.zeros(len(self._links), bool)
+        index, end = OFF_SCORE, len(states)
+        for frame in reversed(range(len(states))):
+            if index == OFF_SCORE:
+                index, end = self._leaders[frame + 1], frame + 1
+            if index != OFF_SCORE and (links := self._links[frame]) is not None:
+                states[frame:end], index, begins[frame] = links[index].item()
                 end = frame
-        return events, begins
+        return states, begins
 
 
-def _likeliest_ways_in(moves: Moves, events: np.ndarray, leader: int) -> np.ndarray:
+def _likeliest_ways_in(moves: Moves, states: np.ndarray, leader: int) -> np.ndarray:
     """For each state that is kept: staying in it, a step from another, or a jump from the leader."""
-    links, stepping = np.zeros(len(moves.totals), LINK), moves.stepping.ravel()
+    links, stepping = np.zeros(len(moves.totals), LINK), moves.stepping
     links["source"], links["begins"] = leader, True
     order, best = stepping.argsort(), np.zeros(len(moves.jumping))
     slots = moves.next_slot[order]
     best[slots] = stepping[order]  # of several, the last is kept
-    links["source"][slots] = order // moves.stepping.shape[1]
-    links["source"][: len(best)][best < moves.jumping] = leader
+    links["source"][slots] = order // (len(stepping) // len(moves.staying))
+    links["source"][best < moves.jumping] = leader
     stays = np.flatnonzero(moves.staying >= MAJORITY * moves.totals[: len(moves.staying)])
     links["source"][stays], links["begins"][stays] = stays, False
     links = links[moves.kept]
-    links["event"] = events
+    links["state"] = states
     return links

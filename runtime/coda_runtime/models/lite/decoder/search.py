@@ -1,0 +1,81 @@
+"""Searching the score for the states that a jump may have landed in."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from coda_runtime.models.lite.decoder.index import Index
+from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
+from coda_runtime.models.lite.decoder.observation import ONSET, ONSET_AMONG, Evidence
+from coda_runtime.models.lite.decoder.renditions import Renditions
+from coda_runtime.models.lite.decoder.settings import DecoderSettings
+from coda_runtime.models.lite.decoder.trials import TINY, decided, deciding, largest
+from coda_runtime.models.lite.events import ALONE, Events
+
+SHIFT_BITS = 5  # a state is its event, followed by so many bits for the index of its shift
+SHIFT_MASK = (1 << SHIFT_BITS) - 1
+FEW_JUMPS = 1e-3  # the weight of jumps, below which few targets are kept and no other rendition is tried
+
+
+class Search:
+    """It looks at a bounded number of events: those near the player, and those that the index gives."""
+
+    def __init__(
+        self,
+        events: Events,
+        shifts: Sequence[int],
+        jumps: Jumps,
+        renditions: Renditions,
+        settings: DecoderSettings,
+    ) -> None:
+        self._events, self._shifts, self._jumps, self._renditions = (
+            events,
+            np.array(shifts),
+            jumps,
+            renditions,
+        )
+        self._settings, self._index, self._turn = settings, Index(events), 0
+
+    def __call__(self, evidence: Evidence, jumping: np.ndarray) -> np.ndarray:
+        """Some likely states. `jumping` is the weight of each kind of jump."""
+        settings, renditions = self._settings, self._renditions
+        part, shift = int(renditions.parts.argmax()), int(renditions.shifts.argmax())
+        is_doubt = jumping.sum() > FEW_JUMPS
+        count, found = settings.beam // (2 if is_doubt else 8), []
+        if jumping[:ANYWHERE].sum() > settings.least_jump:
+            found.append(self._best(evidence, self._jumps.near << SHIFT_BITS | shift, jumping, count))
+        if jumping[OPENING] > FEW_JUMPS:
+            openings = self._jumps.opening[:, None] << SHIFT_BITS | np.arange(len(self._shifts))
+            found.append(self._best(evidence, openings.ravel(), jumping, count))
+        if jumping[ANYWHERE] > settings.least_jump:  # apart from the near ones, which would crowd these out
+            tried, self._turn = {(part, shift): settings.search}, self._turn + 1
+            if is_doubt:
+                tried.setdefault((self._turn % len(renditions.parts), shift), settings.search // 4)
+                tried.setdefault((part, self._turn % len(self._shifts)), settings.search // 4)
+            far = [self._look_up(evidence, *rendition, budget) for rendition, budget in tried.items()]
+            found.append(self._best(evidence, np.unique(np.concatenate(far)), jumping, count))
+        return np.concatenate([np.zeros(0, int), *found])
+
+    def _look_up(self, evidence: Evidence, part: int, shift: int, budget: int) -> np.ndarray:
+        query = evidence.query[ONSET_AMONG if self._events.parts[part].accompanied else ONSET]
+        return self._index.look_up(query, part, self._shifts.item(shift), budget) << SHIFT_BITS | shift
+
+    def _best(self, evidence: Evidence, states: np.ndarray, jumping: np.ndarray, count: int) -> np.ndarray:
+        settings, events, shifts = self._settings, states >> SHIFT_BITS, states & SHIFT_MASK
+        prior = self._jumps.landing(events) @ jumping * deciding(self._renditions.after_jump(events, shifts))
+        if len(states) > settings.search:
+            likely = largest(prior, settings.search)
+            states, events, shifts, prior = states[likely], events[likely], shifts[likely], prior[likely]
+        own = slice(ONSET, None, ONSET_AMONG - ONSET)
+        scores = (
+            evidence.query[own] @ self._events.shifted(events, self._shifts[shifts]).T
+            + evidence.offset[own, None]
+        )
+        fit = decided(settings.onset_weight) * np.where(self._events.kind[events] == ALONE, *scores)
+        return states[
+            largest(
+                np.log(prior + TINY) - np.logaddexp(-fit, -math.log(decided(settings.likelihood_ceiling))),
+                count,
+            )
+        ]
