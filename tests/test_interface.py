@@ -8,13 +8,17 @@ import tomllib
 import typer
 
 import coda_runtime
-from coda_runtime import Follower, Note, Position, Score
+from coda_runtime import Follower, Note, PlayedNote, Position, Score
 from support import ROOT
 
 LIBRARY = {
     Score: "(path, *, model=None, backend='auto', layout=None, pages=None, on_page=None, cache=False)",
     Score.save: "(self, path)",
     Score.align: "(self, take, *, start_bar=1, break_mode=True, staves=None, transpose=None)",
+    Score.match: "(self, take, *, start_bar=1, break_mode=True, staves=None, transpose=None)",
+    Follower.played: "(self)",
+    PlayedNote: "(id, page, system, bar, staff, x, y, pitch, beat, beats, tied, confidence, time, played, "
+    "velocity, verdict)",
     Follower.push_midi: "(self, messages, until)",
     Follower: "(score, *, model=None, backend='auto', layout=None, pages=None, start_bar=1, break_mode=True, "
     "on_page=None, staves=None, transpose=None)",
@@ -40,12 +44,13 @@ COMMANDS = {
     "--no-priors --no-scheduled-sampling --seed --device --workers --mixed-precision "
     "--no-mixed-precision --fast --extra --steps",
     "coda-train layout": "data -o --output --extra --config --steps --seed --device --workers",
+    "coda-train keys": "data -o --output --extra --steps --seed",
     "coda-export onnx": "-o --output checkpoint --roi",
     "coda-export trt": "bundle --fp16",
     "coda-bench": "score audio --model --backend --json --plot --realtime --minutes --verify --view --budget "
     "--all --streams",
     "coda-eval": "data -o --output --jumps --seed --orders --model --soundfont --no-break-mode --jobs "
-    "--roughly --ways --layout-only --offline --from-midi",
+    "--roughly --ways --layout-only --offline --from-midi --notes",
 }
 
 
@@ -65,7 +70,15 @@ def flags(name, command):
 
 
 def test_the_public_names_arguments_and_flags_are_kept(demo_follower):
-    assert coda_runtime.__all__ == ["CodaError", "CodaWarning", "Follower", "Note", "Position", "Score"]
+    assert coda_runtime.__all__ == [
+        "CodaError",
+        "CodaWarning",
+        "Follower",
+        "Note",
+        "PlayedNote",
+        "Position",
+        "Score",
+    ]
     assert {function: plain_signature(function) for function in LIBRARY} == LIBRARY
     assert {"score", "backend"} <= set(vars(demo_follower))
     assert {"path", "systems", "bars", "backend"} <= set(vars(demo_follower.score))

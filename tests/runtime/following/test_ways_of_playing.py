@@ -9,9 +9,10 @@ import soundfile
 import soxr
 
 from coda_runtime import CodaError, Follower, demo
+from coda_tools.evaluation.notation import STAFF
+from coda_tools.evaluation.other_music import going_wrong
 from coda_tools.evaluation.sources import load_source
 from coda_tools.evaluation.takes import OTHER_MUSIC
-from coda_tools.evaluation.ways import going_wrong
 from coda_training.data.fluidsynth import SOUNDFONTS
 from coda_training.data.pianos import modelled_piano
 from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, outside_data, run
@@ -41,7 +42,7 @@ def test_another_pitch_is_followed_and_named(demo_wave, tmp_path, cents, words):
 @pytest.mark.parametrize(("staff", "words"), [(1, "upper"), (2, "lower")])
 def test_one_hand_is_followed_whether_or_not_it_is_stated(demo_follower, tiny_corpus, tmp_path, staff, words):
     notation = load_source(tiny_corpus / "valid" / "waltz", SOUNDFONTS / "FluidR3_GM.sf2").notation
-    take = notation.play(notation.notes[notation.staff == staff - 1])
+    take = notation.play(notation.notes[notation.notes[:, STAFF] == staff - 1])
     for staves in (None, [staff]):
         track = Follower(demo_follower.score, staves=staves).push(take.audio, RATE)
         assert np.mean([p.bar - 1 == bar for p, bar in zip(track, take.bars, strict=False)]) > 0.95

@@ -16,7 +16,7 @@ from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import needing_extra, run
 from coda_runtime.errors import file_error
 from coda_runtime.files.reading import read_json
-from coda_tools.benchmarks.matchmaker import run_matchmaker
+from coda_tools.benchmarks.peers import run_peer
 from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE
 from coda_tools.parallel import in_parallel
 
@@ -60,7 +60,7 @@ def _distances(python: Path, piece: Path) -> list[np.ndarray]:
         score, audio, path = (Path(folder, name) for name in ("score.mid", "audio.wav", "path.json"))
         write_score(piece / "performance.mid", times, score)
         soundfile.write(audio, take.audio / abs(take.audio).max(), RATE)
-        run_matchmaker(python, "matchmaker_path.py", score, audio, 60 / np.diff(times).mean(), path)
+        run_peer(python, "matchmaker_path.py", score, audio, 60 / np.diff(times).mean(), path)
         beats, named = np.array(json.loads(path.read_text()))
 
     judged = np.flatnonzero(take.bars[: len(ours)] >= 0)

@@ -21,7 +21,7 @@ from coda_runtime.models.paper.front_end import compress
 from coda_runtime.models.paper.square_page import square_page
 from coda_runtime.sheet.analysis import analyse_pages
 from coda_runtime.sheet.musicxml.document import read_musicxml
-from coda_tools.benchmarks.matchmaker import run_matchmaker
+from coda_tools.benchmarks.peers import run_peer
 from coda_tools.benchmarks.timed_run import Job, TimedRun
 from coda_tools.engraving.with_verovio import engrave_with_verovio
 from coda_training.models.paper.backbone import PAGE_SIZE
@@ -97,7 +97,7 @@ def _beside_matchmaker(python: Path, musicxml: Path, audio: Path) -> None:
     began = time.process_time()
     frames = sum(1 for _ in follower.follow(audio))
     ours = time.process_time() - began
-    theirs, positions = run_matchmaker(python, "matchmaker_timing.py", musicxml, audio).split()[-2:]
+    theirs, positions = run_peer(python, "matchmaker_timing.py", musicxml, audio).split()[-2:]
     per_second = 1000 / soundfile.info(audio).duration
     print(
         f"{audio.name}, CPU ms for each second: lite {ours * per_second:.1f} ({frames} positions), ", end=""

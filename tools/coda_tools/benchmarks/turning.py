@@ -22,7 +22,7 @@ from coda_runtime.takes.listening import READ_AHEAD
 from coda_runtime.web.access import Access
 from coda_runtime.web.messages import position_message
 from coda_tools.benchmarks.browsing import opened_browser
-from coda_tools.evaluation.takes import FRAMES_PER_SECOND, RATE, Take
+from coda_tools.evaluation.takes import FRAMES_PER_SECOND, Take
 from coda_tools.parallel import in_parallel
 
 SCREENS = {
@@ -47,7 +47,7 @@ class Performance:
 def perform(take: Take) -> Performance:
     score = Score(take.score, cache=True)
     stream = PositionStream(score, 1, True, Rendition())
-    played = stream.follow(take.audio if isinstance(take.audio, Path) else (take.audio, RATE))
+    played = stream.follow(take.played)
     positions = [position_message(each, -20, stream.wanted_bars(each, READ_AHEAD)) for each in played]
     described = describe_score(OpenScore(score, "", ""), lambda _: "/static/icon.svg")
     page, x, y = np.array([(s.page, *bar.centre) for s in score.systems for bar in s.bars]).T

@@ -53,7 +53,10 @@ def evaluate(
     ] = False,
     offline: Annotated[bool, typer.Option("--offline", help="Align with the whole take known.")] = False,
     from_midi: Annotated[
-        bool, typer.Option("--from-midi", help="Follow a performance.mid as MIDI, and not its sound.")
+        bool, typer.Option("--from-midi", help="Follow what is not recorded as MIDI, and not its sound.")
+    ] = False,
+    notes: Annotated[
+        bool, typer.Option("--notes", help="Measure played notes, and offline the beats too.")
     ] = False,
     layout_only: Annotated[
         bool,
@@ -94,6 +97,7 @@ def evaluate(
         (*pieces.values(),),
         offline,
         from_midi,
+        notes,
     )
 
     followed = in_parallel(partial(follow_piece, trial), list(pieces.values()), jobs, "Following")

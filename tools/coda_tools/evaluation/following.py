@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from coda_runtime import Follower, Score
+from coda_runtime import Follower, Position, Score
 from coda_runtime.errors import file_error
+from coda_runtime.following.aligned import align_take
 from coda_tools.evaluation.jumps import jumping_take
-from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS, WRONG_MUSIC
+from coda_tools.evaluation.kinds import AS_PRINTED, JUMP_KINDS, NOT_THE_SCORE, SPEECH, WRONG_MUSIC
 from coda_tools.evaluation.measures import (
     Placed,
     Verdicts,
@@ -22,9 +23,11 @@ from coda_tools.evaluation.measures import (
 from coda_tools.evaluation.misreadings import MISREADINGS, layout_file
 from coda_tools.evaluation.musical_time import beat_measures, foresight_measures, label_measures
 from coda_tools.evaluation.notation import Order
+from coda_tools.evaluation.other_music import going_wrong, other_music, speech
+from coda_tools.evaluation.played_notes import note_measures, timed_beats
 from coda_tools.evaluation.sources import Source, load_source
-from coda_tools.evaluation.takes import RATE, Take
-from coda_tools.evaluation.ways import WAYS, going_wrong, played_take
+from coda_tools.evaluation.takes import Take
+from coda_tools.evaluation.ways import WAYS, played_take
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Trial:
     pieces: tuple[Path, ...] = ()  # each is the wrong music of the one before
     offline: bool = False
     from_midi: bool = False
+    notes: bool = False
 
     def takes(self, piece: Path) -> Iterator[tuple[str, Take]]:
         """The piece as printed, and then in each benchmark that it has a part in."""
@@ -53,9 +57,15 @@ class Trial:
     def _take(self, kind: str, source: Source, rng: np.random.Generator) -> Take | None:
         if kind in MISREADINGS:
             return replace(source.take, misread=MISREADINGS[kind])
-        if kind == WRONG_MUSIC:
+        if kind == SPEECH:
+            return speech(source.take, rng)
+        if kind in NOT_THE_SCORE:
             other = self.pieces[(self.pieces.index(source.piece) + 1) % len(self.pieces)]
-            return None if other == source.piece else going_wrong(source.take, self._source(other).take)
+            if other == source.piece or (kind == WRONG_MUSIC and self.from_midi):
+                return None
+            return (going_wrong if kind == WRONG_MUSIC else other_music)(
+                source.take, self._source(other).take
+            )
         return (played_take if kind in WAYS else jumping_take)(kind, source, rng)
 
     def _rng(self, purpose: str, piece: Path) -> np.random.Generator:
@@ -63,9 +73,8 @@ class Trial:
         return np.random.default_rng([self.seed, zlib.crc32(f"{purpose} {piece_name(piece)}".encode())])
 
     def _source(self, piece: Path) -> Source:
-        source = load_source(
-            piece, self.soundfont, self._rng("roughness", piece) if self.roughly else None, self.from_midi
-        )
+        roughness = self._rng("roughness", piece) if self.roughly else None
+        source = load_source(piece, None if self.from_midi else self.soundfont, roughness)
         if self.orders is None:
             return replace(source, order=source.notation.signed_order if source.notation else None)
         order, bars = self.orders.get(piece_name(piece)), len(source.take.pages.bar_system)
@@ -87,25 +96,27 @@ def piece_name(piece: Path) -> str:
     return piece.stem.removesuffix("_synth") if piece.is_file() else piece.resolve().name
 
 
+def misread_score(score: Score, take: Take, trial: Trial) -> Score | None:
+    """As the take has it. None if its misreading spoils nothing."""
+    if not take.misread:
+        return score
+    if (spoiled := take.misread(score.systems)) == score.systems:
+        return None
+    with layout_file(spoiled) as layout:
+        return Score(take.score, model=trial.model, layout=layout, cache=True)
+
+
 def follow_piece(trial: Trial, piece: Path) -> dict[str, Result]:
     """By benchmark."""
     results: dict[str, Result] = {}
     for kind, take in trial.takes(piece):
         if kind == AS_PRINTED:
             score, bar_starts = Score(take.score, model=trial.model, cache=True), take.bar_starts()
-        read = score
-        if take.misread:
-            if (spoiled := take.misread(score.systems)) == score.systems:
-                continue
-            with layout_file(spoiled) as layout:
-                read = Score(take.score, model=trial.model, layout=layout)
-        played = take.audio if isinstance(take.audio, Path) else (take.audio, RATE)
-        if trial.offline:
-            positions = read.align(played, break_mode=trial.break_mode)
-        else:
-            positions = list(Follower(read, break_mode=trial.break_mode).follow(played))
+        if not (read := misread_score(score, take, trial)):
+            continue
+        positions, of_notes = _follow(read, take, trial)
         track = Placed.of(positions, take.pages)
-        pooled = trust_measures(take, track) | foresight_measures(take, positions, read.systems)
+        pooled = trust_measures(take, track) | foresight_measures(take, positions, read.systems) | of_notes
         if kind == AS_PRINTED:
             pooled |= take.pages.check_layout(score.systems)
         elif kind in JUMP_KINDS:
@@ -117,3 +128,17 @@ def follow_piece(trial: Trial, piece: Path) -> dict[str, Result]:
             averaged |= beat_measures(take, positions, track)
         results[kind] = Result(replace(take, audio=np.zeros(0)), track, averaged, pooled)
     return results
+
+
+def _follow(score: Score, take: Take, trial: Trial) -> tuple[list[Position], Verdicts]:
+    """The track, and the measures of its notes if they are wanted."""
+    if not trial.offline:
+        follower = Follower(score, break_mode=trial.break_mode)
+        return list(follower.follow(take.played)), note_measures(
+            take, follower.played()
+        ) if trial.notes else {}
+    aligned = align_take(score, take.played, break_mode=trial.break_mode)
+    if not trial.notes:
+        return aligned.positions, {}
+    beats = timed_beats(take.beats["time"], [beat.time for beat in aligned.beats])
+    return aligned.positions, note_measures(take, aligned.notes) | {"timed_beats": beats}

@@ -1,6 +1,7 @@
 """The jump benchmarks: a piece's passages, put into another order."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,14 @@ import soxr
 
 from coda_runtime.audio.files import open_recording
 from coda_tools.evaluation.ideal import held_at_best
-from coda_tools.evaluation.notation import Notation, Order
+from coda_tools.evaluation.notation import STAFF, Notation, Order
 from coda_tools.evaluation.sources import Source
-from coda_tools.evaluation.takes import HOP, RATE, UNJUDGED, Take
+from coda_tools.evaluation.takes import FRAMES_PER_SECOND, HOP, RATE, UNJUDGED, Take
 
 REPEAT_GAP, RANDOM_GAPS = 2, (3, 12)  # frames
 RANDOM_JUMPS, RANDOM_MARGIN, RANDOM_JITTER = 3, 40, 30  # the last two in frames
 PRACTISED_PASSAGES, PRACTICE_PAUSES = 4, (0, 0.4, 1, 2.5)  # the second in seconds
+REHEARSAL, SLOWEST = 80, 2.2  # seconds; times as long as in tempo
 
 
 class Passage(NamedTuple):
@@ -24,6 +26,8 @@ class Passage(NamedTuple):
     end: float
     pause: float = 0  # before it
     is_jump: bool = False
+    slowness: float = 1  # this and the next only for `replay`
+    silent_staff: int = -1
 
 
 def jumping_take(kind: str, source: Source, rng: np.random.Generator) -> Take | None:
@@ -32,6 +36,10 @@ def jumping_take(kind: str, source: Source, rng: np.random.Generator) -> Take | 
     repeats = order is not None and any(_goes_back(order))
     if kind == "practice":
         return replay(notation, _practice(notation.bar_times, rng)) if notation else None
+    if kind == "rehearsal":
+        return replay(notation, _rehearsal(notation, rng)) if notation else None
+    if take.is_midi and not (notation and kind in ("random", "seamless")):
+        return None
     if kind == "random":
         unknown = notation is not None and order is None and len(notation.signed_order) > 1
         return None if repeats or unknown else _random_take(source, rng)
@@ -62,24 +70,32 @@ def splice(take: Take, passages: list[Passage]) -> Take:
     count = -(-len(wave) // HOP)
     frames: list[int] = []  # of the recording, where `count` is silence
     jumps = []
-    for start, end, pause, is_jump in passages:
+    for start, end, pause, is_jump, *_ in passages:
         frames += [count] * int(pause)
         jumps += [len(frames)] * is_jump
         frames += range(int(start), int(end))
     audio = np.pad(wave, (0, (count + 1) * HOP - len(wave))).reshape(-1, HOP)[frames].ravel()
     bars = np.r_[take.bars_throughout(count), UNJUDGED][frames]
-    return replace(take, audio=audio, bars=bars, onsets=take.onsets[:0], jumps=np.array(jumps, int))
+    return replace(
+        take,
+        audio=audio,
+        bars=bars,
+        onsets=take.onsets[:0],
+        struck=take.struck[:0],
+        jumps=np.array(jumps, int),
+    )
 
 
 def replay(notation: Notation, passages: list[Passage]) -> Take:
     """Play the notes again, so that each passage rings on into the next."""
     parts: list[np.ndarray] = []
     jumps, clock = [], 0.0
-    for start, end, pause, is_jump in passages:
+    for start, end, pause, is_jump, slowness, silent_staff in passages:
         notes = notation.notes[(notation.notes[:, 0] > start - 1e-3) & (notation.notes[:, 0] < end - 1e-3)]
         notes[:, 1] = notes[:, 1].clip(max=end)
-        notes[:, :2] += clock + pause - max(start, 0)
-        clock += pause + end - max(start, 0)
+        notes = notes[notes[:, STAFF] != silent_staff]
+        notes[:, :2] = clock + pause + (notes[:, :2] - max(start, 0)) * slowness
+        clock += pause + (end - max(start, 0)) * slowness
         jumps += [sum(map(len, parts))] if is_jump and len(notes) else []
         parts.append(notes)
     take = notation.play(np.concatenate(parts), jumps)
@@ -89,6 +105,7 @@ def replay(notation: Notation, passages: list[Passage]) -> Take:
 def samples(take: Take) -> np.ndarray:
     if isinstance(take.audio, np.ndarray):
         return take.audio
+    assert isinstance(take.audio, Path)
     with open_recording(take.audio) as recording:
         return soxr.resample(np.concatenate(list(recording.blocks)).mean(axis=1), recording.rate, RATE)
 
@@ -99,6 +116,9 @@ def _goes_back(order: Order) -> list[bool]:
 
 def _random_take(source: Source, rng: np.random.Generator) -> Take:
     passages, notation = _random_passages(source.take, rng), source.notation
+    if notation and source.take.is_midi:
+        timed = [Passage._make([*np.divide(each[:3], FRAMES_PER_SECOND), *each[3:]]) for each in passages]
+        return replay(notation, timed)
     take = splice(source.take, passages)
     if notation is None or notation.roughness is not None:  # the times of the notes are not known
         return take
@@ -108,7 +128,8 @@ def _random_take(source: Source, rng: np.random.Generator) -> Take:
 def _random_passages(take: Take, rng: np.random.Generator) -> list[Passage]:
     """Jump about a quarter of the piece's length after the last jump, to any onset that leaves room."""
     first, last = np.flatnonzero(take.bars != UNJUDGED)[[0, -1]]
-    last = min(last, len(samples(take)) // HOP - 1)  # a recording may stop before its labels do
+    if not take.is_midi:
+        last = min(last, len(samples(take)) // HOP - 1)  # a recording may stop before its labels do
     starts = take.onsets["frame"] if len(take.onsets) else np.flatnonzero(np.diff(take.bars, prepend=-2))
     starts = starts[(starts >= first) & (starts <= max(last - RANDOM_MARGIN, first))]
     stretch = max((last - first - 2 * RANDOM_MARGIN) / (RANDOM_JUMPS + 1), RANDOM_MARGIN)
@@ -133,4 +154,45 @@ def _practice(bar_times: np.ndarray, rng: np.random.Generator) -> list[Passage]:
         passages += [Passage(bar_times[first], bar_times[end], pause, True)] * int(rng.integers(1, 5))
         if (reached := end) == bars:
             break
+    return passages
+
+
+def _rehearsal(notation: Notation, rng: np.random.Generator) -> list[Passage]:
+    """Play on, stumble and take a few notes again, drill a bar or two, go back, or go elsewhere."""
+    bar_times, onsets = notation.bar_times, np.unique(notation.notes[:, 0])
+    bars, passages = len(bar_times) - 1, [Passage(0, 0, 1)]
+    bar, slowness, silent = int(rng.integers(bars)) * (rng.random() < 0.6), SLOWEST ** rng.random() ** 2, -1
+
+    def play(start: float, end: float, pause: float) -> None:
+        is_jump = abs(start - passages[-1].end) > 1e-3
+        passages.append(Passage(start, end, pause * rng.uniform(0.6, 1.4), is_jump, slowness, silent))
+
+    pause = 0.0
+    while sum((each.end - each.start) * each.slowness + each.pause for each in passages) < REHEARSAL:
+        end = min(bar + int(rng.integers(1, 7)), bars)
+        play(bar_times[bar], bar_times[end], pause)
+        bar, pause, turn = end, 0, rng.random()
+        if end == bars or turn < 0.12:
+            bar, pause = int(rng.integers(bars)), rng.choice(PRACTICE_PAUSES[1:])
+            slowness, silent = (
+                SLOWEST ** rng.random() ** 2,
+                rng.choice([-1, -1, -1, 0, 1]) * 1 if notation.notes[:, STAFF].any() else -1,
+            )
+        elif turn < 0.3:
+            bar, pause = max(end - int(rng.integers(1, 13)), 0), rng.choice(PRACTICE_PAUSES[1:])
+        elif turn < 0.6:
+            reached = int(onsets.searchsorted(bar_times[end] - 1e-3))
+            slip = min(reached + int(rng.integers(1, 6)), len(onsets) - 1)
+            play(bar_times[end], max(onsets[slip], bar_times[end]), 0)
+            bar = min(int(bar_times.searchsorted(onsets[slip] + 1e-3)), bars)
+            for _ in range(rng.integers(1, 3)):
+                play(onsets[max(slip - int(rng.integers(1, 6)), 0)], onsets[slip], rng.choice([0.1, 0.4, 1]))
+            play(onsets[slip], bar_times[bar], 0)
+            bar %= bars
+        elif turn < 0.9:
+            first, usual, wait = max(end - int(rng.integers(1, 3)), 0), slowness, rng.choice(PRACTICE_PAUSES)
+            slowness *= rng.choice([1, 1, 1.5])
+            for _ in range(rng.choice([1, 2, 3, 5, 9])):
+                play(bar_times[first], bar_times[end], wait)
+            slowness = usual
     return passages

@@ -3,22 +3,13 @@
 from collections.abc import Sequence
 from enum import StrEnum
 
-AS_PRINTED, WRONG_MUSIC, ALL = "as printed", "wrong-music", "all"
-JUMP_KINDS = ("repeat", "random", "seamless", "practice")
+AS_PRINTED, ALL = "as printed", "all"
+NOT_THE_SCORE = WRONG_MUSIC, ANOTHER_PIECE, SPEECH = "wrong-music", "other-music", "speech"
+JUMP_KINDS = ("repeat", "random", "seamless", "practice", "rehearsal")
 WAY_KINDS = (
     *("right-hand", "left-hand", "hands-in-turn", "semitone-down", "tone-up", "a-430"),
-    *(
-        "beginner",
-        "flourishes",
-        "metronome",
-        "hall",
-        "harpsichord",
-        "organ",
-        "flute",
-        "cello",
-        "choir",
-        WRONG_MUSIC,
-    ),
+    *("beginner", "wrong-notes", "flourishes", "other-edition", "soloist", "metronome", "hall"),
+    *("harpsichord", "organ", "flute", "cello", "choir", *NOT_THE_SCORE),
     *("no-repeat-signs", "missing-staff", "missing-system", "missing-page"),
 )
 

@@ -28,20 +28,20 @@ class Placed:
     places: np.ndarray
     bars: np.ndarray
     confidence: np.ndarray
-    lost: np.ndarray
+    states: np.ndarray
 
     @classmethod
     def of(cls, track: Sequence[Position | Estimate], pages: PageTruth) -> "Placed":
         page, x, y, confidence = np.array([(p.page, p.x, p.y, p.confidence) for p in track]).T
         places = pages.locate(page, x, y)
-        return cls(places, pages.bar_at(places), confidence, np.array([p.state == "lost" for p in track]))
+        return cls(places, pages.bar_at(places), confidence, np.array([p.state for p in track]))
 
 
 def frame_measures(take: Take, track: Placed) -> Verdicts:
     """What lies beyond the last complete frame is left out."""
     judged = np.flatnonzero(take.bars[: len(track.bars)] >= 0)
     true_bars, confidence = take.bars[judged], track.confidence[judged]
-    distance = abs(track.bars[judged] - true_bars)
+    distance = take.distance(track.bars)[judged]
     bins = (confidence * CALIBRATION_BINS).astype(int).clip(max=CALIBRATION_BINS - 1)
     excess = np.bincount(bins, confidence - (distance == 0))
     return {
@@ -58,12 +58,16 @@ def trust_measures(take: Take, track: Placed) -> Verdicts:
     """These are pooled. In other music, every bar is wrong."""
     true_bars = take.bars[: len(track.bars)]
     frames, judged = len(true_bars), true_bars != UNJUDGED
-    distance = abs(track.bars[:frames] - true_bars)
+    distance = take.distance(track.bars)
     confident = track.confidence[:frames] >= CONFIDENT
     verdicts = {"trusted": distance[judged & confident] <= 1}
     if (other := true_bars == OTHER_MUSIC).any():
-        in_time = track.lost[:frames][other][: round(LOST_WITHIN * FRAMES_PER_SECOND)]
-        return verdicts | {"lost_in_5s": in_time.any(keepdims=True)}
+        states = track.states[:frames][other]
+        return verdicts | {
+            "lost_in_5s": (states[: round(LOST_WITHIN * FRAMES_PER_SECOND)] == "lost").any(keepdims=True),
+            "tracking": states == "tracking",
+            "tracking_and_sure": (states == "tracking") & confident[other],
+        }
     rate = np.zeros(frames)
     for start, end in runs_of(judged & (distance > STRAY_BARS)):
         rate[start] = 3600 * FRAMES_PER_SECOND * (end - start >= round(STRAY_SECONDS * FRAMES_PER_SECOND))

@@ -25,6 +25,11 @@ def _missing_staff(systems: list[System]) -> list[System]:
     return systems
 
 
+def upper_staff_only(systems: list[System]) -> list[System]:
+    """As a soloist's part is printed."""
+    return [replace(system, staves=system.staves[:1]) for system in systems]
+
+
 def _missing_system(systems: list[System]) -> list[System]:
     return [system for index, system in enumerate(systems) if index % SPOILED_EVERY != FIRST_SPOILED]
 

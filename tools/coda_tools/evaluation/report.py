@@ -24,6 +24,12 @@ FOLLOWING = {
     "systems_with_right_bars": "layout: bars",
 }
 MUSICAL = {"labels": "labels", "beat": "beat", "tempo": "tempo", "foresight": "fore- sight"}
+NOTES = {
+    "played_notes": "notes 30 ms",
+    "timed_beats": "beats 30 ms",
+    "accused": "wrong, missed",
+    "unsure": "unsure",
+}
 PAPER = dict(zip(TABLE_1, ("0.05 s", "0.1 s", "0.5 s", "1 s", "5 s", "bar", "system"), strict=True))
 JUMPS = {
     "found": "found",
@@ -41,6 +47,8 @@ WAYS = {
     "trusted": "trusted",
     "strays_an_hour": "strays an hour",
     "lost_in_5s": "lost in 5 s",
+    "tracking": "track- ing",
+    "wrong_notes": "wrong notes",
 }
 
 LAYOUT = {
@@ -98,13 +106,24 @@ def tables(report: dict[str, Any]) -> Iterator[Table]:
     yield _table("As printed", FOLLOWING, report)
     if report["total"].keys() & {"labels", "beat"}:
         yield _table("Musical time", MUSICAL, report)
+    if "played_notes" in report["total"]:
+        yield _table("Played notes", NOTES, report)
     if TABLE_1[0] in report["total"]:
         yield _table("The paper's Table 1: onsets within, and frames", PAPER, report)
     for kind, section in report["jumps"].items():
         yield _table(f"{kind.capitalize()}: {section['total']['jumps']} jumps", JUMPS, section)
     if report["ways"]:
         totals = {f"{way} ({len(each['pieces'])})": each["total"] for way, each in report["ways"].items()}
-        yield _rows("Ways of playing", "way (pieces)", WAYS, totals)
+        yield _rows(
+            "Ways of playing",
+            "way (pieces)",
+            {
+                name: heading
+                for name, heading in WAYS.items()
+                if any(name in each for each in totals.values())
+            },
+            totals,
+        )
 
 
 def variant_tables(reports: Mapping[str, dict[str, Any]]) -> Iterator[Table]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from coda_runtime.audio.midi_files import read_midi
 from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_json
 from coda_tools.evaluation.notation import Notation, Order, read_notation
@@ -28,7 +29,7 @@ LEAST_STEP = 0.005  # of a system's width: a labelled cursor that moves further 
 @dataclass(frozen=True)
 class Source:
     piece: Path
-    soundfont: Path
+    soundfont: Path | None  # with none, what is not recorded is played as MIDI
     take: Take
     notation: Notation | None = None
     order: Order | None = None
@@ -47,19 +48,18 @@ def find_pieces(data: Path) -> list[Path]:
     return pieces
 
 
-def load_source(
-    piece: Path, soundfont: Path, roughness: np.random.Generator | None = None, from_midi: bool = False
-) -> Source:
-    """A piece that has no recording is played on `soundfont`; an engraved one roughly, given `roughness`.
+def is_engraved(piece: Path) -> bool:
+    return piece.is_dir() and "notes" in read_json(piece / "truth.json")
 
-    `from_midi` leaves a MIDI performance as it is.
-    """
+
+def load_source(piece: Path, soundfont: Path | None, roughness: np.random.Generator | None = None) -> Source:
+    """A piece that has no recording is played on `soundfont`; an engraved one roughly, given `roughness`."""
     if piece.is_file():
         return Source(piece, soundfont, _msmd_take(piece))
     truth = read_json(piece / "truth.json")
     try:
         if "notes" not in truth:
-            return Source(piece, soundfont, _labelled_take(piece, truth, None if from_midi else soundfont))
+            return Source(piece, soundfont, _labelled_take(piece, truth, soundfont))
         notation = read_notation(piece, truth["bars"], soundfont, roughness)
         return Source(piece, soundfont, notation.play(notation.notes), notation)
     except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -83,24 +83,31 @@ def labelled_pages(truth: Any) -> PageTruth:
     )
 
 
+def played_on(soundfont: Path | None, midi: Path) -> bytes | np.ndarray:
+    return render_midi(midi, soundfont, RATE) if soundfont else midi.read_bytes()
+
+
+def keys_struck(midi: Path) -> np.ndarray:
+    struck = read_midi(midi).struck()
+    return np.c_[struck["seconds"], struck["data"][:, 1], np.zeros(len(struck))]
+
+
 def score_in(folder: Path) -> Path:
     return _first(folder, "score.*", "*.npz") or folder
 
 
 def _labelled_take(folder: Path, truth: Any, soundfont: Path | None) -> Take:
-    audio: Path | np.ndarray | None = _first(folder, "audio.*", "*.wav")
+    audio: Path | bytes | np.ndarray | None = _first(folder, "audio.*", "*.wav")
     if audio is None:
         if not (folder / "performance.mid").exists():
             raise file_error(folder, "has no recording and no performance.mid")
-        audio = (
-            render_midi(folder / "performance.mid", soundfont, RATE)
-            if soundfont
-            else folder / "performance.mid"
-        )
+        audio = played_on(soundfont, folder / "performance.mid")
     pages = labelled_pages(truth)
     times = np.arange(int(truth["end"] * FRAMES_PER_SECOND)) / FRAMES_PER_SECOND
     played = np.searchsorted([entry["time"] for entry in truth["bar_times"]], times, side="right")
     bars = np.array([UNJUDGED, *(entry["bar"] for entry in truth["bar_times"])])[played]
+    for start, end in truth.get("unlabelled", ()):
+        bars[(times >= start) & (times < end)] = UNJUDGED
 
     marks = truth.get("onsets") or truth.get("track", [])
     time, page, x, y = np.array([[m["time"], m["page"] + 1, m["x"], m["y"]] for m in marks]).reshape(-1, 4).T
@@ -118,6 +125,10 @@ def _labelled_take(folder: Path, truth: Any, soundfont: Path | None) -> Take:
         beats=np.array(
             [(each["time"], each["bar"], each["beat"]) for each in truth.get("beat_times", [])], BEAT
         ),
+        struck=keys_struck(folder / "performance.mid")
+        if (folder / "performance.mid").exists()
+        else np.zeros((0, 3)),
+        twins=np.array(truth["twins"]) if "twins" in truth else None,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from coda_runtime.following.stream import AnyTake
 from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.sheet.layout import System
 from coda_tools.evaluation.page_truth import PageTruth
@@ -22,7 +23,7 @@ AFTER_JUMP = 100  # frames that are looked at
 @dataclass(frozen=True)
 class Take:
     score: Path
-    audio: Path | np.ndarray  # a file, or mono samples at RATE
+    audio: Path | bytes | np.ndarray  # a file; a MIDI file's content; or mono samples at RATE
     pages: PageTruth
     bars: np.ndarray  # [frame]: the true bar, or UNJUDGED
     onsets: np.ndarray  # of ONSET; may be empty
@@ -31,6 +32,27 @@ class Take:
     misread: Callable[[list[System]], list[System]] | None = None  # spoils the layout that is found
     labels: tuple[tuple[int, str], ...] = ()  # [bar]: its piece, from 1, and its label, where they are known
     beats: np.ndarray = field(default_factory=partial(np.zeros, 0, BEAT))
+    # Rows of (seconds, pitch, 1 if it was made wrong), where the keys that were struck are known.
+    struck: np.ndarray = field(default_factory=partial(np.zeros, (0, 3)))
+    twins: np.ndarray | None = None  # [bar]: the first with the same notes, if those count as one
+
+    @property
+    def is_midi(self) -> bool:
+        return isinstance(self.audio, bytes)
+
+    @property
+    def played(self) -> AnyTake:
+        return (self.audio, RATE) if isinstance(self.audio, np.ndarray) else self.audio
+
+    def distance(self, bars: np.ndarray) -> np.ndarray:
+        """[frame]: from these bars to the true one, or to its nearest twin."""
+        true_bars = self.bars[: len(bars)]
+        distance = abs(bars[: len(true_bars)] - true_bars)
+        if self.twins is not None:
+            for bar, first in enumerate(self.twins):
+                is_twin = np.isin(true_bars, np.flatnonzero(self.twins == first))
+                np.minimum(distance, abs(bars[: len(true_bars)] - bar), out=distance, where=is_twin)
+        return distance
 
     def bars_throughout(self, frames: int) -> np.ndarray:
         """As the paper has it: frames before the music are in its first bar, and those after in its last."""

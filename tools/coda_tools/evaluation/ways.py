@@ -10,15 +10,17 @@ import soxr
 
 from coda_runtime.rendition import CONCERT_PITCH
 from coda_tools.evaluation.jumps import samples
-from coda_tools.evaluation.notation import Notation
-from coda_tools.evaluation.sources import Source
-from coda_tools.evaluation.takes import FRAMES_PER_SECOND, HOP, OTHER_MUSIC, RATE, UNJUDGED, Take
+from coda_tools.evaluation.misreadings import upper_staff_only
+from coda_tools.evaluation.notation import STAFF, Notation
+from coda_tools.evaluation.sources import Source, keys_struck, played_on
+from coda_tools.evaluation.takes import RATE, Take
+from coda_training.augmentation.editions import varied
 from coda_training.data.corpus import RELEASE_EARLY
-from coda_training.data.fluidsynth import render_midi
 
 MINUTE, TURN, STOP = 60, 20, 2  # seconds: of a piece; of each hand, or each piece, in turn; between turns
 FEWEST_NOTES = 8
-HARPSICHORD, CHURCH_ORGAN, CELLO, CHOIR, FLUTE = 6, 19, 42, 52, 73  # programs
+VARIED_SHARE, WRONG_SHARE = 0.4, 1 / 20
+HARPSICHORD, CHURCH_ORGAN, VIOLIN, CELLO, CHOIR, FLUTE = 6, 19, 40, 42, 52, 73  # programs
 FUMBLES, UNEVENNESS, HALT = 1 / 12, 0.15, (0.5, 2.0)  # of chords and notes; in logarithms; seconds
 FLOURISH_EVERY, FLOURISH = 10, (4, 0.09)  # seconds: of the music; of one, and of each of its strokes
 CLICK_HERTZ, CLICK_DECAY = 1500, 0.005  # the second in seconds
@@ -30,37 +32,24 @@ Way = Callable[[Notation, np.random.Generator], Take | None]
 def played_take(way: str, source: Source, rng: np.random.Generator) -> Take | None:
     """None if the piece has no part in that benchmark."""
     notation = source.notation
-    if notation and notation.staff is not None:
-        early = notation.notes[:, 0] < MINUTE
-        return WAYS[way](replace(notation, notes=notation.notes[early], staff=notation.staff[early]), rng)
+    if source.take.is_midi and way in SOUNDS:
+        return None
+    if notation:
+        return WAYS[way](replace(notation, notes=notation.notes[notation.notes[:, 0] < MINUTE]), rng)
     if (midi := source.piece / f"{way}.mid").is_file():
-        return replace(source.take, audio=render_midi(midi, source.soundfont, RATE))
+        return replace(source.take, audio=played_on(source.soundfont, midi), struck=keys_struck(midi))
     return None
 
 
-def going_wrong(right: Take, wrong: Take) -> Take:
-    """The opening of a piece, and then straight on into that of another."""
-    frames, parts = round(TURN * FRAMES_PER_SECOND), []
-    for take in (right, wrong):
-        first = int(np.argmax(take.bars != UNJUDGED))
-        wave = samples(take)[first * HOP :]
-        count = min(frames, len(take.bars) - first, len(wave) // HOP)
-        wave = wave[: count * HOP]
-        parts.append((wave * (0.05 / wave.std()), take.bars[first : first + count]))
-    (before, bars), (after, other_bars) = parts
-    bars = np.r_[bars, np.full(len(other_bars), OTHER_MUSIC)]
-    return replace(right, audio=np.r_[before, after], bars=bars, onsets=right.onsets[:0])
-
-
 def _one_hand(staff: int, notation: Notation, _: np.random.Generator) -> Take | None:
-    notes = notation.notes[notation.staff == staff]
+    notes = notation.notes[notation.notes[:, STAFF] == staff]
     return notation.play(notes) if len(notes) >= FEWEST_NOTES else None
 
 
 def _hands_in_turn(notation: Notation, _: np.random.Generator) -> Take | None:
     """The opening with the right hand, with the left, and with both."""
     opening = notation.notes[:, 0] < TURN
-    turns = [notation.notes[opening & (notation.staff != silent)] for silent in (1, 0, -1)]
+    turns = [notation.notes[opening & (notation.notes[:, STAFF] != silent)] for silent in (1, 0, -1)]
     for count, notes in enumerate(turns):
         notes[:, :2] = notes[:, :2].clip(max=TURN) + count * (TURN + STOP)
     return notation.play(np.concatenate(turns)) if min(map(len, turns)) >= FEWEST_NOTES else None
@@ -77,7 +66,11 @@ def _tuned(hertz: float, notation: Notation, _: np.random.Generator) -> Take:
     take, speed = notation.play(notation.notes), hertz / CONCERT_PITCH
     bars = take.bars[np.arange(0, len(take.bars) - 1, speed).round().astype(int)]
     return replace(
-        take, audio=soxr.resample(samples(take), RATE * speed, RATE), bars=bars, onsets=take.onsets[:0]
+        take,
+        audio=soxr.resample(samples(take), RATE * speed, RATE),
+        bars=bars,
+        onsets=take.onsets[:0],
+        struck=take.struck / [speed, 1, 1],
     )
 
 
@@ -89,6 +82,16 @@ def _beginner(notation: Notation, rng: np.random.Generator) -> Take:
     notes[:, :2] = np.interp(notes[:, :2], written, np.r_[0, np.cumsum(gaps)])
     notes[:, 2] += (rng.random(len(notes)) < FUMBLES) * rng.choice([-2, -1, 1, 2], len(notes))
     return replace(notation, roughness=None).play(notes)
+
+
+def _wrong_notes(notation: Notation, rng: np.random.Generator) -> Take:
+    """A note that is moved onto another of its chord would not be heard, so it stays."""
+    notes = notation.notes.copy()
+    moved = notes[:, 2] + (rng.random(len(notes)) < WRONG_SHARE) * rng.choice([-2, -1, 1, 2], len(notes))
+    is_wrong = ~np.isin(notes[:, 0] + 1e6 * moved, notes[:, 0] + 1e6 * notes[:, 2])
+    notes[is_wrong, 2] = moved[is_wrong]
+    take = replace(notation, roughness=None).play(notes)
+    return replace(take, struck=np.c_[take.struck[:, :2], is_wrong])
 
 
 def _flourishes(notation: Notation, rng: np.random.Generator) -> Take:
@@ -116,6 +119,16 @@ def _flourishes(notation: Notation, rng: np.random.Generator) -> Take:
     return replace(notation, roughness=None).play(notes)
 
 
+def _other_edition(notation: Notation, rng: np.random.Generator) -> Take:
+    return notation.play(varied(notation.notes, notation.notes[:, STAFF], VARIED_SHARE, rng)[0])
+
+
+def _soloist(notation: Notation, _: np.random.Generator) -> Take | None:
+    if np.bincount(notation.notes[:, STAFF].astype(int), minlength=2).min() < FEWEST_NOTES:
+        return None
+    return replace(replace(notation, programs=(VIOLIN, 0)).play(notation.notes), misread=upper_staff_only)
+
+
 def _metronome(notation: Notation, _: np.random.Generator) -> Take:
     take = replace(notation, roughness=None).play(notation.notes)
     wave = samples(take)
@@ -136,16 +149,16 @@ def _hall(notation: Notation, rng: np.random.Generator) -> Take:
 
 
 def _on(program: int, notation: Notation, _: np.random.Generator) -> Take:
-    return replace(notation, program=program).play(notation.notes)
+    return replace(notation, programs=(program, program)).play(notation.notes)
 
 
 def _one_line(program: int, staff: int, notation: Notation, _: np.random.Generator) -> Take | None:
     """The top of the upper staff, or the bottom of the lower."""
-    notes = notation.notes[notation.staff == staff]
+    notes = notation.notes[notation.notes[:, STAFF] == staff]
     notes = notes[np.lexsort((notes[:, 2] * (1 if staff else -1), notes[:, 0]))]
     notes = notes[np.diff(notes[:, 0], prepend=-1) > 0]
     notes[:-1, 1] = np.minimum(notes[:-1, 1], notes[1:, 0] - RELEASE_EARLY)
-    return replace(notation, program=program).play(notes) if len(notes) >= FEWEST_NOTES else None
+    return replace(notation, programs=(program, program)).play(notes) if len(notes) >= FEWEST_NOTES else None
 
 
 WAYS: dict[str, Way] = {
@@ -156,7 +169,10 @@ WAYS: dict[str, Way] = {
     "tone-up": partial(_shifted, 2),
     "a-430": partial(_tuned, 430),
     "beginner": _beginner,
+    "wrong-notes": _wrong_notes,
     "flourishes": _flourishes,
+    "other-edition": _other_edition,
+    "soloist": _soloist,
     "metronome": _metronome,
     "hall": _hall,
     "harpsichord": partial(_on, HARPSICHORD),
@@ -165,3 +181,4 @@ WAYS: dict[str, Way] = {
     "cello": partial(_one_line, CELLO, 1),
     "choir": partial(_on, CHOIR),
 }
+SOUNDS = ("a-430", "metronome", "hall", "harpsichord", "organ", "choir")  # which MIDI does not have
