@@ -71,10 +71,12 @@ def align(score_id: str, take: Path, given: Parameters) -> bytes:
         score = _scores.get(path)
         with warnings.catch_warnings(record=True, action="always", category=CodaWarning) as caught:
             _check_length(take)
-            track = align_take(score, take, given.start_bar, True, given.stated).positions
+            aligned = align_take(score, take, given.start_bar, stated=given.stated)
     said = (str(each.message) for each in caught or () if each.category is CodaWarning)
     answer = {
-        "track": [asdict(position) for position in track],
+        "track": [asdict(position) for position in aligned.positions],
+        "notes": [asdict(note) for note in aligned.notes],
+        "beats": [asdict(beat) for beat in aligned.beats],
         "warnings": [line.replace(str(take), TAKE_NAME) for line in dict.fromkeys(said)],
     }
     return json.dumps(answer).encode()

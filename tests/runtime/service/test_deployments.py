@@ -61,7 +61,7 @@ def test_clients_of_a_killed_instance_resume_on_the_other_from_their_last_bar(
         await send(stream, *before)
         bar = None
         while bar != 12:
-            bar = (await stream.receive_json()).get("bar")
+            bar = (await stream.receive_json())["bar"]
         await all_have_played.wait()
         await has_killed.wait()
         said = await converse(stream, *after, END)
@@ -71,7 +71,7 @@ def test_clients_of_a_killed_instance_resume_on_the_other_from_their_last_bar(
 
     async def play(front, doomed):
         async with front.streams(waltz) as connect:
-            streams = [await connect(rate=RATE, start_bar=11) for _ in range(3)]
+            streams = [await connect(rate=RATE, start_bar=11, notes="false") for _ in range(3)]
             playing = asyncio.gather(*(play_on(connect, stream) for stream in streams))
             await all_have_played.wait()
             doomed.running.process.kill()

@@ -69,6 +69,8 @@ def test_a_take_is_aligned_as_the_library_aligns_it(service, waltz, demo_followe
     status, aligned = service.ask(f"{waltz}/align?start_bar=11&transpose=0", take)
     assert status == 200
     assert aligned["track"] == as_rows(demo_follower.score.align(take, start_bar=11, transpose=0))
+    assert aligned["notes"] == as_rows(demo_follower.score.match(take, start_bar=11, transpose=0))
+    assert [beat["bar"] for beat in aligned["beats"][:9]] == [11] * 3 + [12] * 3 + [13] * 3
     assert aligned["warnings"] == []
     assert_as_described(service, aligned, "post", "/v1/scores/{id}/align")
     (warning,) = service.ask(f"{waltz}/align", take[: len(take) // 4])[1]["warnings"]

@@ -36,11 +36,11 @@ def midi(messages, until):
     return {"type": "midi", "messages": [[seconds, list(data)] for seconds, data in messages], "until": until}
 
 
-def test_streams_at_once_get_the_positions_that_their_files_would(service, waltz, demo_follower, demo_wave):
+def test_streams_at_once_get_what_their_files_would(service, waltz, demo_follower, demo_wave):
     cases = [
         (RATE, 128, 0, {}),
         (48000, 960, 18, {"start_bar": 11}),
-        (44100, 2**16, 3, {"transpose": 0}),
+        (44100, 2**16, 3, {"transpose": 0, "notes": "false"}),
         (8000, 333, 9, {"staves": 1}),
     ]
     waves = [soxr.resample(excerpt(demo_wave, bar, bar + 3), RATE, rate) for rate, _, bar, _ in cases]
@@ -56,17 +56,22 @@ def test_streams_at_once_get_the_positions_that_their_files_would(service, waltz
             )
 
     for (said, code), wave, (rate, *_, query) in zip(asyncio.run(play_all()), waves, cases, strict=True):
-        options = {name: [value] if name == "staves" else value for name, value in query.items()}
-        assert rows(said) == as_rows(Follower(demo_follower.score, **options).follow((wave, rate)))
+        options = {name: [1] if name == "staves" else query[name] for name in query.keys() - {"notes"}}
+        follower, wants_notes = Follower(demo_follower.score, **options), "notes" not in query
+        assert rows(said) == as_rows(follower.follow((wave, rate)))
+        assert rows(said, "note") == (as_rows(follower.played()) if wants_notes else [])
         assert code == WSCloseCode.OK
 
 
-def test_midi_gets_the_positions_that_its_file_would(service, waltz, demo_follower, demo_midi):
+def test_midi_gets_the_positions_and_notes_that_its_file_would(service, waltz, demo_follower, demo_midi):
     take = read_midi(demo_midi)
     edges = [0, 0.01, 1.7, 1.71, 9, 30, take.seconds]
     messages = [midi(take.between(start, end), end) for start, end in pairwise(edges)]
     said, _ = service.follow(waltz, *messages, END)
-    assert rows(said) == as_rows(demo_follower.follow(demo_midi))
+    follower = Follower(demo_follower.score)
+    assert rows(said) == as_rows(follower.follow(demo_midi))
+    assert rows(said, "note") == as_rows(follower.played())
+    assert len(rows(said[: len(said) // 2], "note")) > 50
 
 
 def test_a_gap_is_heard_as_silence_and_a_seek_moves_the_place(service, waltz, demo_follower, demo_wave):

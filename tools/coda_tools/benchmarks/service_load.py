@@ -94,5 +94,7 @@ def _lone_cpu_seconds(score: Score, players: Players) -> float:
             began, follower = time.process_time(), Follower(score)
             for frame in range(frames):
                 follower.push(players.block(player, frame), RATE)
+                if score.aligns:  # as the service sends notes too
+                    follower.played()
             total += (time.process_time() - began) * len(alike) / len(chosen)
     return total / (players.count * frames)

@@ -5,20 +5,21 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from coda_runtime import __version__
-from coda_runtime.note import Note
+from coda_runtime.note import Beat, Note, PlayedNote
 from coda_runtime.outputs.scene import Json
 from coda_runtime.position import Position
 from coda_runtime.service.limits import RATES
 from coda_runtime.service.parameters import OF_A_STREAM, OF_A_TAKE
 
 TYPES = {bool: "boolean", int: "integer", float: "number", str: "string", NoneType: "null"}
-ROWS = (Note, Position)
+ROWS = (Beat, Note, PlayedNote, Position)
 TEXT, WHOLE = {"type": "string"}, {"type": "integer"}
 QUERY = {
     "rate": (
         "Hertz of the audio. Leave it out for MIDI.",
         WHOLE | {"minimum": RATES[0], "maximum": RATES[1]},
     ),
+    "notes": ("Whether to send the notes that were played.", {"type": "boolean", "default": True}),
     "start_bar": ("Where playing is expected to begin, from 1.", WHOLE | {"default": 1}),
     "staves": ("Those that are played, such as 2 or 1,3. Inferred if left out.", TEXT),
     "transpose": ("Semitones from print to sound. Inferred if left out.", WHOLE),
@@ -26,13 +27,14 @@ QUERY = {
 FOLLOW = (
     "A WebSocket. Binary messages are mono float32 samples, little-endian. Text ones are JSON with a `type`: "
     "`midi` (`messages`, `until`), `seek` (`bar`), `gap` (`seconds`) or `end`. It sends a `position` for "
-    "each frame, and an `error` before it closes for any other cause than `end`."
+    "each frame, each played `note`, and an `error` before it closes for any cause but `end`."
 )
 
 
 def openapi() -> Json:
     score, one = _json(_named("Score")), "/v1/scores/{id}"
-    aligned = _json(_object(track=_list(_named("Position")), warnings=_list(TEXT)))
+    track, played, beats = (_list(_named(row)) for row in ("Position", "PlayedNote", "Beat"))
+    aligned = _json(_object(track=track, notes=played, beats=beats, warnings=_list(TEXT)))
     paths = {
         "/v1/scores": {"post": _operation("addScore", "Read a score's file.", score, has_body=True)},
         one: {

@@ -18,6 +18,7 @@ from aiohttp import WSCloseCode, WSMsgType, web
 from coda_runtime.errors import CodaError
 from coda_runtime.following.score import Score
 from coda_runtime.following.stream import PositionStream
+from coda_runtime.note import PlayedNote
 from coda_runtime.position import Position
 from coda_runtime.service.limits import LARGEST_MESSAGE, MOST_MESSAGES
 from coda_runtime.service.open_scores import named
@@ -29,7 +30,8 @@ from coda_runtime.service.streams.turns import Frame, Turns
 
 FAREWELL = 2.0  # seconds in which a client must take the last messages
 LARGEST_READ = 4 * LARGEST_MESSAGE  # past this, aiohttp closes with no cause in words
-COLUMNS = {"position": [field.name for field in fields(Position)]}
+ROWS = {"position": Position, "note": PlayedNote}
+COLUMNS = {kind: [field.name for field in fields(row)] for kind, row in ROWS.items()}
 
 
 class Session:
@@ -37,7 +39,7 @@ class Session:
 
     def __init__(self, score: Score, given: Parameters, turns: Turns, idle: float) -> None:
         self._score, self._turns, self._idle = score, turns, idle
-        self._stream = PositionStream(score, given.start_bar, True, given.stated)
+        self._stream = PositionStream(score, given.start_bar, True, given.stated, notes=given.notes)
         self._inlet = (
             AudioInlet(score.framing, given.rate) if given.rate else MidiInlet(score.framing, self._stream)
         )
@@ -53,7 +55,7 @@ class Session:
         await self._socket.prepare(request)
         try:
             async with asyncio.timeout(None) as self._deadline:
-                self._note_progress()
+                self._renew()
                 await self._follow()
             await self._close(WSCloseCode.OK)
         except ConnectionError:
@@ -94,6 +96,8 @@ class Session:
                             await self._turns.aside(partial(self._stream.seek, bar))
                     case End():
                         await self._step(self._inlet.flush())
+                        self._stream.finish()
+                        await self._send_notes()
                         return
                 await asyncio.sleep(0)  # or a run of these would be parsed at one go
 
@@ -101,9 +105,14 @@ class Session:
         for frame in frames:
             for position in await self._turns.take(self._stream, frame, self._stepped):
                 await self._socket.send_str(_as_json("position", position))
-                self._note_progress()
+                self._renew()
+            await self._send_notes()
 
-    def _note_progress(self) -> None:
+    async def _send_notes(self) -> None:
+        for note in self._stream.played():
+            await self._socket.send_str(_as_json("note", note))
+
+    def _renew(self) -> None:
         self._stepped, self._messages = time.monotonic(), 0
         self._deadline.reschedule(self._stepped + self._idle)
 

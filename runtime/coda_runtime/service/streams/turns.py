@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from coda_runtime.position import Position
 from coda_runtime.service.streams.tally import Tally
 
 GATHER = 0.01  # seconds for which a first frame waits for others, as they cost less together
+ENOUGH = 12  # frames, which wait for no more
 BATCH = 24  # frames, after which the sockets are served again
 ASIDE_WORKS, ASIDE_RESTS = 0.0005, 0.004  # seconds, by turns, while frames wait
 
@@ -41,7 +43,7 @@ class Turns:
         self._tally, self._loop = tally, loop
         self._waiting: list[_Turn] = []
         self._stepping: asyncio.Task[None] | None = None
-        self._is_busy = False
+        self._has_enough, self._is_busy = asyncio.Event(), False
         self._threads = ThreadPoolExecutor(2)  # so that a seek need not wait for a score to open
         sys.setswitchinterval(ASIDE_WORKS)
 
@@ -52,6 +54,8 @@ class Turns:
             turn := _Turn(last_stepped, time.monotonic(), stream, frame, self._loop.create_future())
         )
         self._stepping = self._stepping or self._loop.create_task(self._step_all())
+        if len(self._waiting) >= ENOUGH:
+            self._has_enough.set()
         return turn.done
 
     async def aside(self, work: Callable[[], Outcome]) -> Outcome:
@@ -59,7 +63,9 @@ class Turns:
         return await self._loop.run_in_executor(self._threads, self._giving_way, work)
 
     async def _step_all(self) -> None:
-        await asyncio.sleep(GATHER)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(GATHER):
+                await self._has_enough.wait()
         self._is_busy = True
         while self._waiting:
             self._waiting.sort(key=attrgetter("rank"))
@@ -67,6 +73,7 @@ class Turns:
             self._step(batch)
             await asyncio.sleep(0)
         self._is_busy, self._stepping = False, None
+        self._has_enough.clear()
 
     def _step(self, batch: list[_Turn]) -> None:
         if heard := [turn for turn in batch if isinstance(turn.frame, np.ndarray)]:
