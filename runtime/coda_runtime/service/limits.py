@@ -1,6 +1,6 @@
 """What the service refuses. docs/service.md states each."""
 
-STREAMS_PER_WORKER = 40  # of a model that steps many at once; else one
+STREAMS_PER_WORKER = 24  # of a model that steps many at once; else one
 IDLE = 30  # seconds in which a stream gives no frame, or an upload no byte
 DRAIN = 600.0  # seconds for which streams may go on after SIGTERM
 

@@ -12,6 +12,7 @@ import pytest
 from aiohttp import WSCloseCode
 
 from coda_runtime import Follower, demo
+from coda_runtime.service.limits import STREAMS_PER_WORKER
 from live_support import wait_until
 from service_support import END, TOKEN, as_rows, converse, in_blocks, rows, send, serving
 from support import RATE, assert_refused, excerpt
@@ -88,7 +89,7 @@ def test_it_outlives_its_processes_and_a_full_disk_and_tells_clients_when_it_mus
         asyncio.run(lose_a_worker(service))
         service.running.err.wait_for("worker 1 ended with status -9")
         assert [service.ask(f"{waltz}/notes")[0] for _ in range(2)] == [503, 200]
-        wait_until(lambda: service.ask("/health") == (200, {"streams": 0, "capacity": 40}))
+        wait_until(lambda: service.ask("/health") == (200, {"streams": 0, "capacity": STREAMS_PER_WORKER}))
 
         processes = helpers(service)
         error = {"type": "error", "error": "the service is stopping"}

@@ -48,7 +48,7 @@ def players_of(job: Job, framing: Framing, count: int) -> Players:
 
 
 def _random_chords(samples: int) -> np.ndarray:
-    """They fit no score, so the follower never stops searching."""
+    """They are of no score, so the follower keeps searching."""
     rng, seconds = np.random.default_rng(0), np.arange(round(CHORD_SECONDS * RATE)) / RATE
     overtones, chords = np.arange(1, OVERTONES + 1), []
     for _ in range(samples // len(seconds) + 1):

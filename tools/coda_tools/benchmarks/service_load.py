@@ -29,11 +29,11 @@ LONE_PLAYERS = 4
 
 
 def measure_service(job: Job, backend: str, streams: int, budget_ms: float) -> dict[str, Any]:
-    """It has as few workers as would admit so many by default. If the cores are too few, each takes more."""
+    """It has as few workers as would admit so many, but leaves the clients a core: then each takes more."""
     read_head(job.score)  # a folder cannot be posted
     score = Score(job.score, model=job.bundle, backend=backend)
     players = players_of(job, score.framing, streams)
-    workers = min(math.ceil(streams / STREAMS_PER_WORKER), usable_cores())
+    workers = min(math.ceil(streams / STREAMS_PER_WORKER), max(usable_cores() - 1, 1))
     options = "--workers", workers, "--streams", math.ceil(streams / workers), "--backend", backend
     with served(*options, "--model", job.bundle) as address:
         delays, cpu_seconds = asyncio.run(_play(address, job, players))
