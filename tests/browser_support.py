@@ -10,6 +10,7 @@ from live_support import PATIENCE, wait_until
 
 UPRIGHT, SIDEWAYS, DESKTOP, PHONE = (820, 1180), (1180, 820), (1600, 900), (390, 760)
 ODD_NAME = "<img src=x onerror=alert(1)> & <!--<script> é"
+PAGES_ARE_DRAWN = "[...document.querySelectorAll('#sheet img')].every((image) => image.naturalWidth)"
 # The bars whose buttons lie wholly on screen, in each half.
 SHOWN = """() => [...document.querySelectorAll(".half")].map((half) =>
   [...half.querySelectorAll(".bar")].filter((bar) => {

@@ -16,7 +16,7 @@ import soundfile
 import soxr
 from pythonosc.osc_message import OscMessage
 
-PATIENCE = 120  # seconds; only a failing test waits so long
+PATIENCE = float(os.environ.get("CODA_PATIENCE", "120"))  # seconds; only a failing test waits so long
 
 
 class Lines:

@@ -11,7 +11,10 @@ from coda_runtime.audio.sources import Source, is_recording
 from coda_runtime.errors import CodaError, CodaWarning
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.following.score import Score
-from coda_runtime.stand.stand import PageMicrophone, Request, Stand
+from coda_runtime.following.stream import TOO_SHORT
+from coda_runtime.stand.page_microphone import Closing, PageMicrophone
+from coda_runtime.stand.stand import Request, Stand
+from coda_runtime.stand.wording import for_musicians
 from coda_runtime.takes.take import Take
 from coda_runtime.web.messages import Tone
 from coda_runtime.web.uploads import Upload, in_users_names, score_path
@@ -75,18 +78,28 @@ class RequestLoop:
         self._opened = opened
         self._stand.show_score(opened)
 
-    def _listen(self, feed: PageMicrophone) -> Take:
+    def _listen(self, feed: PageMicrophone) -> Take | None:
         source = Source(feed.name, open_live=lambda: nullcontext(feed))
+        closing = Closing.SHUTTING_DOWN
         try:
             if not (opened := self._opened):
                 raise CodaError(NO_SCORE)
+            if feed.start and feed.start[0] == (opened.id or ""):
+                opened = replace(opened, start_bar=min(max(feed.start[1], 1), opened.score.bars))
             with self._application.take(opened, source) as take:
                 try:
                     take.follow(source)
                 finally:
                     self._put_on(replace(opened, start_bar=take.last_bar))
+            if not take.interrupted:
+                closing = Closing.ENDED
+        except CodaError as error:
+            closing = Closing.ENDED
+            if feed.was_taken_over and str(error).endswith(TOO_SHORT):  # as when leafing through a setlist
+                return None
+            raise
         finally:
-            feed.end()
+            feed.close(closing)
         return take
 
     def _open(self, uploads: list[Upload]) -> Take | None:
@@ -124,7 +137,7 @@ class RequestLoop:
             self._stand.show_notice("info", f"The {len(pages)} files were taken as the pages of one score.")
 
     def _notify(self, tone: Tone, text: str) -> None:
-        self._application.notify(tone, in_users_names(text, self._uploads))
+        self._application.notify(tone, for_musicians(in_users_names(text, self._uploads)))
 
     def _discard_unused(self) -> None:
         in_use = {upload.path.parent for upload in [*self._pages, self._recording] if upload}

@@ -3,10 +3,8 @@
 import asyncio
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import lru_cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from contextlib import closing, contextmanager, suppress
+from functools import lru_cache, partial
 
 import numpy as np
 from aiohttp import WSMsgType, web
@@ -14,7 +12,9 @@ from aiohttp import WSMsgType, web
 from coda_runtime.errors import CodaError
 from coda_runtime.frames import RATES
 from coda_runtime.outputs.pictures import page_picture
-from coda_runtime.stand.stand import PageMicrophone, Stand
+from coda_runtime.stand.page_microphone import Closing, PageMicrophone
+from coda_runtime.stand.scratch import Scratch
+from coda_runtime.stand.stand import Stand
 from coda_runtime.web.access import Access
 from coda_runtime.web.broadcast import accept_socket
 from coda_runtime.web.page_files import page_routes
@@ -22,7 +22,6 @@ from coda_runtime.web.server import Server
 from coda_runtime.web.uploads import receive_files
 
 CACHED_PAGES = 32
-MICROPHONE = "the browser's microphone"
 
 
 @contextmanager
@@ -30,18 +29,30 @@ def serving(
     access: Access, takes_requests: bool, own_routes: Callable[[Stand], list[web.RouteDef]] | None = None
 ) -> Iterator[Stand]:
     """`own_routes` are those of a library."""
-    with TemporaryDirectory(prefix="coda-", ignore_cleanup_errors=True) as folder:
+    with closing(Scratch()) as scratch:
         server = Server(access)
-        stand = Stand(server.broadcast, Path(folder), takes_requests, has_library=own_routes is not None)
+        stand = Stand(server.broadcast, scratch, takes_requests, has_library=own_routes is not None)
         with server.serving([*(own_routes(stand) if own_routes else []), *Routes(stand).table()]):
             yield stand
+
+
+async def picture_response(
+    request: web.Request, drawing: asyncio.Semaphore, draw: Callable[[], bytes]
+) -> web.Response:
+    async with drawing:
+        if request.transport is None:  # the page has leafed on while this waited
+            raise web.HTTPGone
+        png = await asyncio.to_thread(draw)
+    return web.Response(
+        body=png, content_type="image/png", headers={"Cache-Control": "private, max-age=86400"}
+    )
 
 
 class Routes:
     def __init__(self, stand: Stand) -> None:
         self._stand = stand
         self._picture = lru_cache(CACHED_PAGES)(page_picture)
-        self._drawing = asyncio.Lock()
+        self._drawing = asyncio.Semaphore(1)
 
     def table(self) -> list[web.RouteDef]:
         routes = [
@@ -60,16 +71,10 @@ class Routes:
         if not score or request.match_info["key"] != shown.score_key or page not in score.pages:
             raise web.HTTPNotFound
         try:
-            async with self._drawing:
-                if request.transport is None:  # the page has leafed on while this waited
-                    raise web.HTTPGone
-                png = await asyncio.to_thread(self._picture, score, page)
+            return await picture_response(request, self._drawing, partial(self._picture, score, page))
         except CodaError as error:
             self._stand.show_notice("error", str(error))
             raise web.HTTPNotFound from error
-        return web.Response(
-            body=png, content_type="image/png", headers={"Cache-Control": "private, max-age=86400"}
-        )
 
     async def _audio(self, request: web.Request) -> web.FileResponse:
         shown = self._stand.shown
@@ -94,15 +99,16 @@ class Routes:
 
     async def _microphone(self, request: web.Request) -> web.WebSocketResponse:
         """Binary messages of mono float32 samples. The take lasts as long as the connection."""
-        rate = request.query.get("rate", "")
-        if not (rate.isdecimal() and len(rate) < 9 and RATES[0] <= int(rate) <= RATES[1]):
+        rate, bar = _number(request, "rate"), _number(request, "bar")
+        if not RATES[0] <= rate <= RATES[1]:
             raise web.HTTPBadRequest(text=f"The rate must be from {RATES[0]} to {RATES[1]} Hz.")
-        socket, feed = await accept_socket(request), PageMicrophone(MICROPHONE, int(rate), 1)
+        feed = PageMicrophone(rate, (request.query.get("score", ""), bar) if bar else None)
+        socket = await accept_socket(request)
         self._stand.request(feed)
         try:
             async for message in socket:
                 if (
-                    feed.ended
+                    feed.closing
                     or message.type != WSMsgType.BINARY
                     or not message.data
                     or len(message.data) % 4
@@ -110,6 +116,12 @@ class Routes:
                     break
                 feed.put(np.frombuffer(message.data, "<f4")[:, None])
         finally:
-            feed.end()
-        await socket.close(code=feed.close_code)
+            feed.close(Closing.ENDED)
+        await socket.close(code=feed.closing or Closing.ENDED)
         return socket
+
+
+def _number(request: web.Request, name: str) -> int:
+    """0 if the query has none."""
+    text = request.query.get(name, "")
+    return int(text) if text.isdecimal() and len(text) < 9 else 0

@@ -4,14 +4,14 @@ import dataclasses
 import math
 import secrets
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeGuard
 
-from coda_runtime.audio.feed import POLL, Feed
+from coda_runtime.audio.feed import POLL
 from coda_runtime.audio.writing import write_playable
 from coda_runtime.errors import blaming
 from coda_runtime.following.open_score import OpenScore
@@ -20,22 +20,14 @@ from coda_runtime.note import PlayedNote
 from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.outputs.scene import Json, Mode, describe_score, describe_track, scene_message
 from coda_runtime.position import Position
+from coda_runtime.stand.page_microphone import Closing, PageMicrophone
+from coda_runtime.stand.scratch import Scratch
 from coda_runtime.takes.display import PlayersChoice
 from coda_runtime.web import messages
 from coda_runtime.web.broadcast import Broadcast
 from coda_runtime.web.uploads import LIMIT, Upload
 
 QUIETEST = 1e-5
-
-
-class PageMicrophone(Feed):
-    close_code = 1000  # of its WebSocket, when it has ended: as usual, or one of these
-    TAKEN_OVER, NEW_SCORE = 4001, 4002
-
-    @property
-    def was_taken_over(self) -> bool:
-        return self.close_code == self.TAKEN_OVER
-
 
 Request = PageMicrophone | list[Upload] | OpenScore | None  # the last takes the score off the stand
 
@@ -48,27 +40,32 @@ class Shown:
     score_key: str = ""
     audio: Path | None = None
     audio_key: str = ""
+    score_id: str | None = None  # in the library
 
 
 class Stand:
     """A take's `Display`. No method of the follower's side waits for a page, except `next_request`.
 
     Args:
-        folder: Temporary, for uploads and the audio that is played.
+        scratch: For uploads and the audio that is played.
         takes_requests: Whether a page may send files and its microphone.
     """
 
     def __init__(
-        self, broadcast: Broadcast, folder: Path, takes_requests: bool, has_library: bool = False
+        self, broadcast: Broadcast, scratch: Scratch, takes_requests: bool, has_library: bool = False
     ) -> None:
-        self.broadcast, self.folder, self.takes_requests = broadcast, folder, takes_requests
+        self.broadcast, self._scratch, self.takes_requests = broadcast, scratch, takes_requests
         self.shown, self._has_library = Shown(), has_library
         self._requests: SimpleQueue[Request] = SimpleQueue()
         self._choices: deque[PlayersChoice] = deque(maxlen=1)
-        self._practice = PlayersChoice()  # which holds from take to take
+        self._practice: PlayersChoice | None = None  # once a page has chosen; it holds from take to take
         self._level, self._level_was_sent = 0.0, False  # the largest sample since the last position
         self._microphone: PageMicrophone | None = None  # the server's thread alone touches it
         self.show_score(None)
+
+    @property
+    def folder(self) -> Path:
+        return self._scratch.folder
 
     # The follower's side
 
@@ -123,11 +120,11 @@ class Stand:
         if audio and playable:
             with blaming(self.folder, "written"):
                 write_playable(audio, playable)
-        self.shown = Shown(score, key, playable, audio_key)
+        self.shown = Shown(score, key, playable, audio_key, opened.id if opened else None)
         if key != before.score_key or mode == "replay":
             self._choices.clear()
-            self._practice = PlayersChoice()
-        elif mode == "live" and not self._choices:
+            self._practice = None
+        elif mode == "live" and self._practice and not self._choices:
             self._choices.append(self._practice)
         scene = scene_message(
             mode,
@@ -137,15 +134,26 @@ class Stand:
             LIMIT if self.takes_requests else None,
         )
         self.broadcast.send(scene | {"library": self._has_library})
+        self._show_practice()
         if before.audio:
             with suppress(OSError):  # Windows keeps a file that is being served
                 before.audio.unlink()
+
+    def _show_practice(self) -> None:
+        score, chosen = self.shown.score_id, self._practice or PlayersChoice()
+        news = {
+            "score": score,
+            "staves": chosen.staves,
+            "loop": chosen.loop,
+            "is_chosen": bool(self._practice),
+        }
+        self.broadcast.send({"type": "practice", **news})
 
     # The server's side
 
     def seek(self, bar: object) -> None:
         if self._is_bar(bar):
-            self._choices.append(replace(self._practice, bar=bar))
+            self._choices.append(replace(self._practice or PlayersChoice(), bar=bar))
 
     def practise(self, staves: Any, loop: Any) -> None:
         """Either may be null."""
@@ -158,6 +166,14 @@ class Stand:
             )
             waiting = self.new_choice()
             self._choices.append(replace(self._practice, bar=waiting.bar if waiting else None))
+            self._show_practice()
+
+    def move_loop(self, renumbered: Callable[[int, float], int]) -> None:
+        """For a corrected score, which is about to be shown. `renumbered` takes a bar and a place in it."""
+        self._choices.clear()
+        if self._practice and self._practice.loop:
+            first, last = self._practice.loop
+            self._practice = replace(self._practice, loop=(renumbered(first, 0), renumbered(last, 1)))
 
     def _is_bar(self, bar: object) -> TypeGuard[int]:
         return bool(self.shown.score and type(bar) is int and 1 <= bar <= self.shown.score.bars)
@@ -165,11 +181,9 @@ class Stand:
     def request(self, request: Request) -> None:
         """A request ends the take that a page's microphone is feeding."""
         if self._microphone:
-            codes: dict[type, int] = {
-                PageMicrophone: PageMicrophone.TAKEN_OVER,
-                OpenScore: PageMicrophone.NEW_SCORE,
-            }
-            self._microphone.close_code = codes.get(type(request), PageMicrophone.close_code)
-            self._microphone.end()
+            reasons: dict[type, Closing] = {PageMicrophone: Closing.TAKEN_OVER, OpenScore: Closing.NEW_SCORE}
+            self._microphone.close(reasons.get(type(request), Closing.ENDED))
+        if isinstance(request, PageMicrophone) and request.start:
+            self._choices.clear()  # an earlier tap
         self._microphone = request if isinstance(request, PageMicrophone) else None
         self._requests.put(request)

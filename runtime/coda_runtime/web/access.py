@@ -77,7 +77,10 @@ class Access:
     @property
     def links(self) -> list[str]:
         """One for each address, the likeliest first."""
-        query, hosts = f"?token={self._gate.token}" if self._gate else "", self.names[:1] or self.hosts
+        return self.links_with(self._gate.token if self._gate else None)
+
+    def links_with(self, token: str | None) -> list[str]:
+        query, hosts = f"?token={token}" if token else "", self.names[:1] or self.hosts
         return [
             f"{self._scheme}://{f'[{host}]' if ':' in host else host}:{self._port}/{query}" for host in hosts
         ]

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -17,8 +16,9 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import read_head
 from coda_runtime.files.writing import replacing
 
-AUTHORITY = "authority.pem"
+AUTHORITY, SERVER = "authority.pem", "server.pem"
 AUTHORITY_DAYS, SERVER_DAYS = 3650, 365  # Apple refuses a server's certificate that lasts over 825
+RENEWAL = timedelta(days=30)  # before it runs out
 # All that the authority may vouch for, so that trusting it lets nobody pass for a site on the internet.
 LOCAL_NETWORKS = (
     "10.0.0.0/8",
@@ -55,35 +55,47 @@ def users_context(certificate: Path, key: Path) -> tuple[ssl.SSLContext, list[st
 def own_context(folder: Path, hosts: Sequence[str]) -> tuple[ssl.SSLContext, bytes]:
     """And its authority's certificate. A device trusts that once, whatever our address becomes."""
     authority_key, authority = _authority(folder / AUTHORITY)
-    key, names = (
-        ec.generate_private_key(ec.SECP256R1()),
-        [_name(host) for host in (*hosts, "localhost", "127.0.0.1")],
-    )
-    if not (local := [name for name in names[: len(hosts)] if _is_local(name)]):
+    if not (local := [name for name in map(_name, hosts) if _is_local(name)]):
         raise file_error(hosts[0], "is no address of a local network, so give --cert and --key for it")
+    names = list(dict.fromkeys([*local, _name("localhost"), _name("127.0.0.1")]))
+    if not _still_serves(folder / SERVER, names, authority):
+        _issue(folder / SERVER, names, authority_key, authority)
+    return _context(folder / SERVER, folder / SERVER), authority.public_bytes(serialization.Encoding.DER)
+
+
+def _still_serves(path: Path, names: list[x509.GeneralName], authority: x509.Certificate) -> bool:
+    """A browser that was told to go on past its warning remembers this very certificate."""
+    if not (kept := _kept(path)):
+        return False
+    _, certificate = kept
+    listed = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    lasts = certificate.not_valid_after_utc > datetime.now(UTC) + RENEWAL
+    return lasts and certificate.issuer == authority.subject and set(names) <= set(listed)
+
+
+def _issue(
+    path: Path,
+    names: list[x509.GeneralName],
+    authority_key: ec.EllipticCurvePrivateKey,
+    authority: x509.Certificate,
+) -> None:
+    key = ec.generate_private_key(ec.SECP256R1())
     certificate = (
         _builder("CODA stand", key, SERVER_DAYS)
         .issuer_name(authority.subject)
-        .add_extension(
-            x509.SubjectAlternativeName(dict.fromkeys([*local, *names[len(hosts) :]])), critical=False
-        )
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
         .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
         .add_extension(
             x509.AuthorityKeyIdentifier.from_issuer_public_key(authority_key.public_key()), critical=False
         )
         .sign(authority_key, hashes.SHA256())
     )
-    with TemporaryDirectory(prefix="coda-") as private:
-        (both := Path(private, "server.pem")).write_bytes(_pem(key, certificate))
-        return _context(both, both), authority.public_bytes(serialization.Encoding.DER)
+    _keep(path, key, certificate)
 
 
 def _authority(path: Path) -> tuple[ec.EllipticCurvePrivateKey, x509.Certificate]:
-    with blaming(path, "read"), suppress(FileNotFoundError, ValueError):
-        key = serialization.load_pem_private_key(pem := path.read_bytes(), None)
-        kept = x509.load_pem_x509_certificate(pem)
-        if isinstance(key, ec.EllipticCurvePrivateKey) and kept.not_valid_after_utc > datetime.now(UTC):
-            return key, kept
+    if kept := _kept(path):
+        return kept
     key = ec.generate_private_key(ec.SECP256R1())
     permitted = [x509.IPAddress(ipaddress.ip_network(each)) for each in (*LOCAL_NETWORKS, *LOCAL_NETWORKS_6)]
     may_sign = x509.KeyUsage(
@@ -100,9 +112,7 @@ def _authority(path: Path) -> tuple[ec.EllipticCurvePrivateKey, x509.Certificate
         )
         .sign(key, hashes.SHA256())
     )
-    with replacing(path, keep=False) as draft:
-        draft.touch(0o600)
-        draft.write_bytes(_pem(key, made))
+    _keep(path, key, made)
     return key, made
 
 
@@ -136,9 +146,20 @@ def _is_local(name: x509.GeneralName) -> bool:
     return any(name.value in ipaddress.ip_network(each) for each in (*LOCAL_NETWORKS, *LOCAL_NETWORKS_6))
 
 
-def _pem(key: ec.EllipticCurvePrivateKey, certificate: x509.Certificate) -> bytes:
+def _kept(path: Path) -> tuple[ec.EllipticCurvePrivateKey, x509.Certificate] | None:
+    with blaming(path, "read"), suppress(FileNotFoundError, ValueError):
+        key = serialization.load_pem_private_key(pem := path.read_bytes(), None)
+        kept = x509.load_pem_x509_certificate(pem)
+        if isinstance(key, ec.EllipticCurvePrivateKey) and kept.not_valid_after_utc > datetime.now(UTC):
+            return key, kept
+    return None
+
+
+def _keep(path: Path, key: ec.EllipticCurvePrivateKey, certificate: x509.Certificate) -> None:
     private = key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    return private + certificate.public_bytes(PEM)
+    with replacing(path, keep=False) as draft:
+        draft.chmod(0o600)
+        draft.write_bytes(private + certificate.public_bytes(PEM))
 
 
 def _context(certificate: Path, key: Path) -> ssl.SSLContext:

@@ -14,7 +14,7 @@ def page_routes() -> list[web.RouteDef]:
     async def answer(request: web.Request) -> web.Response:
         if not (file := files.get(request.match_info.get("name", "index.html"))):
             raise web.HTTPNotFound
-        headers = {"Cache-Control": "no-cache"}
+        headers = {"Cache-Control": "no-cache", "Service-Worker-Allowed": "/"}
         return web.Response(
             body=file.read_bytes(), content_type=TYPES[file.suffix], charset="utf-8", headers=headers
         )

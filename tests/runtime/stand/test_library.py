@@ -1,13 +1,14 @@
 """`coda-stand`, in headless Chromium and through its routes."""
 
 import http.client
-import io
 import json
 import re
 import shutil
 import ssl
+import subprocess
 import zipfile
-from contextlib import closing, contextmanager
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -16,56 +17,28 @@ import pypdfium2
 import pytest
 from playwright.sync_api import expect
 
-from browser_support import ODD_NAME, SHOWN, SIDEWAYS, bar, drop, expect_bar, press, wait_for
+from browser_support import ODD_NAME, PAGES_ARE_DRAWN, SHOWN, SIDEWAYS, bar, drop, expect_bar, press, wait_for
 from coda_runtime import CodaError, demo
 from coda_runtime.sheet.corrections import Correction
 from coda_runtime.stand.library.library import Library
-from coda_runtime.stand.library.records import Bookmark, Mark, Setlist
+from coda_runtime.stand.library.records import WHOLE, Bookmark, Entry, KeptTake, Mark, Setlist
 from coda_runtime.stand.library.transfer import export_library, import_library
-from live_support import PATIENCE, running
-from support import assert_refused, command
+from live_support import PATIENCE
+from stand_support import ANY_ID, answer, copied, demo_pages_as_pdf, stand
+from support import ROOT, assert_refused
 
 pytestmark = pytest.mark.posix
-ANY_ID = "0123456789abcdef"
-
-
-def page_alone(number):
-    document = pypdfium2.PdfDocument(demo.SCORE)
-    document.del_page(2 - number)
-    document.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-@pytest.fixture(scope="module")
-def stocked(tmp_path_factory):
-    library = Library(tmp_path_factory.mktemp("stocked") / "library")
-    (second := library.folder.parent / "second.pdf").write_bytes(page_alone(2))
-    for path, name in ((second, "Encore.pdf"), (demo.SCORE, "Valse légère.pdf")):
-        library.add(path, name, lambda *_: None)
-    return library.folder
-
-
-@pytest.fixture
-def library(stocked, tmp_path):
-    """With the demo on the stand."""
-    return Library(shutil.copytree(stocked, tmp_path / "library"))
-
-
-@contextmanager
-def stand(home, *flags, port=0):
-    with running(command("coda-stand"), "--port", port, *flags, environment={"CODA_HOME": str(home)}) as coda:
-        yield coda, coda.link()
-
-
-def answer(page, text):
-    page.locator("#answer").fill(text)
-    page.keyboard.press("Enter")
 
 
 def test_dropped_scores_stay_apart_a_bad_one_is_named_and_a_kill_loses_nothing_saved(opened, tmp_path):
     with stand(tmp_path) as (coda, link), opened(link) as page:
         expect(page.get_by_text("Drop your score here")).to_be_visible()
-        drop(page, (f"{ODD_NAME}.pdf", page_alone(1)), ("bad.pdf", b"hello"), ("second.pdf", page_alone(2)))
+        drop(
+            page,
+            (f"{ODD_NAME}.pdf", demo_pages_as_pdf(1)),
+            ("bad.pdf", b"hello"),
+            ("second.pdf", demo_pages_as_pdf(2)),
+        )
         expect(page.get_by_role("alert")).to_contain_text("bad.pdf: cannot be read as a score")
         expect(page.get_by_role("heading", level=1)).to_have_text(ODD_NAME)
         press(page, "Pencil")
@@ -92,7 +65,9 @@ def test_dropped_scores_stay_apart_a_bad_one_is_named_and_a_kill_loses_nothing_s
             expect(page.locator("#scores > li")).to_have_count(1)
 
 
-def test_musicxml_is_dropped_shown_and_exported_as_a_pdf(opened, tmp_path):
+def test_an_empty_library_offers_the_demo_and_musicxml_is_dropped_shown_and_exported_as_a_pdf(
+    opened, tmp_path
+):
     note = (
         "<note><pitch><step>C</step><octave>5</octave></pitch><duration>4</duration><type>whole</type></note>"
     )
@@ -103,16 +78,18 @@ def test_musicxml_is_dropped_shown_and_exported_as_a_pdf(opened, tmp_path):
     tune = f'<score-partwise><part-list><score-part id="P"/></part-list>{part}</score-partwise>'
     with stand(tmp_path) as (_, link), opened(link) as page:
         expect(page.get_by_text("Drop your score here")).to_be_visible()
+        press(page, "Try the demo")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Waltz (demo)")
         drop(page, ("air.musicxml", tune.encode()))
         expect(page.get_by_role("heading", level=1)).to_have_text("air")
         expect(bar(page, 3)).to_be_visible()
-        wait_for(page, "[...document.images].every((image) => image.naturalWidth)")
+        wait_for(page, PAGES_ARE_DRAWN)
         exported = page.evaluate("fetch(document.getElementById('marked').href).then((file) => file.text())")
         assert exported.startswith("%PDF")
 
 
 def test_a_setlist_outlives_the_server_and_following_resumes(opened, library, tmp_path):
-    waltz, encore = library.search("")
+    waltz, encore, _ = library.search("")
     library.store.put(Setlist(ANY_ID, "Tonight", ((waltz.id, 1), (encore.id, 1))))
     with stand(tmp_path) as (coda, link), opened(link, SIDEWAYS) as page:
         press(page, "Library")
@@ -126,7 +103,7 @@ def test_a_setlist_outlives_the_server_and_following_resumes(opened, library, tm
         expect(page.get_by_role("status")).to_have_text("Connecting")
         while page.get_by_role("heading", level=1).text_content() != "Encore":
             page.keyboard.press("PageDown")
-            wait_for(page, "[...document.images].every((image) => image.naturalWidth)")
+            wait_for(page, PAGES_ARE_DRAWN)
         with stand(tmp_path, port=urlsplit(link).port):
             expect(page.get_by_role("status")).to_have_text(re.compile("Waiting|Tracking"))
             expect(page.get_by_role("heading", level=1)).to_have_text("Encore")
@@ -152,9 +129,8 @@ def test_a_take_through_the_pages_microphone_over_tls_with_a_reload_and_a_second
         expect(second.get_by_role("img", name="Tempo from")).to_be_visible()
 
         press(second, "Menu")
-        second.get_by_role("checkbox", name="Compare").last.check()
-        second.locator("#takes button").first.click()
-        expect(second.locator("#chart > svg path")).to_have_count(2)
+        second.get_by_role("checkbox", name="Compare").last.click()
+        expect(second.locator(".plot path")).to_have_count(2)
         press(second, "Menu")
         count = second.locator("#takes li").count()
         second.get_by_role("button", name="Delete the take").first.click()
@@ -274,7 +250,60 @@ def test_an_export_is_imported_whole_and_a_broken_one_adds_nothing(library, tmp_
     with pytest.raises(CodaError, match="not a whole export"):
         import_library(other, tmp_path / "part.zip")
     assert (other.search(""), list((other.folder / "scores").iterdir())) == ([], [])
-    assert [import_library(other, tmp_path / "all.zip") for _ in range(2)] == [2, 0]
+    assert [import_library(other, tmp_path / "all.zip") for _ in range(2)] == [3, 0]
     assert (other.search(""), other.store.all(Mark)) == (library.search(""), library.store.all(Mark))
     with zipfile.ZipFile(other.score_file(entry.id)) as kept:
         assert kept.read("source/1.pdf") == demo.SCORE.read_bytes()
+
+
+def test_an_export_leaves_out_a_take_that_is_missing_and_names_it(library, keep_take, tmp_path):
+    lost, whole = keep_take(library, 4), keep_take(library, 4)
+    library.take_files(lost.id)[1].unlink()
+    assert export_library(library, tmp_path / "all.zip") == ["“Take 1”"]
+    import_library(other := Library(tmp_path / "elsewhere"), tmp_path / "all.zip")
+    assert other.store.all(KeptTake) == [whole]
+
+
+def test_a_score_can_be_deleted_from_a_full_disk(stocked, tmp_path):
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", tmp_path], check=False).returncode:
+        pytest.skip("needs the right to mount a small disk")
+    try:
+        library = copied(stocked, tmp_path)
+        with pytest.raises(OSError, match="No space"):
+            (tmp_path / "other").write_bytes(bytes(2**23))
+        first, *others = library.search("")
+        with pytest.raises(CodaError, match="full"):
+            library.change(first.id, title="Renamed")
+        library.delete(Entry, first.id)
+        assert library.search("") == others
+    finally:
+        subprocess.run(["umount", tmp_path], check=True)
+
+
+def test_records_of_version_1_are_upgraded_in_a_library_and_in_an_export(library, keep_take, tmp_path):
+    waltz, _, album = (entry.id for entry in library.search(""))
+    library.store.put(replace(keep_take(library, 4), name=""))
+    library.store.put(Bookmark(ANY_ID, waltz, 5, "Bar 5"))
+    library.store.put(Setlist(ANY_ID, "Tonight", ((waltz, 1), (album, 25), (album, 1))))
+    export_library(library, tmp_path / "new.zip")
+    with zipfile.ZipFile(tmp_path / "new.zip") as new, zipfile.ZipFile(tmp_path / "old.zip", "w") as old:
+        for name in new.namelist():
+            old.writestr(name, new.read(name).replace(b'{"version": 2, "score"', b'{"version": 1, "score"'))
+    import_library(other := Library(tmp_path / "elsewhere"), tmp_path / "old.zip")
+    with library.store.transaction() as database:
+        database.execute("PRAGMA user_version = 1")
+    for store in (Library(library.folder).store, other.store):
+        assert [store.all(kind)[0].name for kind in (KeptTake, Bookmark)] == ["Take 1", ""]
+        assert store.all(Setlist)[0].items == ((waltz, WHOLE), (album, 25), (album, 1))
+
+
+def test_a_library_of_the_first_release_is_shown_whole(opened, tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "data" / "compat" / "library-v1.zip", tmp_path / "library")
+    with stand(tmp_path) as (_, link), opened(link) as page:
+        expect(page.locator(".marks > *").first).to_be_attached()
+        press(page, "Library")
+        page.locator("#setlists ol button").first.click()
+        press(page, "Menu")
+        expect(page.locator("#bookmarks li")).to_have_count(1)
+        page.get_by_role("button", name="Take 1").first.click()
+        expect(page.get_by_role("img", name="Tempo from")).to_be_visible()

@@ -331,3 +331,23 @@ def test_another_pitch_is_named_live_and_in_the_replay(opened, demo_wave, tmp_pa
         page.evaluate("document.querySelector('audio').playbackRate = 0")
         bar(page, 3).click()
         expect(page.locator("#rendition")).to_have_text("1 semitone down")
+
+
+def test_on_a_phone_the_bar_to_return_to_is_marked_and_never_leaves_the_screen(opened, link, script):
+    with opened(link, PHONE, script.install) as page:  # with its gliding scroll
+        script.play((20, 2, 1, "tracking"), ahead=[6])
+        expect(page.locator(".target")).to_have_attribute("aria-label", "Bar 6")
+        expect(page.locator(".target")).to_be_in_viewport(ratio=1)
+        script.play((6, 0.3, 1, "tracking"))
+        assert 6 in page.evaluate(SHOWN)[0]
+
+
+def test_a_loop_does_not_run_into_the_bar_after_it(opened, link, script):
+    with opened(link, SIDEWAYS, script.install) as page:
+        expect_bar(page, 1)
+        script.sockets[-1].send(
+            json.dumps({"type": "practice", "score": None, "staves": None, "loop": [5, 12]})
+        )
+        script.play((12, 1, 1, "tracking"), ahead=[5])
+        assert 5 in script.play((13, 1, 1, "tracking"))
+        expect_bar(page, 5)

@@ -27,7 +27,7 @@ def measure(book: Annotated[Path, typer.Argument(help="A long score.")]) -> None
         library = Library(Path(home, "library"))
         entry, _ = library.add(book, "Book", lambda done, total: None)
         with library.store.transaction():
-            for number in range(1, SCORES):  # only their titles are ever read
+            for number in range(1, SCORES):  # only their titles are ever read, so they have no covers
                 title, opened = f"Étude no. {number:03}", entry.opened + number
                 library.store.put(replace(entry, id=secrets.token_hex(8), title=title, opened=opened))
         with started_stand(Path(home)) as (link, _):

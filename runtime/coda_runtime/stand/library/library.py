@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-import re
 import secrets
 import threading
 import time
-import unicodedata
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,14 @@ from coda_runtime.sheet.corrections import Correction, corrected
 from coda_runtime.sheet.layout import System
 from coda_runtime.sheet.numbering import piece_starts
 from coda_runtime.sheet.sources import source_files
-from coda_runtime.stand.library.records import LONGEST_TEXT, Bookmark, Entry, KeptTake, Setlist, Staged
+from coda_runtime.stand.library.cover import cover_picture
+from coda_runtime.stand.library.records import Bookmark, Entry, KeptTake, Setlist, Staged, as_title
+from coda_runtime.stand.library.renumbering import Renumbering
+from coda_runtime.stand.library.search import matches
 from coda_runtime.stand.library.store import Store
 
-SCORES, TAKES, PICTURES = FOLDERS = "scores", "takes", "pictures"  # the last can be drawn again
+SCORES, TAKES, PICTURES, UNFINISHED = FOLDERS = "scores", "takes", "pictures", "unfinished"
+KNOWN = "is in the library already"
 OPEN_SCORES = 3
 ABANDONED = 24 * 3600  # seconds, after which a draft is that of a process that was killed
 
@@ -42,6 +47,7 @@ class Library:
         self.store, self.folder = Store(folder), folder
         self._read = lru_cache(OPEN_SCORES)(self._read_afresh)
         self._changing = threading.Lock()
+        self._earlier: dict[str, list[list[System]]] = defaultdict(list)  # layouts, before each correction
         with blaming(folder, "written"):
             for name in FOLDERS:
                 (folder / name).mkdir(exist_ok=True)
@@ -61,11 +67,8 @@ class Library:
         return entry
 
     def search(self, query: str) -> list[Entry]:
-        """By every word, whatever its case and accents. The last opened comes first."""
-        words = _folded(query).split()
-        found = [
-            entry for entry in self.store.all(Entry) if all(word in _folded(entry.title) for word in words)
-        ]
+        """The last opened comes first."""
+        found = [entry for entry in self.store.all(Entry) if matches(query, entry.title)]
         return sorted(found, key=lambda entry: -entry.opened)
 
     def add(self, path: Path, name: str, on_page: OnPage) -> tuple[Entry, list[str]]:
@@ -73,13 +76,12 @@ class Library:
         digests = (hashlib.sha256(content).digest() for _, content in source_files(path))
         key = hashlib.sha256(b"".join(digests)).hexdigest()[:16]
         if known := self.store.get(Entry, key):
-            return known, ["is in the library already"]
+            return known, [KNOWN]
         score = Score(path, on_page=on_page)
         score.read.write(self.score_file(key), source_files(path), keep=False)
-        title = re.sub(r"\.(\w{1,5}|musicxml)\Z", "", name)[:LONGEST_TEXT].strip() or "Untitled"
-        entry = Entry(key, title, len(score.pages), _first_bars(score.systems), opened=time.time())
+        entry = Entry(key, as_title(name), len(score.pages), _first_bars(score.systems), opened=time.time())
         self.store.put(entry)
-        self._drawn(key, score, score.systems[0].page)  # so that it opens at once
+        self.picture(key, score.systems[0].page)  # so that it opens at once
         return entry, score.read.warnings
 
     def change(self, key: str, **fields: Any) -> Entry:
@@ -93,28 +95,61 @@ class Library:
         return OpenScore(score, entry.title, entry.title, min(bar or entry.last_bar, score.bars), key)
 
     def picture(self, key: str, page: int) -> bytes:
-        with suppress(OSError):
-            return self._picture_file(key, page).read_bytes()
-        if page not in (score := self.open(key).score).pages:
-            raise NotFound
-        return self._drawn(key, score, page)
+        def draw() -> bytes:
+            if page not in (score := self.open(key).score).pages:
+                raise NotFound
+            return page_picture(score, page)
 
-    def correct(self, key: str, correction: Correction) -> None:
-        """All that names a bar goes on naming the same one, even after a kill."""
+        return self._kept_picture(f"{key}.{page}.png", draw)
+
+    def cover(self, key: str) -> bytes:
+        return self._kept_picture(
+            f"{key}.cover.png", partial(cover_picture, self.score_file(self.entry(key).id))
+        )
+
+    def correct(self, key: str, correction: Correction) -> Renumbering:
+        """All that names a bar stays on its music, even after a kill."""
         with self._changing:
             self._replace_staged()
-            self._stage_correction(key, correction)
-            self._replace_staged()
+            before = self.open(key).score.systems
+            renumbering = self._lay_out(key, corrected(before, correction))
+            self._earlier[key].append(before)
+        return renumbering
 
-    def keep_take(self, score: str, track: dict[str, Any], audio: Path) -> KeptTake:
-        take = KeptTake(
-            secrets.token_hex(8), score, time.time(), len(track["bar"]) / track["frames_per_second"]
-        )
-        _write_track(self.take_files(take.id)[0], track)
-        with replacing(self.take_files(take.id)[1], keep=False) as draft:
+    def undo_correction(self, key: str) -> Renumbering:
+        with self._changing:
+            if not self._earlier[key]:
+                raise CodaError("a correction cannot be undone once the stand has been closed")
+            renumbering = self._lay_out(key, self._earlier[key][-1])
+            self._earlier[key].pop()
+        return renumbering
+
+    def keep_take(
+        self,
+        score: str,
+        track: dict[str, Any],
+        audio: Path,
+        name: str = "",
+        systems: list[System] | None = None,
+    ) -> KeptTake:
+        """`systems` are those that it was followed on, which may have been corrected since."""
+        seconds, ended = len(track["bar"]) / track["frames_per_second"], audio.stat().st_mtime
+        take = KeptTake(secrets.token_hex(8), score, ended, seconds, name or self._next_take_name(score))
+        track_file, sound_file = self.take_files(take.id)
+        with replacing(sound_file, keep=False) as draft:
             write_playable(audio, draft)
-        self.put_with_score(take)
+        with self._changing:
+            now = self.open(score).score.systems
+            renumbering = Renumbering(systems or now, now)
+            _write_track(track_file, renumbering.track(track) if renumbering.moves_any else track)
+            self.put_with_score(take)
         return take
+
+    def name_take(self, key: str, name: str) -> None:
+        with self.store.transaction():
+            if not (take := self.store.get(KeptTake, key)):
+                raise NotFound
+            self.store.put(replace(take, name=name, changed=time.time()))
 
     def track(self, key: str) -> dict[str, Any]:
         try:
@@ -127,18 +162,26 @@ class Library:
             self.entry(record.score)
             self.store.put(record)
 
+    def put_setlist(self, setlist: Setlist) -> None:
+        self.store.put(replace(setlist, changed=time.time()))
+
     def delete(self, kind: type, key: str) -> None:
-        with self.store.transaction():
-            keys = [key, *(take.id for take in self.store.all(KeptTake, key))]
-            self.store.delete(kind, key)
-            for setlist in self.store.all(Setlist) if kind is Entry else ():
-                self.store.put(
-                    replace(setlist, items=tuple(item for item in setlist.items if item[0] != key))
-                )
-        if kind in (Entry, KeptTake):
-            self._read.cache_clear()
-            for each in keys:
-                self._remove(f"{each}.*")
+        with self.store.making_room():
+            with self.store.transaction():
+                keys = [key, *(take.id for take in self.store.all(KeptTake, key))]
+                self.store.delete(kind, key)
+                for setlist in self.store.all(Setlist) if kind is Entry else ():
+                    items = tuple(item for item in setlist.items if item[0] != key)
+                    self.store.put(replace(setlist, items=items))
+            if kind in (Entry, KeptTake):
+                self._read.cache_clear()
+                self._earlier.pop(key, None)
+                for each in keys:
+                    self._remove(f"{each}.*")
+
+    def _next_take_name(self, score: str) -> str:
+        names = [take.name for take in self.store.all(KeptTake, score)]
+        return next(name for number in count(len(names) + 1) if (name := f"Take {number}") not in names)
 
     def _read_afresh(self, key: str) -> Score:
         """What an earlier release's model read is replaced, so that only one opening is slow."""
@@ -150,29 +193,31 @@ class Library:
                     score.read.write(path, source_files(path), keep=False)
         return score
 
-    def _picture_file(self, key: str, page: int) -> Path:
-        return self.folder / PICTURES / f"{key}.{page}.png"
-
-    def _drawn(self, key: str, score: Score, page: int) -> bytes:
-        png = page_picture(score, page)
-        with suppress(CodaError), replacing(self._picture_file(key, page), keep=False) as draft:
+    def _kept_picture(self, name: str, draw: Callable[[], bytes]) -> bytes:
+        with suppress(OSError):
+            return (self.folder / PICTURES / name).read_bytes()
+        png = draw()
+        with suppress(CodaError), replacing(self.folder / PICTURES / name, keep=False) as draft:
             draft.write_bytes(png)
         return png
 
-    def _stage_correction(self, key: str, correction: Correction) -> None:
+    def _lay_out(self, key: str, systems: list[System]) -> Renumbering:
         with self.store.transaction():
-            score, path, moved = self.open(key).score, self.score_file(key), correction.moved
-            read = replace(score.read, systems=corrected(score.systems, correction))
-            read.write(self._staged(path), source_files(path), keep=False)
-            self.change(key, pieces=_first_bars(read.systems), last_bar=moved(self.entry(key).last_bar))
+            score, path = self.open(key).score, self.score_file(key)
+            moved = Renumbering(score.systems, systems)
+            replace(score.read, systems=systems).write(self._staged(path), source_files(path), keep=False)
+            self.change(key, pieces=_first_bars(systems), last_bar=moved.bar(self.entry(key).last_bar))
             for bookmark in self.store.all(Bookmark, key):
-                self.store.put(replace(bookmark, bar=moved(bookmark.bar)))
+                self.store.put(moved.bookmark(bookmark))
             for setlist in self.store.all(Setlist):
-                items = tuple((own, moved(bar) if own == key else bar) for own, bar in setlist.items)
+                items = tuple((own, moved.bar(bar) if own == key else bar) for own, bar in setlist.items)
                 self.store.put(replace(setlist, items=items))
-            for take in self.store.all(KeptTake, key) if correction.kind in ("split", "join") else ():
-                track = _renumbered(self.track(take.id), correction)
-                _write_track(self._staged(self.take_files(take.id)[0]), track)
+            for take in self.store.all(KeptTake, key) if moved.moves_any else ():
+                with suppress(NotFound):
+                    track = moved.track(self.track(take.id))
+                    _write_track(self._staged(self.take_files(take.id)[0]), track)
+        self._replace_staged()
+        return moved
 
     def _staged(self, file: Path) -> Path:
         """A draft to write, which is to replace the file if this transaction is kept."""
@@ -202,23 +247,5 @@ def _write_track(path: Path, track: dict[str, Any]) -> None:
         draft.write_text(json.dumps(track, separators=(",", ":")), encoding="utf-8")
 
 
-def _folded(text: str) -> str:
-    return "".join(
-        each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each)
-    )
-
-
 def _first_bars(systems: list[System]) -> tuple[int, ...]:
     return tuple(bar + 1 for bar in piece_starts(systems))
-
-
-def _renumbered(track: dict[str, Any], correction: Correction) -> dict[str, Any]:
-    def rows(table: list[list[Any]]) -> list[list[Any]]:
-        return [[correction.moved(bar), *rest] for bar, *rest in table]
-
-    return track | {
-        "bar": list(map(correction.moved, track["bar"])),
-        "passages": list(map(rows, track["passages"])),
-        "tempi": rows(track["tempi"]),
-        "incidents": [each | {"bar": correction.moved(each["bar"])} for each in track["incidents"]],
-    }

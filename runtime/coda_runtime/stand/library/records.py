@@ -6,6 +6,11 @@ from typing import Literal
 
 ID = "[0-9a-f]{16}"  # ids become names of files
 LONGEST_TEXT, MOST_POINTS, MOST_ITEMS = 300, 5000, 1000
+WHOLE = 0  # in a setlist, in place of the first bar of a piece
+
+
+def as_title(file_name: str) -> str:
+    return re.sub(r"\.(\w{1,5}|musicxml)\Z", "", file_name)[:LONGEST_TEXT].strip() or "Untitled"
 
 
 def _check(ids: tuple[str, ...], text: str = "", numbers: tuple[int, ...] = ()) -> None:
@@ -26,7 +31,8 @@ class Entry:
     pages: int
     pieces: tuple[int, ...]  # the first bar of each
     last_bar: int = 1
-    opened: float = 0.0  # seconds since 1970
+    opened: float = 0.0  # seconds since 1970, as are all times
+    changed: float = 0.0  # when it was last renamed
 
     def __post_init__(self) -> None:
         _check((self.id,), self.title, (self.pages, self.last_bar, *self.pieces))
@@ -36,7 +42,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Mark:
-    """A stroke of the pencil, or words at its one point. Points are fractions of the page."""
+    """A stroke of the pencil, or words centred on its one point. Points are fractions of the page."""
 
     id: str
     score: str
@@ -58,7 +64,8 @@ class Bookmark:
     id: str
     score: str
     bar: int
-    name: str
+    name: str  # may be empty
+    x: float = 0.0  # where in the bar, if not at its start
 
     def __post_init__(self) -> None:
         _check((self.id, self.score), self.name, (self.bar,))
@@ -68,21 +75,25 @@ class Bookmark:
 class KeptTake:
     id: str
     score: str
-    ended: float  # seconds since 1970
+    ended: float
     seconds: float
+    name: str = ""
+    changed: float = 0.0
 
     def __post_init__(self) -> None:
-        _check((self.id, self.score))
+        _check((self.id, self.score), self.name)
 
 
 @dataclass(frozen=True)
 class Setlist:
     id: str
     name: str
-    items: tuple[tuple[str, int], ...] = ()  # each a score, and the bar at which to open it
+    items: tuple[tuple[str, int], ...] = ()  # each a score, and the first bar of a piece or WHOLE
+    changed: float = 0.0
 
     def __post_init__(self) -> None:
-        _check((self.id, *(score for score, _ in self.items)), self.name, tuple(bar for _, bar in self.items))
+        bars = tuple(bar for _, bar in self.items if bar != WHOLE)
+        _check((self.id, *(score for score, _ in self.items)), self.name, bars)
         if len(self.items) > MOST_ITEMS:
             raise ValueError(f"a setlist may have {MOST_ITEMS} items")
 
@@ -92,7 +103,10 @@ class Device:
     id: str
     name: str
     secret_sha256: str
-    paired: float  # seconds since 1970
+    paired: float
+
+    def __post_init__(self) -> None:
+        _check((self.id,), self.name)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,11 @@
 """The library's database. What a method has written survives a kill or a power cut once it returns."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,8 +14,9 @@ from coda_runtime.errors import blaming, file_error
 from coda_runtime.files.reading import check_version
 from coda_runtime.files.settings import read_settings
 from coda_runtime.stand.library.records import Bookmark, Device, Entry, KeptTake, Mark, Setlist, Staged
+from coda_runtime.stand.library.upgrade import from_version_1
 
-VERSION = 1
+VERSION = 2
 KINDS: dict[type, str] = {
     Entry: "score",
     Mark: "mark",
@@ -27,9 +29,9 @@ KINDS: dict[type, str] = {
 SCHEMA = (
     "CREATE TABLE records (kind TEXT, id TEXT, score TEXT, body TEXT NOT NULL, PRIMARY KEY (kind, id))",
     "CREATE INDEX by_score ON records (score, kind)",
-    f"PRAGMA user_version = {VERSION}",
 )
 PATIENCE = 30  # seconds, while another process writes
+RESERVE = 2**20  # bytes of the disk that are kept for the journal of a deletion
 
 Record = TypeVar("Record")
 
@@ -45,7 +47,24 @@ class Store:
             (version,) = database.execute("PRAGMA user_version").fetchone()
             for statement in () if version else SCHEMA:
                 database.execute(statement)
-        check_version(self._path, version or VERSION, VERSION)
+            check_version(self._path, version or VERSION, VERSION)
+            if version == 1:
+                for record in from_version_1([each for kind in KINDS for each in self.all(kind)]):
+                    self.put(record)
+            if version != VERSION:
+                database.execute(f"PRAGMA user_version = {VERSION}")
+        self._reserve = folder / "reserve"
+        self._fill_reserve()
+
+    @contextmanager
+    def making_room(self) -> Iterator[None]:
+        """For deleting, which must work on a full disk."""
+        with suppress(OSError):
+            self._reserve.unlink()
+        try:
+            yield
+        finally:
+            self._fill_reserve()
 
     @contextmanager
     def transaction(self, writes: bool = True) -> Iterator[sqlite3.Connection]:
@@ -88,6 +107,11 @@ class Store:
             database.execute("DELETE FROM records WHERE kind = ? AND id = ?", (KINDS[kind], key))
             if kind is Entry:
                 database.execute("DELETE FROM records WHERE score = ?", (key,))
+
+    def _fill_reserve(self) -> None:
+        """As far as there is room, and with what no file system can compress."""
+        with suppress(OSError), self._reserve.open("ab", buffering=0) as file:
+            file.write(os.urandom(max(RESERVE - file.tell(), 0)))
 
     def _select(self, kind: type[Record], condition: str, *values: str) -> list[Record]:
         with self.transaction(writes=False) as database:

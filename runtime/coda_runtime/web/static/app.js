@@ -1,138 +1,101 @@
-// The entry point of the served page.
+// The entry point of the served page: the server's messages go into the state, and the viewer shows that.
 
+import { read } from "./api.js";
 import { Connection } from "./connection.js";
 import { byId } from "./dom.js";
-import { sendToFollow, sendToLibrary, wireFiles } from "./files.js";
-import { Library, pictureUrls } from "./library.js";
+import { sendToFollow, wireFiles } from "./files.js";
+import { Library } from "./library.js";
 import { Microphone } from "./microphone.js";
+import { LiveMistakes } from "./mistakes.js";
 import { keepSoundAt, startSound, stopSound } from "./monitor.js";
 import { keepPictures } from "./pictures.js";
 import { Practice } from "./practice.js";
-import { hushIfBusy, say, showLevel, showRendition, showState } from "./status.js";
+import { isOnServer, shownOf, state, update, watch } from "./state.js";
+import { hushIfBusy, say, showLevel, showRendition } from "./status.js";
 import { Viewer } from "./viewer.js";
 
-const VERSION = 1; // of the messages: see messages.py
+const VERSION = 1; // of the messages: see scene.py
 const SEEK_MS = 1000; // the longest that positions from before a tap are passed over
 
-let scene = {};
+/** @type {Library | null} */
 let library = null;
 let isJoining = true; // no position has come since the scene, so there is no place to hold on to
-let isReviewing = false; // a kept take is shown in place of the scene
-let awaitsTake = false; // this page has ended one, and will show its report
-let sought = null; // { bar, until }
+/** @type {{ bar: number, until: number } | null} */
+let sought = null;
 
 const viewer = new Viewer();
 const practice = new Practice(viewer, (message) => connection.send(message));
-const microphone = new Microphone(beforeTake, () => (awaitsTake = true));
+const mistakes = new LiveMistakes(viewer);
+const microphone = new Microphone(viewer, () => library?.takes.expect());
 const handlers = {
   scene: onScene,
   position: onPosition,
+  practice: (message) => practice.hear(message),
+  mistakes: (message) => isOnServer(state) && mistakes.add(message.mistakes),
   rendition: ({ text }) => showRendition(text),
   notice: ({ tone, text }) => say(tone, text),
   changed: () => library?.refresh(),
-  take: onTake,
+  devices: () => library?.devices.refresh(),
+  take: (message) => library?.onTake(message),
 };
 const connection = new Connection((message) => handlers[message.type]?.(message), onLoss);
-viewer.addEventListener("seek", ({ detail }) => seek(detail));
-byId("end-review").onclick = endReview;
-wireFiles(
-  () => scene.upload_limit,
-  (files) => {
-    awaitsTake = true;
-    return library
-      ? sendToLibrary(files, scene.upload_limit, (id) => library.shelf.open(id))
-      : sendToFollow(files, scene.upload_limit);
-  },
-);
 
-function seek(bar) {
+viewer.on("seek", (bar) => {
   sought = { bar, until: performance.now() + SEEK_MS };
   connection.send({ type: "seek", bar });
-}
+});
+wireFiles((files) => (library ? library.add(files) : sendToFollow(files)));
+watch(["scene", "hasLibrary", "kept", "opening", "review"], () => {
+  const shown = shownOf(state);
+  viewer.show(shown);
+  byId("listen").hidden = !shown.score || !(state.hasLibrary || state.scene.upload_limit);
+  byId("practice").hidden = shown.mode === "replay" && !state.hasLibrary;
+});
+watch(["scene", "kept", "isOnline"], () => microphone.reconnect());
 
-function beforeTake() {
-  awaitsTake = false;
-  endReview();
-  practice.repeat();
-  seek(viewer.stand.bar);
-}
-
-function onScene(next) {
-  if (next.version !== VERSION) return say("error", "CODA has been upgraded. Reload this page.");
-  if (next.library && !library) {
-    library = new Library(viewer, (score) => onScene({ ...scene, score, isLocal: true }), review);
-    history.replaceState(null, "", "/"); // its link has been used up
-  }
-  if (library && !next.isLocal && !library.accepts(next)) return;
-  const isNewAudio = next.audio !== scene.audio;
-  const mayListen = Boolean(next.upload_limit && next.score);
-  isReviewing &&= next.mode === "idle" && JSON.stringify(next.score?.systems) === JSON.stringify(scene.score?.systems);
-  scene = { ...next, isLocal: false };
+/** @param {Scene} scene */
+function onScene(scene) {
+  if (scene.version !== VERSION) return say("error", "CODA has been upgraded. Reload this page.");
+  const [isNewAudio, isReconnected] = [scene.audio !== state.scene?.audio, !state.isOnline];
+  if (scene.library) library ??= new Library(viewer);
   isJoining = true;
   hushIfBusy();
-  if (!isReviewing) showScene();
-  if (!library) keepPictures(scene.score ? pictureUrls(scene.score) : []);
-  byId("open").hidden = !scene.upload_limit || Boolean(library);
-  byId("welcome").hidden = !scene.upload_limit || Boolean(scene.score);
-  byId("listen").hidden = !mayListen;
+  update({ scene, isOnline: true });
   byId("sound").hidden = true;
-  if (next.isLocal) return showState("offline");
-  practice.repeat();
-  if (mayListen) microphone.reconnect();
-  else microphone.stop();
+  if (!scene.upload_limit) microphone.stop();
+  if (library) return library.onScene(scene, isReconnected);
+
+  keepPictures(scene.score ? [scene.score] : []);
+  byId("open").hidden = !scene.upload_limit;
+  byId("welcome").hidden = !scene.upload_limit || Boolean(scene.score);
   if (scene.mode === "live" && scene.audio) startSound();
   else if (isNewAudio) viewer.player?.play();
 }
 
-function showScene() {
-  viewer.show(scene);
-  byId("practice").hidden = scene.mode === "replay";
-  byId("end-review").hidden = true;
-}
-
+/** @param {Position} position */
 function onPosition(position) {
-  if (!viewer.stand?.score.bars[position.bar]) return;
+  const { stand } = viewer;
+  if (!isOnServer(state) || state.review || !stand?.score.bars[position.bar]) return;
   showLevel(position.level);
-  if (scene.audio) keepSoundAt(position.time);
+  if (state.scene.audio) keepSoundAt(position.time);
   if (sought && position.bar !== sought.bar && performance.now() < sought.until) return;
   sought = null;
-  showState(position.state);
-  if (isJoining && position.state !== "lost" && position.bar !== viewer.stand.bar) viewer.stand.goTo(position.bar);
+  update({ follower: position.state });
+  if (isJoining && position.state !== "lost" && position.bar !== stand.bar) stand.goTo(position.bar);
   isJoining = false;
-  viewer.stand.follow(position);
+  stand.follow(position);
+  mistakes.pass(position);
 }
 
-async function onTake({ id, score }) {
-  const isAwaited = awaitsTake && score === scene.score?.id;
-  awaitsTake = false;
-  await library.refresh();
-  if (isAwaited && id && scene.mode === "idle") library.showTake(id);
-  else if (isAwaited && !id) say("info", "Too little was recognised to keep as a take.");
-}
-
-function review(take, others) {
-  if (scene.mode !== "idle") return say("info", "Stop listening first.");
-  isReviewing = { bar: isReviewing.bar ?? viewer.stand.bar };
-  viewer.show({ ...scene, ...take, mode: "replay", as_report: true }, others);
-  byId("end-review").hidden = false;
-}
-
-function endReview() {
-  if (!isReviewing) return;
-  const { bar } = isReviewing;
-  isReviewing = false;
-  showScene();
-  viewer.stand.goTo(bar);
-}
-
-function onLoss(isRefused) {
-  if (isRefused)
-    say(
-      "error",
-      library ? "This device is no longer paired." : "CODA was started again, with a new link. Scan its new code.",
-    );
-  if (viewer.player) return; // a replay needs no connection
-  showState("offline");
-  showLevel(null);
-  stopSound();
+/** @param {Loss} loss */
+async function onLoss(loss) {
+  update({ isOnline: false });
+  if (!viewer.player) {
+    showLevel(null);
+    stopSound();
+  }
+  // A library needs no messages to be shown, and the browser may have kept it.
+  if (!state.scene && !library && (await read("/library").catch(() => null))) library ??= new Library(viewer);
+  if (library) library.onLoss(loss);
+  else if (loss === "refused") say("error", "CODA was started again, with a new link. Scan its new code.");
 }

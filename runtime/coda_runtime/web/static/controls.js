@@ -1,8 +1,10 @@
 // Keys, page-turn pedals (which send keys), taps, swipes, and the buttons that every mode has.
 
-import { byId } from "./dom.js";
+import { barAt } from "./cutting.js";
+import { byId, targetOf } from "./dom.js";
+import { state } from "./state.js";
 
-const TURNS = { ArrowRight: 1, ArrowDown: 1, PageDown: 1, ArrowLeft: -1, ArrowUp: -1, PageUp: -1 };
+const TURNS = { ArrowRight: 1, ArrowDown: 1, PageDown: 1, Enter: 1, ArrowLeft: -1, ArrowUp: -1, PageUp: -1 };
 const SWIPE = 60; // CSS pixels
 const EDGE = 0.09; // of the width
 const SCROLL_ENDS_MS = 150;
@@ -10,18 +12,7 @@ const SCROLL_ENDS_MS = 150;
 /** `turn(direction)`, `tap(bar)`, `scrolled()`, `resume()` and `space()` say what to do. */
 export function wireControls({ turn, tap, scrolled, resume, space }) {
   const sheet = byId("sheet");
-  addEventListener("keydown", (event) => {
-    const onButton = event.target.matches("button:focus-visible");
-    if (event.altKey || event.ctrlKey || event.metaKey || event.target.closest("select, dialog")) return;
-    if (!(event.key in TURNS) && (event.key !== " " || onButton)) return;
-    if (event.target.matches("input:focus-visible") && event.key.startsWith("Arrow")) return;
-    event.preventDefault();
-    if (event.repeat) return; // a foot that rests on a pedal turns once
-    if (event.key === " ") space();
-    else turn(TURNS[event.key]);
-  });
-  // Or a pedal that sends a space would press again whichever button was last tapped.
-  addEventListener("click", (event) => event.detail && event.target.closest("button:not(dialog *)")?.blur());
+  wireKeys(turn, space);
 
   let touch;
   sheet.onpointerdown = (event) => {
@@ -38,7 +29,7 @@ export function wireControls({ turn, tap, scrolled, resume, space }) {
     const { left, width } = sheet.getBoundingClientRect();
     const share = (event.clientX - left) / width;
     if (event.detail && Math.abs(share - 0.5) > 0.5 - EDGE) turn(Math.sign(share - 0.5));
-    else if (event.target.dataset.bar) tap(Number(event.target.dataset.bar));
+    else if (barAt(event)) tap(barAt(event));
   };
   wireScrolling(sheet.firstElementChild, scrolled);
 
@@ -50,7 +41,29 @@ export function wireControls({ turn, tap, scrolled, resume, space }) {
     document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen();
 }
 
-/** The stand scrolls the column too, so only a scroll that a wheel or a finger began counts. */
+/** A pedal may send Space or Enter, so those press a button only if Tab has led to it. */
+function wireKeys(turn, space) {
+  let isTabbing = false;
+  addEventListener("pointerdown", () => (isTabbing = false));
+  addEventListener("keydown", (event) => {
+    const [{ key }, target] = [event, targetOf(event)];
+    if (event.altKey || event.ctrlKey || event.metaKey || state.isHome || target.closest("dialog")) return;
+    isTabbing ||= key === "Tab";
+    const isForControl = key.startsWith("Arrow")
+      ? "input, select"
+      : key.startsWith("Page")
+        ? "select"
+        : "button, select";
+    if (!(key in TURNS || key === " ") || (isTabbing && target.matches(isForControl))) return;
+    event.preventDefault();
+    if (!isTabbing) target.blur();
+    if (event.repeat) return; // a foot that rests on a pedal turns once
+    if (key === " ") space();
+    else turn(TURNS[key]);
+  });
+}
+
+/** The stand scrolls the first part too, so only a scroll that a wheel or a finger began counts. */
 function wireScrolling(column, scrolled) {
   let timer = null;
   const extend = () => {
@@ -59,7 +72,7 @@ function wireScrolling(column, scrolled) {
   };
   for (const type of ["wheel", "touchmove"]) column.addEventListener(type, extend, { passive: true });
   column.onscroll = () => {
-    if (timer === null || column.parentNode.dataset.view !== "scroll") return;
+    if (timer === null || column.parentNode.dataset.view === "halves") return;
     extend();
     scrolled();
   };

@@ -3,13 +3,19 @@
 import { tryTo } from "./api.js";
 import { ask, button, byId } from "./dom.js";
 
-/** `x` is where it was touched, as a fraction of the page. */
-export function correctBar(stand, number, x) {
-  const { score } = stand;
+/**
+ * @param {Score} score
+ * @param {number} number
+ * @param {number} x where it was touched, as a fraction of the page
+ * @param {(undo: () => unknown) => void} onMade
+ */
+export function correctBar(score, number, x, onMade) {
   const { has, line, label } = score.bars[number];
+  const path = `/library/scores/${score.id}/corrections`;
   const send = (kind, more) => {
     byId("correcting").close();
-    return tryTo("POST", `/library/scores/${score.id}/corrections`, { kind, bar: number, ...more });
+    const made = tryTo("POST", path, { kind, bar: number, ...more });
+    onMade(async () => (await made) !== undefined && tryTo("DELETE", path));
   };
   const sign = (kind, name) => button(`${has(kind) ? "Remove" : "Add"} ${name}`, () => send(kind));
   const renumber = async () => {

@@ -1,14 +1,18 @@
 // A piece of a page on the screen, with a button for each of its bars.
 
-import { element, svg } from "./dom.js";
+import { element, svg, targetOf } from "./dom.js";
 import { pictureOf } from "./pictures.js";
+import { clamp } from "./shapes.js";
 
 const WHOLE_PAGE = { left: 0, top: 0, right: 1, bottom: 1 };
+/** @type {Sign[]} */
+const SIGNS = ["doubted", "opens_repeat", "closes_repeat", "opens_piece"]; // which the tool Correct shows
 
 const percent = (fraction) => `${100 * fraction}%`;
 const across = (x, crop) => (x - crop.left) / (crop.right - crop.left);
 const down = (y, crop) => (y - crop.top) / (crop.bottom - crop.top);
 
+/** @type {<Target extends HTMLElement | SVGElement>(target: Target, box: Box, crop: Box) => Target} */
 export function placed(target, box, crop) {
   target.style.left = percent(across(box.left, crop));
   target.style.top = percent(down(box.top, crop));
@@ -17,7 +21,10 @@ export function placed(target, box, crop) {
   return target;
 }
 
-/** `shown` gains, by the index of each line, its crop, its element and those of its bars. */
+/**
+ * `shown` gains each of its lines.
+ * @type {(score: Score, crop: Crop, width: number, shown: Part["shown"]) => HTMLElement}
+ */
 export function cut(score, crop, width, shown) {
   const { url, aspect } = score.pages[crop.page];
   const picture = element("img", { loading: "lazy", alt: `Page ${crop.page}` });
@@ -40,16 +47,30 @@ export function cut(score, crop, width, shown) {
   return made;
 }
 
-/** Where a pointer is: `{ page, x, y }`, in fractions of the page of this crop's element. */
+/**
+ * Where a pointer is, on the page of this crop's element. It may lie outside the crop.
+ * @param {Element} crop
+ * @param {MouseEvent} pointer
+ * @returns {Spot}
+ */
 export function onPage(crop, { clientX, clientY }) {
-  const marks = crop.querySelector(".marks");
+  const marks = crop.querySelector("svg");
   const { left, top, width, height } = marks.getBoundingClientRect();
-  return { page: Number(marks.dataset.page), x: (clientX - left) / width, y: (clientY - top) / height };
+  const point = [(clientX - left) / width, (clientY - top) / height].map((each) => clamp(Math.round(1e4 * each) / 1e4));
+  return { page: Number(marks.dataset.page), point };
 }
 
+/** @type {(event: Event) => number} 0 if it is on none */
+export const barAt = (event) => Number(targetOf(event).closest("button")?.dataset.bar ?? 0);
+
+/** @type {(root: ParentNode, bar: number) => NodeListOf<HTMLElement>} */
+export const buttonsOf = (root, bar) => root.querySelectorAll(`[data-bar="${bar}"]`);
+
+/** @param {Bar} bar */
 function barButton({ number, label, has }) {
-  const made = element("button", { className: has("doubted") ? "bar doubted" : "bar", tabIndex: -1 });
-  made.dataset.bar = number;
+  const signs = SIGNS.filter(has).map((sign) => sign.replace("_", "-"));
+  const made = element("button", { className: ["bar", ...signs].join(" "), tabIndex: -1 });
+  Object.assign(made.dataset, { bar: number, label });
   made.setAttribute("aria-label", label === String(number) ? `Bar ${number}` : `Bar ${number} (no. ${label})`);
   return made;
 }

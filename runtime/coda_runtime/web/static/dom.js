@@ -1,7 +1,19 @@
 // Helpers for the page. Text always goes in as text: nothing in the viewer parses markup.
 
-export const byId = (id) => document.getElementById(id);
+const DOUBLE_TAP_MS = 500;
 
+/** @type {<Id extends string>(id: Id) => Id extends keyof Elements ? Elements[Id] : HTMLElement} */
+export const byId = (id) => /** @type {any} */ (document.getElementById(id));
+
+/** @param {Event} event */
+export const targetOf = (event) => /** @type {HTMLElement} */ (event.target);
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Partial<HTMLElementTagNameMap[Tag]>} properties
+ * @param {(Node | string)[]} children
+ */
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
@@ -13,6 +25,7 @@ export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
+/** @type {(tag: string, attributes?: object, ...children: (Node | string)[]) => SVGElement} */
 export function svg(tag, attributes = {}, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
@@ -20,12 +33,31 @@ export function svg(tag, attributes = {}, ...children) {
   return made;
 }
 
-/** `name` is for screen readers, where the text alone does not say what it acts on. */
+export const row = (...children) => element("li", {}, ...children);
+
+/**
+ * @param {string} text
+ * @param {(event: MouseEvent) => unknown} onclick
+ * @param {string} [name] for screen readers, where the text alone does not say what it acts on
+ */
 export function button(text, onclick, name) {
   const made = element("button", { type: "button", className: "plain", textContent: text, onclick });
   if (name) made.setAttribute("aria-label", name);
   return made;
 }
+
+let shiftedAt = -Infinity;
+
+/**
+ * For a button that moves the rows of a list. The second tap of a double tap would land on another row.
+ * @param {() => void} action
+ * @returns {(event: MouseEvent) => void}
+ */
+export const shifting = (action) => (event) => {
+  if (event.detail > 1 || (event.detail && event.timeStamp - shiftedAt < DOUBLE_TAP_MS)) return;
+  shiftedAt = event.timeStamp;
+  action();
+};
 
 /** Resolves to the text, or to null if the question is dismissed. With no `value`, it only asks to confirm. */
 export function ask(question, value) {

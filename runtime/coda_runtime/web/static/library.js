@@ -1,186 +1,246 @@
-// What coda-stand adds to the page: the open score's marks, bookmarks and takes, and its setlist.
+// What coda-stand adds to the page. It keeps the catalogue and the open score in the state, with or without the server.
 
-import { newId, request, save, tryTo } from "./api.js";
-import { wireDevices } from "./devices.js";
-import { ask, button, byId, clock, date, element } from "./dom.js";
+import { read, request, saveQuietly, saveWaiting } from "./api.js";
+import { wireBookmarks } from "./bookmarks.js";
+import { Devices } from "./devices.js";
+import { sendToLibrary } from "./files.js";
+import { Hearing } from "./hearing.js";
+import { Home } from "./home.js";
 import { Marks } from "./marks.js";
-import { wirePencil } from "./pencil.js";
+import { forgetAll, forgetAllBut, keepPageOffline } from "./offline.js";
+import { Pencil } from "./pencil.js";
 import { keepPictures } from "./pictures.js";
-import { session } from "./settings.js";
-import { Shelf } from "./shelf.js";
+import { relocated, stepped, WHOLE } from "./setlist.js";
+import { lasting, session } from "./settings.js";
+import { state, update, watch } from "./state.js";
 import { say } from "./status.js";
+import { Takes } from "./takes.js";
 
-const PLACE_SAVED_MS = 1000;
-
-export const pictureUrls = (score) => Object.values(score.pages).map((page) => page.url);
+/** @type {(id: string) => Promise<Kept>} */
+const readScore = (id) => read(`/library/scores/${id}`);
 
 export class Library {
-  #marks = null;
-  #kept = new Map(); // by id: what the library has of the open score, and of those of its setlist
-  #place = session.get("setlist", null); // { setlist, index }
-  #unopened = null; // [id, bar]: opened here while the server was out of reach
-  #placeTimer = null;
+  /** @type {Map<string, Kept>} */
+  #atHand = new Map(); // the scores of the open setlist, so that a turn into one waits for nothing
+  /** @type {string | null} */
+  #awaited = null; // a score that this page has opened, and the server not yet
+  #openings = 0; // so that only the answer to the latest counts
+  #refreshing = Promise.resolve();
+  /** @type {Promise<void> | null} */
+  #nextRefresh = null;
+  /** @type {string | null} */
+  #coming = null; // the score that is being fetched, to be shown
+  #isAsked = false; // and whether the player of this page has asked for it
+  /** @type {Promise<void> | null} */
+  #restored = null;
 
-  /** `present(score)` shows a score without the server, and `review(take, others)` a take. */
-  constructor(viewer, present, review) {
-    Object.assign(this, { viewer, present, review });
-    this.shelf = new Shelf((...what) => this.open(...what));
+  /** @param {Viewer} viewer */
+  constructor(viewer) {
+    this.viewer = viewer;
     document.body.classList.add("has-library");
-    wirePencil(() => ({ stand: viewer.stand, marks: this.#marks }));
-    wireDevices();
-    viewer.addEventListener("stand", () => this.#attach());
-    viewer.addEventListener("end", ({ detail }) => this.#goOn(detail));
-    byId("new-bookmark").onclick = () => this.#bookmark();
-    save();
+    history.replaceState(null, "", "/"); // its link has been used up
+    keepPageOffline();
+    update({ hasLibrary: true });
+    this.home = new Home(this);
+    this.devices = new Devices();
+    this.takes = new Takes();
+    new Pencil(viewer, new Marks(viewer));
+    new Hearing(viewer);
+    wireBookmarks(viewer);
+    viewer.on("place", () => this.#keepPlace());
+    viewer.on(
+      "end",
+      (direction) => state.inSetlist && this.openInSetlist(stepped(state.inSetlist, direction), direction),
+    );
+    watch(["catalogue"], () => state.catalogue && this.#followSetlist());
+    watch(["opening", "inSetlist"], () => state.opening && session.set("opening", [state.opening, state.inSetlist]));
+    addEventListener("refused", () => this.refresh());
+    saveWaiting();
   }
 
-  get #id() {
-    return this.viewer.stand?.score.id;
+  /**
+   * @param {string} id
+   * @param {number} [bar] or else its last place
+   */
+  async open(id, bar) {
+    if (id === state.opening?.id && !bar && !state.inSetlist) return update({ isHome: false });
+    if (!(await this.#show({ id, bar }, null))) return;
+    this.#keepPlace();
+    this.#tellServer();
   }
 
-  async open(id, bar, place = null) {
-    this.#place = place;
-    session.set("setlist", place);
-    if (id === this.#id && bar) this.viewer.tap(bar);
+  /**
+   * A setlist leaves the last places of its scores alone.
+   * @param {InSetlist | null} place
+   * @param {number} direction in which it is reached: going back, it opens at its end
+   */
+  async openInSetlist(place, direction = 1) {
+    if (!place) return;
+    const [id, bar] = place.items[place.index];
+    const opening = { id, bar: Math.max(bar, 1), isOnePiece: bar !== WHOLE, atEnd: direction < 0 };
+    if (await this.#show(opening, place)) this.#tellServer();
+  }
+
+  /** @param {File[]} files */
+  add(files) {
+    return sendToLibrary(
+      files,
+      (id) => this.open(id),
+      () => this.takes.expect(),
+    );
+  }
+
+  /**
+   * The page shows the score that the server has, unless it has opened another itself.
+   * @param {Scene} scene
+   * @param {boolean} isReconnected
+   */
+  onScene({ score }, isReconnected) {
+    const id = score?.id ?? null;
+    if (id === this.#awaited) this.#awaited = null;
+    if (isReconnected) {
+      this.refresh();
+      this.devices.refresh();
+    }
+    if (this.#awaited) return isReconnected && this.#tellServer();
+    if (!id) return this.#putAway();
+    if (id !== (this.#coming ?? state.opening?.id) && !this.#isAsked) this.#showAgain(id, undefined);
+  }
+
+  /** @param {Loss} loss */
+  async onLoss(loss) {
+    if (loss === "refused") {
+      forgetAll();
+      return say("error", "This device is no longer paired. To pair it again, scan the code where coda-stand runs.");
+    }
+    if (loss === "blocked") this.devices.explainTrust();
+    if (!state.scene) this.#restored ??= this.#restore();
+  }
+
+  /** For a page that has been loaded while it gets no messages. */
+  async #restore() {
+    await this.refresh();
+    const [id, bar] = lasting.get("open", []);
+    if (state.scene || state.kept) return;
+    if (!id) this.#putAway();
+    else if (await this.#showAgain(id, bar)) this.#awaited = state.scene ? null : id;
+  }
+
+  /** @param {{ id: string | null, score: string }} take */
+  async onTake(take) {
+    await this.refresh();
+    this.takes.onEnded(take);
+  }
+
+  /** Fetch what may have changed. Calls that come meanwhile share one more fetch. */
+  refresh() {
+    this.#nextRefresh ??= this.#refreshing.then(() => {
+      this.#nextRefresh = null;
+      return (this.#refreshing = this.#fetch());
+    });
+    return this.#nextRefresh;
+  }
+
+  /** Without the server, all stays as it is. */
+  async #fetch() {
+    const id = state.opening?.id;
+    const [catalogue, kept] = await Promise.all([read("/library"), id && readScore(id)].map(orNull));
+    if (catalogue) update({ catalogue });
+    if (kept && id === state.opening?.id) update({ kept, review: reviewOf(kept) });
+  }
+
+  /**
+   * As this tab had it before a reload, if it had.
+   * @param {string} id
+   * @param {number | undefined} bar
+   */
+  #showAgain(id, bar) {
+    const [opening, inSetlist] = state.opening ? [] : session.get("opening", []);
+    const isSame = opening?.id === id;
+    return this.#show({ id, bar, isOnePiece: isSame && opening.isOnePiece }, isSame ? inSetlist : null, true);
+  }
+
+  /**
+   * Returns whether it is shown now.
+   * @param {Opening} opening
+   * @param {InSetlist | null} inSetlist
+   * @param {boolean} isUnasked by the player of this page, who may go on looking through the library
+   */
+  async #show(opening, inSetlist, isUnasked = false) {
+    const turn = ++this.#openings;
+    const atHand = inSetlist && this.#atHand.get(opening.id);
+    [this.#coming, this.#isAsked] = [opening.id, !isUnasked];
+    const kept = atHand ?? (await readScore(opening.id).catch((error) => void say("error", error.message)));
+    if (turn !== this.#openings) return false;
+    [this.#coming, this.#isAsked] = [null, false];
+    if (!kept) {
+      update({ isHome: state.isHome || !state.kept });
+      return false;
+    }
+    if (state.kept) this.#atHand.set(state.kept.score.id, state.kept);
+    update({ kept, opening, inSetlist, review: null, isHome: isUnasked && state.isHome });
+    lasting.set("open", [opening.id, this.viewer.stand.bar]);
+    this.#keepAtHand();
+    if (atHand) this.refresh();
+    return true;
+  }
+
+  #putAway() {
+    if (this.#isAsked) return;
+    this.#openings += 1;
+    this.#coming = null;
+    update({ kept: null, opening: null, inSetlist: null, review: null, isHome: true });
+  }
+
+  async #tellServer() {
+    const { id } = state.opening;
+    this.#awaited = id;
     try {
-      await request("POST", `/library/scores/${id}/open`, { last_bar: bar ?? 0 });
-      if (id === this.#id) this.refresh();
+      await request("POST", `/library/scores/${id}/open`, { last_bar: this.viewer.stand.bar });
     } catch (error) {
-      const score = this.#kept.get(id)?.score;
-      if (error.status || !score) return say("error", error.message);
-      this.#unopened = id;
-      this.present({ ...score, start_bar: bar ?? score.start_bar });
+      if (!error.status) return; // it is told again once it is back
+      this.#awaited = null;
+      say("error", error.message);
     }
   }
 
-  /** After a reconnection. Returns false if the scene is out of date, and another is on its way. */
-  accepts(scene) {
-    const id = this.#unopened;
-    this.#unopened = null;
-    if (!id || id === scene.score?.id) return true;
-    this.open(id, this.viewer.stand.bar, this.#place);
-    return false;
-  }
-
-  /** Fetch what has changed. Without the server, all stays as it is. */
-  async refresh() {
-    const id = this.#id;
-    if (byId("shelf").open) this.shelf.refresh();
-    try {
-      if (!id) return;
-      this.#kept.set(id, await request("GET", `/library/scores/${id}`));
-      if (id === this.#id) this.#showKept();
-      if (this.#place) await this.#keepSetlist();
-    } catch {
-      // It is fetched again with the next scene.
-    }
-  }
-
-  async showTake(id, compared = []) {
-    const takes = this.#kept.get(this.#id)?.takes ?? [];
-    const tracks = await Promise.all([id, ...compared].map((each) => tryTo("GET", `/library/takes/${each}`)));
-    if (!tracks.every(Boolean)) return;
-    const others = compared.map((each, at) => ({
-      name: date(takes.find((take) => take.id === each).ended),
-      track: tracks[at + 1],
-    }));
-    byId("menu").close();
-    this.review({ audio: `/library/takes/${id}.mp3`, track: tracks[0] }, others);
-  }
-
-  #attach() {
-    const { stand } = this.viewer;
-    byId("pencil").hidden = !stand;
-    if (!stand) return;
-    const { id } = stand.score;
-    this.#marks = new Marks(stand);
-    Object.assign(byId("marked"), {
-      href: `/library/scores/${id}/marked.pdf`,
-      download: `${byId("title").textContent}.pdf`,
-    });
-    stand.addEventListener("bar", () => {
-      if (this.viewer.player) return;
-      this.#placeTimer ??= setTimeout(() => {
-        this.#placeTimer = null;
-        request("PATCH", `/library/scores/${id}`, { last_bar: stand.bar }).catch(() => {});
-      }, PLACE_SAVED_MS);
-    });
-    this.#showKept();
-    this.#keepPictures();
-    this.refresh();
-  }
-
-  #setlistItems() {
-    return this.shelf.setlists.find(({ id }) => id === this.#place?.setlist)?.items ?? [];
-  }
-
-  async #keepSetlist() {
-    this.shelf.setlists = (await request("GET", "/library")).setlists;
-    for (const [id] of this.#setlistItems()) {
-      if (!this.#kept.has(id)) this.#kept.set(id, await request("GET", `/library/scores/${id}`));
-    }
-    this.#keepPictures();
-  }
-
-  #keepPictures() {
-    const ids = new Set([this.#id, ...this.#setlistItems().map(([id]) => id)]);
-    for (const id of this.#kept.keys()) if (!ids.has(id)) this.#kept.delete(id);
-    const others = [...this.#kept.values()].flatMap(({ score }) => pictureUrls(score));
-    keepPictures([...new Set([...pictureUrls(this.viewer.stand.score), ...others])]);
-  }
-
-  /** A turn past the end of a score opens the next of its setlist. */
-  #goOn(direction) {
-    const index = this.#place?.index + direction;
-    const item = this.#setlistItems()[index];
-    if (item && !this.viewer.player) this.open(...item, { ...this.#place, index });
-  }
-
-  async #bookmark() {
+  #keepPlace() {
     const { score, bar } = this.viewer.stand;
-    const [id, name] = [newId(), await ask("The bookmark's name", score.nameOf(bar))];
-    if (name) tryTo("PUT", `/library/bookmarks/${id}`, { id, score: score.id, bar, name });
+    lasting.set("open", [score.id, bar]);
+    if (!state.inSetlist) saveQuietly("PATCH", `/library/scores/${score.id}`, { last_bar: bar });
   }
 
-  #showKept() {
-    const { marks = [], bookmarks = [], takes = [] } = this.#kept.get(this.#id) ?? {};
-    this.#marks.load(marks);
-    const goTo = (bar) => {
-      byId("menu").close();
-      this.viewer.tap(bar);
-    };
-    byId("bookmarks").replaceChildren(
-      ...bookmarks.map(({ id, name, bar }) => {
-        const remove = () => tryTo("DELETE", `/library/bookmarks/${id}`);
-        return element(
-          "li",
-          {},
-          button(name, () => goTo(bar)),
-          button("Delete", remove, `Delete the bookmark ${name}`),
-        );
-      }),
-    );
-    const compared = () => [...byId("takes").querySelectorAll(":checked")].map((box) => box.value);
-    byId("takes").replaceChildren(
-      ...[...takes].reverse().map(({ id, ended, seconds }) => {
-        const name = `${date(ended)}, ${clock(seconds)}`;
-        const box = element("input", { type: "checkbox", value: id, ariaLabel: `Compare with the take of ${name}` });
-        const remove = async () => {
-          if ((await ask(`Delete the take of ${name}?`)) !== null) tryTo("DELETE", `/library/takes/${id}`);
-        };
-        const show = () =>
-          this.showTake(
-            id,
-            compared().filter((each) => each !== id),
-          );
-        return element(
-          "li",
-          {},
-          button(name, show),
-          element("label", {}, box, "Compare"),
-          button("Delete", remove, `Delete the take of ${name}`),
-        );
-      }),
-    );
+  #followSetlist() {
+    update({ inSetlist: relocated(state.inSetlist, state.catalogue.setlists) });
+    this.#keepAtHand();
   }
+
+  async #keepAtHand() {
+    const { kept, inSetlist } = state;
+    if (!kept) return;
+    const others = [...new Set(inSetlist?.items.map(([id]) => id))].filter((id) => id !== kept.score.id);
+    const keep = () => keepPictures([state.kept, ...this.#atHand.values()].flatMap((each) => each?.score ?? []));
+    for (const id of this.#atHand.keys()) if (!others.includes(id)) this.#atHand.delete(id);
+    if (state.isOnline) forgetAllBut([kept.score.id, ...others]);
+    keep();
+    for (const id of others) {
+      const other = this.#atHand.get(id) ?? (await orNull(readScore(id)));
+      if (inSetlist !== state.inSetlist) return;
+      if (other) this.#atHand.set(id, other);
+    }
+    keep();
+  }
+}
+
+const orNull = (promise) => Promise.resolve(promise).catch(() => null);
+
+/**
+ * What is left of the review: a take may have been deleted, and a correction renumbers all.
+ * @param {Kept} kept
+ */
+function reviewOf({ score, takes }) {
+  const { review } = state;
+  const exists = ({ id }) => takes.some((take) => take.id === id);
+  if (!review || !exists(review) || score.labels.length !== state.kept.score.labels.length) return null;
+  return review.others.every(exists) ? review : { ...review, others: review.others.filter(exists) };
 }

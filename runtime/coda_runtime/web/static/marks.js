@@ -1,71 +1,64 @@
 // The pencil's marks on the open score. They are drawn over the page, and the follower never sees them.
 
-import { newId, save, withUnsaved } from "./api.js";
 import { byId, svg } from "./dom.js";
+import { exportWithWords, widthOf } from "./lettering.js";
+import { Shape } from "./shapes.js";
+import { state, watch } from "./state.js";
 
-const PATH = "/library/marks";
-const SCALE = 1000; // units across a page; strokes are 2 wide and letters 22 high, as in marked_pdf.py
-const REACH = 0.015; // of the page, within which the eraser takes a mark
+const SCALE = 1000; // units across a page
 
 export class Marks {
-  #all = [];
-  #undo = [];
+  /** @type {Shape[]} */
+  shapes = [];
+  #isWriting = false;
 
-  constructor(stand) {
-    this.score = stand.score;
-    stand.addEventListener("fill", ({ detail }) => this.draw(detail));
+  /** @param {Viewer} viewer */
+  constructor(viewer) {
+    this.viewer = viewer;
+    viewer.on("fill", (section) => this.draw(section));
+    watch(["kept", "opening"], () => this.#show());
+    byId("marked").onclick = exportWithWords;
   }
 
-  load(marks) {
-    this.#all = withUnsaved(marks, PATH, this.score.id);
-    this.draw();
+  /** @param {boolean} isWriting lines then get room for it */
+  set isWriting(isWriting) {
+    this.#isWriting = isWriting;
+    this.#show();
   }
 
-  add(fields) {
-    const mark = { id: newId(), score: this.score.id, ...fields };
-    this.#put(mark);
-    this.#undo.push(() => this.#remove(mark));
-  }
-
-  eraseAt({ page, x, y }) {
-    const isNear = ({ points, text = "" }) =>
-      points.some(
-        (point) => Math.hypot(Math.max(Math.abs(point[0] - x) - 0.005 * text.length, 0), point[1] - y) < REACH,
-      );
-    for (const mark of this.#all.filter((each) => each.page === page && isNear(each))) {
-      this.#remove(mark);
-      this.#undo.push(() => this.#put(mark));
+  /**
+   * @param {ParentNode} root
+   * @param {Mark} [unfinished] a stroke that is being drawn
+   */
+  draw(root, unfinished) {
+    const shapes = unfinished ? [...this.shapes, this.#shapeOf(unfinished)] : this.shapes;
+    for (const layer of /** @type {NodeListOf<SVGElement>} */ (root.querySelectorAll(".marks"))) {
+      layer.replaceChildren(...shapes.filter(({ mark }) => mark.page === Number(layer.dataset.page)).map(drawn));
     }
   }
 
-  undo() {
-    this.#undo.pop()?.();
+  #show() {
+    const [{ stand }, { kept }] = [this.viewer, state];
+    if (!stand) return;
+    const { id, title } = kept.score;
+    Object.assign(byId("marked"), { href: `/library/scores/${id}/marked.pdf`, download: `${title}.pdf` });
+    this.shapes = kept.marks.filter(({ page }) => stand.score.pages[page]).map((mark) => this.#shapeOf(mark));
+    const boxes = this.shapes.flatMap((shape) => shape.boxes);
+    if (stand.score.makeRoom(boxes, this.#isWriting)) stand.refit();
+    else this.draw(byId("sheet"));
   }
 
-  /** `unfinished` is a stroke that is being drawn. */
-  draw(root = byId("sheet"), unfinished = null) {
-    for (const layer of root.querySelectorAll(unfinished ? `.marks[data-page="${unfinished.page}"]` : ".marks")) {
-      const page = Number(layer.dataset.page);
-      const own = [...this.#all, unfinished].filter((mark) => mark?.page === page);
-      layer.replaceChildren(...own.map((mark) => shape(mark, this.score.pages[page].aspect)));
-    }
-  }
-
-  #put(mark) {
-    this.#all.push(mark);
-    save("PUT", `${PATH}/${mark.id}`, mark);
-    this.draw();
-  }
-
-  #remove(mark) {
-    this.#all = this.#all.filter((each) => each.id !== mark.id);
-    save("DELETE", `${PATH}/${mark.id}`);
-    this.draw();
+  /** @param {Mark} mark */
+  #shapeOf(mark) {
+    return new Shape(mark, this.viewer.stand.score.pages[mark.page].aspect, mark.text ? widthOf(mark.text) : 0);
   }
 }
 
-function shape({ kind, points, text }, aspect) {
-  const scaled = points.map(([x, y]) => [SCALE * x, SCALE * aspect * y]);
-  if (kind === "words") return svg("text", { x: scaled[0][0], y: scaled[0][1] }, text);
-  return svg("path", { d: `M${scaled[0]}L${scaled.join(" ")}` });
+/** @param {Shape} shape */
+function drawn({ mark, aspect, isWords, centre, size }) {
+  /** @type {(point: Point) => Point} */
+  const scaled = ([x, y]) => [SCALE * x, SCALE * aspect * y];
+  const [[x, y], points] = [scaled(centre), mark.points.map(scaled)];
+  if (isWords) return svg("text", { x, y, "font-size": SCALE * size }, mark.text);
+  return svg("path", { d: `M${points[0]}L${points.join(" ")}`, "stroke-width": SCALE * size });
 }

@@ -3,10 +3,12 @@
 import { socketUrl } from "./connection.js";
 import { byId, setText } from "./dom.js";
 import { session } from "./settings.js";
-import { say } from "./status.js";
+import { isOnServer, state, update, watch } from "./state.js";
+import { say, unsay } from "./status.js";
 
 // Filters meant for speech take music for noise.
 const UNFILTERED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+/** @type {AudioWorkletNodeOptions} */
 const MONO = { channelCount: 1, channelCountMode: "explicit" };
 const MOST_UNSENT = 2 ** 20; // bytes, about 5 s
 const CAUSES = {
@@ -15,76 +17,122 @@ const CAUSES = {
 };
 const INSECURE =
   "A browser lends its microphone only on the computer that runs CODA. Use coda-stand --host, or coda-run --mic there.";
-const [TAKEN_OVER, NEW_SCORE] = [4001, 4002]; // why the server closes the socket: see stand.py
+const INTERRUPTED = "The browser has interrupted the microphone. Touch the page to go on listening.";
+const [ENDED, TAKEN_OVER] = [1000, 4001]; // why the server closes the socket: see page_microphone.py
 const RETRY_MS = 1000;
 
-function release(stream) {
-  for (const track of stream?.getTracks() ?? []) track.stop();
-}
-
 export class Microphone {
+  /** @type {AudioContext | null} */
   #context = null;
-  #stream = null;
+  /** @type {MediaStreamAudioSourceNode | null} */
+  #source = null;
+  /** @type {WebSocket | null} */
   #socket = null;
-  #wasListening = session.get("listening", false) && performance.getEntriesByType("navigation")[0]?.type === "reload";
+  #wasListening = session.get("listening", false) && isReloaded();
 
-  /** `beforeTake()` is called before each connection, and `onStop()` when the player ends a take. */
-  constructor(beforeTake, onStop) {
-    this.beforeTake = beforeTake;
+  /**
+   * @param {Viewer} viewer
+   * @param {() => void} onStop is called when the player ends a take
+   */
+  constructor(viewer, onStop) {
+    this.viewer = viewer;
     byId("listen").onclick = () => {
       if (!this.#context) return this.#start();
       onStop();
       this.stop();
     };
-    // After a reload, a browser may want a touch before it lets the sound run.
-    for (const type of ["pointerup", "keydown"]) addEventListener(type, () => this.#context?.resume());
+    // After a reload, a call or a locked screen, a browser may want a touch before it lets the sound run.
+    for (const type of ["pointerup", "keydown", "visibilitychange"])
+      document.addEventListener(type, () => this.#check());
+    watch(["microphone"], () => {
+      const isOn = state.microphone !== "off";
+      byId("listen").setAttribute("aria-pressed", String(isOn));
+      setText(byId("listen").querySelector("span"), isOn ? "Stop" : "Listen");
+      if (state.microphone === "interrupted") say("error", INTERRUPTED);
+      else unsay(INTERRUPTED);
+    });
   }
 
   /** After a reload, a new score, or the server being out of reach: go on listening, as a new take. */
   reconnect() {
+    if (!state.isOnline || !isOnServer(state) || !state.scene.upload_limit) return;
     if (!this.#context && this.#wasListening) this.#start();
     this.#wasListening = false;
-    if (this.#stream && this.#socket?.readyState === WebSocket.CLOSED) this.#connect();
+    if (this.#source && !this.#socket) this.#connect();
   }
 
   stop() {
-    release(this.#stream);
+    if (this.#source) release(this.#source.mediaStream);
     this.#context?.close();
     if (this.#socket) Object.assign(this.#socket, { onclose: null }).close();
-    this.#context = this.#stream = this.#socket = null;
-    this.#showButton();
+    this.#context = this.#source = this.#socket = null;
+    session.set("listening", false);
+    update({ microphone: "off" });
   }
 
   async #start() {
     if (!navigator.mediaDevices) return say("error", INSECURE);
     const context = (this.#context = new AudioContext()); // while the tap still counts as permission
-    this.#showButton();
-    try {
+    context.onstatechange = () => this.#check();
+    session.set("listening", true);
+    update({ microphone: "on", review: null });
+    await this.#attempt(context, async () => {
       await context.audioWorklet.addModule("/static/capture.js");
-      const stream = await navigator.mediaDevices.getUserMedia({ audio: UNFILTERED });
-      if (context !== this.#context) return release(stream);
-      this.#stream = stream;
-      stream.getTracks()[0].onended = () => this.#fail("The microphone was unplugged.");
       const capture = new AudioWorkletNode(context, "capture", MONO);
       capture.port.onmessage = (event) => this.#send(event.data);
-      context.createMediaStreamSource(stream).connect(capture).connect(context.destination); // it is silent
-      this.#connect();
-      context.resume();
-      setTimeout(() => context.state === "suspended" && say("info", "Touch the page to go on listening."), RETRY_MS);
+      capture.connect(context.destination); // it is silent
+      await this.#open(context, capture);
+    });
+  }
+
+  /**
+   * A track that ends is opened again: iOS ends it for a call, and a headset may have been unplugged.
+   * @param {AudioContext} context
+   * @param {AudioNode} capture
+   */
+  async #open(context, capture) {
+    const stream = await navigator.mediaDevices.getUserMedia({ audio: UNFILTERED });
+    if (context !== this.#context) return release(stream);
+    const [track] = stream.getTracks();
+    track.onmute = track.onunmute = () => this.#check();
+    track.onended = () => {
+      this.#check();
+      this.#attempt(context, () => this.#open(context, capture));
+    };
+    this.#source?.disconnect();
+    this.#source = context.createMediaStreamSource(stream);
+    this.#source.connect(capture);
+    this.reconnect();
+    context.resume();
+    setTimeout(() => this.#check(), RETRY_MS);
+  }
+
+  async #attempt(context, work) {
+    try {
+      await work();
     } catch (error) {
       if (context === this.#context) this.#fail(CAUSES[error.name] ?? `The microphone failed: ${error.message}`);
     }
   }
 
+  /** Whether sound is coming. If not, the browser is asked to let it. */
+  #check() {
+    if (!this.#source) return;
+    const [track] = this.#source.mediaStream.getTracks();
+    const isRunning = this.#context.state === "running";
+    update({ microphone: isRunning && !track.muted && track.readyState === "live" ? "on" : "interrupted" });
+    if (!isRunning) this.#context.resume().catch(() => {});
+  }
+
   #connect() {
-    this.beforeTake();
-    this.#socket = new WebSocket(socketUrl(`/microphone?rate=${Math.round(this.#context.sampleRate)}`));
-    this.#socket.onclose = ({ wasClean, code }) => {
+    const { score, bar } = this.viewer.stand;
+    const query = `rate=${Math.round(this.#context.sampleRate)}&score=${score.id ?? ""}&bar=${bar}`;
+    this.#socket = new WebSocket(socketUrl(`/microphone?${query}`));
+    this.#socket.onclose = ({ code }) => {
+      this.#socket = null;
       if (code === TAKEN_OVER) this.#fail("Another page is listening now.", "warning");
-      else if (code === NEW_SCORE) this.reconnect();
-      else if (wasClean && code === 1000)
-        this.stop(); // the server ended the take
-      else setTimeout(() => byId("state").dataset.state !== "offline" && this.reconnect(), RETRY_MS);
+      else if (code === ENDED) this.stop();
+      else setTimeout(() => this.reconnect(), RETRY_MS);
     };
   }
 
@@ -93,14 +141,19 @@ export class Microphone {
     if (socket?.readyState === WebSocket.OPEN && socket.bufferedAmount < MOST_UNSENT) socket.send(block);
   }
 
+  /** @type {(text: string, tone?: Tone) => void} */
   #fail(text, tone = "error") {
     this.stop();
     say(tone, text);
   }
+}
 
-  #showButton() {
-    session.set("listening", Boolean(this.#context));
-    byId("listen").setAttribute("aria-pressed", Boolean(this.#context));
-    setText(byId("listen").querySelector("span"), this.#context ? "Stop" : "Listen");
-  }
+/** @param {MediaStream} stream */
+function release(stream) {
+  for (const track of stream.getTracks()) track.stop();
+}
+
+function isReloaded() {
+  const [loading] = /** @type {PerformanceNavigationTiming[]} */ (performance.getEntriesByType("navigation"));
+  return loading?.type === "reload";
 }

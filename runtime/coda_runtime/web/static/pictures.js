@@ -1,5 +1,7 @@
 // The pages' pictures, kept in the browser so that they outlive the server.
 
+import { fetchKeeping } from "./offline.js";
+
 const RETRY_MS = 2000;
 
 const kept = new Map(); // by URL, the URL of a blob
@@ -8,9 +10,12 @@ let isFetching = false;
 
 export const pictureOf = (url) => kept.get(url) ?? url;
 
-/** Fetch these one by one, in this order, and let all others go. */
-export async function keepPictures(urls) {
-  wanted = urls.filter((url) => !url.startsWith("data:"));
+/**
+ * Fetch their pages one by one, in this order, and let all others go.
+ * @param {DescribedScore[]} scores
+ */
+export async function keepPictures(scores) {
+  wanted = scores.flatMap((score) => Object.values(score.pages).map((page) => page.url));
   for (const [url, blob] of kept) {
     if (!wanted.includes(url) && kept.delete(url)) URL.revokeObjectURL(blob);
   }
@@ -22,13 +27,13 @@ export async function keepPictures(urls) {
 
 function nextMissing() {
   const missing = wanted.filter((url) => !kept.has(url));
-  document.body.dataset.missingPages = missing.length;
+  document.body.dataset.missingPages = String(missing.length);
   return missing[0];
 }
 
 async function fetchPicture(url) {
   try {
-    const answer = await fetch(url, { priority: "low" });
+    const answer = await fetchKeeping(url, { priority: "low" });
     if (!answer.ok) {
       wanted = wanted.filter((each) => each !== url);
       return;

@@ -1,7 +1,8 @@
 // Replaying a recording. The audio is the clock, and the track says where each moment of it is.
 
 import { byId } from "./dom.js";
-import { say, showRendition, showState } from "./status.js";
+import { update } from "./state.js";
+import { say, showRendition } from "./status.js";
 import { Timeline } from "./timeline.js";
 
 const READ_AHEAD = 2.6; // seconds; while playing live, take.py looks as far
@@ -12,9 +13,12 @@ export class Player {
   #frame = 0; // the last one shown
   #tapped = null; // the last time through a bar that was asked for
   #animation;
-  #changes = []; // for each frame, the next at which the line is another
+  #changes; // for each frame, the next at which the line is another
 
-  /** `track` is that of a scene message. */
+  /**
+   * @param {Track} track
+   * @param {Stand} stand
+   */
   constructor(track, stand) {
     this.track = track;
     this.stand = stand;
@@ -25,7 +29,7 @@ export class Player {
     }
     this.timeline = new Timeline(track.passages, track.bar.length / track.frames_per_second, (time) => this.seek(time));
     const showPlaying = () => {
-      byId("play").setAttribute("aria-pressed", !this.#audio.paused);
+      byId("play").setAttribute("aria-pressed", String(!this.#audio.paused));
       this.#animate();
     };
     // A hidden page gets no animation frames, but still gets `timeupdate`.
@@ -110,7 +114,7 @@ export class Player {
         ahead: this.#entriesAfter(at),
       });
     }
-    showState(state[this.#frame]);
+    update({ follower: state[this.#frame] });
     showRendition(this.track.renditions.filter(([time]) => time <= this.#frame / rate).pop()?.[1] ?? "");
     this.timeline.show(Math.min(this.#audio.currentTime, this.timeline.seconds));
   }

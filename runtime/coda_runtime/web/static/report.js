@@ -1,93 +1,90 @@
-// The practice report: the tempo over the piece, and where the player stopped, slowed or went back.
+// The practice report: where the player stopped, slowed, went back or played wrong notes, in a list and on the score.
 
-import { button, byId, clock, element, svg } from "./dom.js";
+import { tempoChart } from "./chart.js";
+import { buttonsOf } from "./cutting.js";
+import { button, byId, clock, element, row } from "./dom.js";
+import { countOf, markMistakes } from "./mistakes.js";
 
-const SIGNS = { stopped: "■", slowed: "▼", "went back": "↩" };
-const DASHES = ["", "8 4", "2 3", "10 3 2 3"]; // so that takes differ by more than a colour
-const [WIDTH, HEIGHT, MARGIN] = [600, 100, 4];
+const SIGNS = { stopped: "■", slowed: "▼", "went back": "↩", mistakes: "✕" };
+const LEAD_IN = 2; // seconds that are played before what is asked for
 
 export class Report {
-  #listener = ({ detail }) => this.#badge(detail);
+  #stopMarking;
 
-  /** `track` is that of a scene message. `others` are `{ name, track }`, to compare it with. */
-  constructor(stand, player, track, others) {
-    Object.assign(this, { stand, track });
+  /**
+   * @param {Stand} stand
+   * @param {Player} player
+   * @param {Track} track
+   * @param {{ name: string, track: Track }[]} others to compare it with
+   */
+  constructor(stand, player, track, others = []) {
+    this.stand = stand;
+    this.player = player;
+    this.mistakes = track.mistakes ?? [];
+    this.findings = findingsOf(track.incidents, this.mistakes);
     const takes = [{ name: "This take", track }, ...others];
-    byId("chart").replaceChildren(...this.#chart(takes, (time) => player.playFrom(time)));
-    byId("incidents").replaceChildren(
-      ...track.incidents.map(({ kind, bar, time }) => {
-        const text = `${SIGNS[kind]} ${stand.score.nameOf(bar)}: ${kind}, at ${clock(time)}`;
-        return element(
-          "li",
-          {},
-          button(text, () => player.playFrom(Math.max(time - 2, 0))),
-        );
-      }),
-    );
-    if (!track.incidents.length) byId("incidents").append(element("li", {}, "No stop, slowing or going back."));
+    byId("chart").replaceChildren(...tempoChart(stand.score, takes, (time) => player.playFrom(time)));
+    const listed = this.findings.map(({ bar, sign, words, times }) => {
+      const text = `${sign} ${stand.score.nameOf(bar)}: ${words}, at ${times.map(clock).join(", ")}`;
+      return row(button(text, this.#playing(times)));
+    });
+    byId("incidents").replaceChildren(...(listed.length ? listed : [row("No stop, slowing or going back.")]));
     byId("report").hidden = false;
-    stand.addEventListener("fill", this.#listener);
+    this.#stopMarking = stand.on("fill", (section) => this.#mark(section));
     stand.insistOn("scroll");
   }
 
   close() {
     byId("report").hidden = true;
-    this.stand.removeEventListener("fill", this.#listener);
+    this.#stopMarking();
     this.stand.insistOn(null);
   }
 
-  #badge(section) {
-    for (const bar of new Set(this.track.incidents.map((each) => each.bar))) {
-      const kinds = this.track.incidents.filter((each) => each.bar === bar).map((each) => each.kind);
-      const words = [...new Set(kinds)].map((kind) => {
-        const count = kinds.filter((each) => each === kind).length;
-        return `${SIGNS[kind]} ${kind}${count > 1 ? ` ×${count}` : ""}`;
-      });
-      section.querySelector(`[data-bar="${bar}"]`)?.append(element("span", { className: "badge" }, words.join(" ")));
+  /** @param {HTMLElement} section */
+  #mark(section) {
+    markMistakes(section, this.stand.score, this.mistakes);
+    for (const [bar, findings] of grouped(this.findings, (each) => each.bar)) {
+      const badge = ({ sign, words, times }) =>
+        element("span", { className: "badge", onclick: this.#playing(times) }, `${sign} ${words}`);
+      for (const each of buttonsOf(section, bar))
+        each.append(element("span", { className: "badges" }, ...findings.map(badge)));
     }
   }
 
-  #chart(takes, play) {
-    const all = takes.flatMap((take) => take.track.tempi);
-    if (!all.length) return [];
-    const range = (column) =>
-      all.reduce(([low, high], row) => [Math.min(low, row[column]), Math.max(high, row[column])], [Infinity, 0]);
-    const [[first, last], [slowest, fastest]] = [range(0), range(2)];
-    const x = (bar) => MARGIN + ((WIDTH - 2 * MARGIN) * (bar - first)) / (last - first || 1);
-    const y = (tempo) => HEIGHT - MARGIN - ((HEIGHT - 2 * MARGIN) * tempo) / fastest;
-    const stroke = (index) => ({
-      class: index ? "other" : "own",
-      "stroke-dasharray": DASHES[index && 1 + ((index - 1) % 3)],
-    });
-    const curves = takes.map(({ track: { tempi } }, index) => {
-      const steps = tempi.map(([bar, , tempo], at) => `${tempi[at - 1]?.[0] < bar ? "L" : "M"}${x(bar)} ${y(tempo)}`);
-      return svg("path", { d: steps.join(""), ...stroke(index) });
-    });
-    const [from, to] = [first, last].map((bar) => this.stand.score.nameOf(bar).toLowerCase());
-    const summary = `Tempo from ${from} to ${to}: ${Math.round(slowest)} to ${Math.round(fastest)} quarter notes a minute`;
-    const chart = svg(
-      "svg",
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img", "aria-label": summary },
-      ...curves,
-    );
-    chart.onclick = ({ clientX }) => {
-      const { left, width } = chart.getBoundingClientRect();
-      const away = ([bar]) => Math.abs(x(bar) - (WIDTH * (clientX - left)) / width);
-      const [nearest] = [...this.track.tempi].sort((a, b) => away(a) - away(b));
-      if (nearest) play(nearest[1]);
+  /**
+   * A handler that plays the next of these times at each tap.
+   * @type {(times: number[]) => (event: Event) => void}
+   */
+  #playing(times) {
+    let taps = 0;
+    return (event) => {
+      event.stopPropagation(); // or the bar under it would be played from its first time through
+      this.player.playFrom(Math.max(times[taps++ % times.length] - LEAD_IN, 0));
     };
-    const keys = takes.map(({ name }, index) =>
-      element(
-        "span",
-        {},
-        svg("svg", { viewBox: "0 0 24 4", "aria-hidden": true }, svg("path", { d: "M0 2H24", ...stroke(index) })),
-        name,
-      ),
-    );
-    return [
-      element("figcaption", {}, summary),
-      chart,
-      element("div", { className: "keys" }, ...(takes.length > 1 ? keys : [])),
-    ];
   }
+}
+
+/**
+ * One for each bar and kind, in the order in which they first happened.
+ * @param {Track["incidents"]} incidents
+ * @param {Mistake[]} mistakes
+ */
+function findingsOf(incidents, mistakes) {
+  const ofIncidents = [...grouped(incidents, ({ bar, kind }) => `${bar} ${kind}`).values()].map((same) => {
+    const [{ bar, kind }] = same;
+    const words = same.length > 1 ? `${kind} ×${same.length}` : kind;
+    return { bar, sign: SIGNS[kind], words, times: same.map(({ time }) => time) };
+  });
+  const ofMistakes = [...grouped(mistakes, ({ bar }) => bar)].map(([bar, same]) => {
+    const times = same.map(({ time }) => time).filter((time, at, all) => !at || time - all[at - 1] > 2 * LEAD_IN);
+    return { bar, sign: SIGNS.mistakes, words: countOf(same), times };
+  });
+  return [...ofIncidents, ...ofMistakes].sort((a, b) => a.times[0] - b.times[0]);
+}
+
+/** @type {<Each, Key>(list: Each[], keyOf: (each: Each) => Key) => Map<Key, Each[]>} */
+function grouped(list, keyOf) {
+  const groups = new Map();
+  for (const each of list) groups.set(keyOf(each), [...(groups.get(keyOf(each)) ?? []), each]);
+  return groups;
 }

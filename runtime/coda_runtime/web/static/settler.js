@@ -9,12 +9,18 @@ const DOUBT = 1.5; // seconds without a likely place, after which the player is 
 const LONGEST_FRAME = 0.1; // seconds
 
 export class Settler {
+  /** @type {number[]} */
   entries = []; // the bars at which other lines may be entered from `bar`, the likeliest first
+  /** @type {Position | null} */
   #previous = null;
   #stay = 0; // seconds in the previous position's bar
   #proof = 0; // seconds of confident following since the position last leapt
   #doubt = 0;
 
+  /**
+   * @param {Score} score
+   * @param {number} bar
+   */
   constructor(score, bar) {
     this.score = score;
     this.bar = bar;
@@ -25,7 +31,10 @@ export class Settler {
     return this.#doubt >= DOUBT;
   }
 
-  /** Take a position. Returns "step" or "jump" if `bar` or `entries` changed, and otherwise null. */
+  /**
+   * Returns "step" or "jump" if `bar` or `entries` changed, and otherwise null.
+   * @param {Position} position
+   */
   hear(position) {
     const move = this.#move(position);
     if (position.bar !== this.bar || position.state === "lost") return move;
@@ -35,6 +44,7 @@ export class Settler {
     return move ?? (changed ? "step" : null);
   }
 
+  /** @param {Position} position */
   #move(position) {
     const { state, bar, confidence, time } = position;
     const previous = this.#previous ?? position;

@@ -3,6 +3,7 @@
 import { cut, placed } from "./cutting.js";
 import { byId, element, setText } from "./dom.js";
 import { settings } from "./settings.js";
+import { clamp, enclosing } from "./shapes.js";
 
 const NARROWEST = 0.85; // of a half; the music shrinks to this if one more line then fits
 const SQUEEZE = 1.1; // taller lines than usual shrink by up to this again
@@ -14,16 +15,22 @@ const STRIP = { pages: 0.2, scroll: 0.45 }; // the second part's share of the he
 
 export class Sheet {
   #root = byId("sheet");
-  #parts = [...this.#root.children].map((section) => ({ section }));
+  /** @type {Part[]} */
+  #parts = [...this.#root.querySelectorAll("section")].map((section) => ({ section }));
   #cursor = element("div", { className: "cursor" });
+  /** @type {HTMLElement[]} */
   #marked = [];
-  #active = 0;
-  #top = null; // the line that the column was last scrolled to
+  /** @type {Pick<import("./turner.js").Turner, "parts" | "active">} */
+  #turned;
+  #top = null; // the line that the first part was last scrolled to
   #measuredAt; // the size of the root
   #width; // of a line, in CSS pixels
   #height; // of the room in the first part
 
-  /** `onFill(section)` is called for each part that has been drawn anew. */
+  /**
+   * @param {Score} score
+   * @param {(section: HTMLElement) => void} onFill is called for each part that has been drawn anew
+   */
   constructor(score, onFill) {
     this.score = score;
     this.onFill = onFill;
@@ -33,12 +40,16 @@ export class Sheet {
     return this.#measuredAt !== this.#size();
   }
 
-  /** Call it first, and whenever the size or a setting changes. */
+  /**
+   * Call it first, and whenever the size or a setting changes.
+   * @param {View} view
+   */
   measure(view) {
     const { clientWidth, clientHeight } = this.#root;
     const sideBySide = view === "halves" && clientWidth >= WIDE && clientWidth >= WIDE_ASPECT * clientHeight;
     this.view = this.#root.dataset.view = view;
     this.#root.classList.toggle("side-by-side", sideBySide);
+    this.#root.classList.toggle("zoomed", settings.zoom > 1);
     this.#root.style.setProperty("--strip", `${100 * (STRIP[view] ?? 0)}%`);
     const width = Math.max(clientWidth / (sideBySide ? 2 : 1) - PADDING, 0);
     const share = { halves: sideBySide ? 1 : 0.5, pages: 1 - STRIP.pages, scroll: 1 }[view];
@@ -58,18 +69,29 @@ export class Sheet {
     return `${this.#root.clientWidth} ${this.#root.clientHeight}`;
   }
 
+  /** @type {Fits} */
   fits(lines, besideOthers) {
+    if (this.view === "pages") return this.#fitOnPage(lines.map((line) => this.score.lines[line]));
     const room = this.view === "scroll" ? (besideOthers ? 1 - STRIP.scroll : 1) : SQUEEZE;
     return this.#heightOf(lines) * this.#width <= room * this.#height;
   }
 
-  /** Redraw only a part whose lines changed. `entries` are the bars at which the player may enter other lines. */
-  draw({ parts, active }, entries, isByHand = false) {
-    this.#active = active;
+  /**
+   * Redraw only a part whose lines changed.
+   * @param {Pick<import("./turner.js").Turner, "parts" | "active">} turned
+   * @param {number} played the player's line
+   * @param {number[]} entries the bars at which the player may enter other lines
+   * @param {boolean} isByHand whether a hand is scrolling the first part, which is then left alone
+   */
+  draw({ parts, active }, played, entries, isByHand) {
+    const wasInColumn = this.#turned?.parts[0].includes(played);
+    this.#turned = { parts: [...parts], active };
     this.#parts.forEach((part, index) => {
       const lines = parts[index];
       const isColumn = this.view === "scroll" && !index;
-      const key = isColumn ? "all" : String(lines);
+      const isPage = this.view === "pages" && !index;
+      const { first, last, lines: all } = this.score;
+      const key = String(isColumn ? [first, last] : isPage ? all[lines[0]].page : lines);
       part.section.hidden = this.view === "scroll" && !lines.length;
       if (part.drawn !== key) this.#fill(part, lines, index);
       part.drawn = key;
@@ -81,14 +103,18 @@ export class Sheet {
       for (const [line, caption] of part.captions)
         setText(caption, this.#jumpTo(line, parts[active], entries) || "Go on");
     });
-    const targets = entries.filter((bar) => this.#jumpTo(this.score.lineOf(bar), [this.line], entries));
+    const targets = entries.filter((bar) => this.#jumpTo(this.score.lineOf(bar), [played], entries));
     for (const each of this.#root.querySelectorAll(".target")) each.classList.remove("target");
     for (const bar of targets) this.#find(this.score.lineOf(bar))?.bars.get(bar).classList.add("target");
-    if (this.view === "scroll") this.#scrollTo(parts[0][0], isByHand);
+    if (this.view !== "halves") this.#scrollTo(parts[0][0], isByHand, wasInColumn);
   }
 
-  /** Mark a bar and its line, and put the cursor at `x`. */
-  point(number, x, isSure, keepsInSight) {
+  /**
+   * Mark a bar and its line, and put the cursor in it.
+   * @param {import("./place.js").Place["cursor"]} cursor
+   * @param {boolean} keepsInSight
+   */
+  point({ bar: number, x, isSure }, keepsInSight) {
     const { line, box } = this.score.bars[number];
     const shown = this.#find(line.index);
     const marked = shown ? [shown.mark, shown.bars.get(number)] : [];
@@ -104,15 +130,28 @@ export class Sheet {
     if (!this.#cursor.parentNode) shown.mark.parentNode.append(this.#cursor);
   }
 
-  /** Of the column, after a hand has scrolled it. */
+  /** Of the first part, after a hand has scrolled it. */
   topLine() {
     const { section, shown } = this.#parts[0];
     const { top } = section.getBoundingClientRect();
-    return [...shown].find(([, { mark }]) => mark.getBoundingClientRect().top >= top)?.[0] ?? shown.size - 1;
+    const lines = [...shown.keys()];
+    const line = lines.find((each) => shown.get(each).mark.getBoundingClientRect().top >= top) ?? lines.at(-1);
+    return clamp(line, this.score.first, this.score.last);
   }
 
+  /** Where it is in sight. The first part may hold it too, scrolled away. */
   #find(line) {
-    return this.#parts[this.#active].shown.get(line) ?? this.#parts[1 - this.#active].shown.get(line);
+    const { parts, active } = this.#turned;
+    const index = [active, 1 - active].find((each) => parts[each].includes(line)) ?? 0;
+    return this.#parts[index].shown.get(line);
+  }
+
+  /** @param {Line[]} lines */
+  #fitOnPage(lines) {
+    if (lines.some(({ page }) => page !== lines[0].page)) return false;
+    const [whole, own] = [this.score.pageCrop(lines[0].page), enclosing(lines.map(({ crop }) => crop))];
+    const height = Math.min(this.#width * whole.aspect, settings.zoom * this.#height);
+    return Math.floor((height * (own.bottom - own.top)) / (whole.bottom - whole.top)) <= this.#height;
   }
 
   /** In words, unless the line is reached by playing on. */
@@ -132,13 +171,15 @@ export class Sheet {
     return (share * this.#height) / Math.max(...this.score.lines.map(({ index }) => this.score.height([index])));
   }
 
+  /** @type {(part: Part, lines: number[], index: number) => void} */
   #fill(part, lines, index) {
     const { score, view } = this;
     const isMain = view !== "halves" && !index;
     const isFork = !isMain && lines.some((line, place) => place && line !== lines[place - 1] + 1);
     let crops = isFork ? lines.flatMap((line) => score.crops([line])) : score.crops(lines);
     if (isMain && view === "pages") crops = [score.pageCrop(score.lines[lines[0]].page)];
-    if (isMain && view === "scroll") crops = score.lines.flatMap((line) => score.crops([line.index]));
+    if (isMain && view === "scroll")
+      crops = score.lines.slice(score.first, score.last + 1).flatMap((line) => score.crops([line.index]));
     const room = isMain || view === "halves" ? this.#height : STRIP[view] * this.#root.clientHeight - PADDING;
     const aspect = crops.reduce((sum, crop) => sum + crop.aspect, 0);
     const fitting = ((isMain ? settings.zoom : 1) * (room - (isFork ? CAPTION * crops.length : 0))) / aspect;
@@ -158,24 +199,35 @@ export class Sheet {
     for (const picture of part.section.querySelectorAll("img")) picture.removeAttribute("src");
     part.section.replaceChildren(column, part.label);
     part.section.scrollTo({ left: 0, top: 0, behavior: "instant" });
+    if (!index) this.#top = null;
     this.onFill(part.section);
   }
 
-  #scrollTo(line, isByHand) {
-    const { section, shown } = this.#parts[0];
-    const isNear = this.#top !== null && Math.abs(line - this.#top) <= 2;
-    if (line !== this.#top && !isByHand) {
-      section.scrollTo({ top: shown.get(line).mark.parentNode.offsetTop, behavior: isNear ? "auto" : "instant" });
-    }
+  /** It glides only if the played line stays in sight meanwhile. */
+  #scrollTo(line, isByHand, wasInSight) {
+    const [{ section, shown }, before] = [this.#parts[0], this.#top];
     this.#top = line;
+    if (line === before || isByHand) return;
+    const { crop, mark } = shown.get(line);
+    const { offsetTop, offsetHeight } = mark.parentElement;
+    const share =
+      line === crop.lines[0].index ? 0 : (this.score.lines[line].crop.top - crop.top) / (crop.bottom - crop.top);
+    const glides = wasInSight && before !== null && Math.abs(line - before) <= 2;
+    const top = offsetTop + share * offsetHeight;
+    section.scrollTo({
+      top,
+      left: this.view === "pages" ? 0 : undefined,
+      behavior: glides && settings.zoom <= 1 ? "auto" : "instant",
+    });
   }
 
-  /** Where the zoom has made the music larger than its part. */
+  /**
+   * Where the zoom has made the music wider than its part.
+   * @param {HTMLElement} bar
+   */
   #panTo(bar) {
     const section = bar.closest(".half");
     const [own, frame] = [bar, section].map((each) => each.getBoundingClientRect());
-    const down = this.view === "pages" ? own.top - frame.top - frame.height / 4 : 0;
     section.scrollLeft += own.left - frame.left - frame.width / 6;
-    if (down) section.scrollTop += down;
   }
 }

@@ -1,6 +1,7 @@
 // The status bar, and notices.
 
 import { byId, setText } from "./dom.js";
+import { state, statusOf, watch } from "./state.js";
 
 const STATES = {
   idle: "Ready",
@@ -9,12 +10,21 @@ const STATES = {
   tracking: "Tracking",
   break: "Break",
   lost: "Lost",
+  interrupted: "Not hearing",
 };
 const QUIETEST = -60; // dB of full scale
 const CLIPPING = -0.5;
 const NOTICE_MS = { info: 6000, warning: 12000 }; // the other tones stay until replaced or tapped
 
 let noticeTimer;
+
+export function wireStatus() {
+  watch(["isOnline", "isReplaying", "microphone", "follower"], () => {
+    byId("state").dataset.state = statusOf(state);
+    setText(byId("state"), STATES[statusOf(state)]);
+  });
+  for (const dialog of document.querySelectorAll("dialog")) dialog.addEventListener("close", raiseNotice);
+}
 
 export function showTitle(title) {
   setText(byId("title"), title ?? "CODA");
@@ -29,11 +39,6 @@ export function showHolding(isHolding) {
   setText(byId("holding"), isHolding ? "Not sure where you are, so the page stays" : "");
 }
 
-export function showState(state) {
-  byId("state").dataset.state = state;
-  setText(byId("state"), STATES[state]);
-}
-
 /** How the playing differs from the print, in words. */
 export function showRendition(text) {
   setText(byId("rendition"), text);
@@ -45,15 +50,16 @@ export function showLevel(level) {
   meter.hidden = level === null;
   if (meter.hidden) return;
   const shown = Math.min(Math.max(level, QUIETEST), 0);
-  meter.style.setProperty("--level", 1 - shown / QUIETEST);
+  meter.style.setProperty("--level", String(1 - shown / QUIETEST));
   meter.classList.toggle("clipping", level > CLIPPING);
-  meter.setAttribute("aria-valuenow", Math.round(shown));
+  meter.setAttribute("aria-valuenow", shown.toFixed());
 }
 
+/** @type {(tone: Tone, text: string) => void} */
 export function say(tone, text) {
   const notice = byId("notice");
   clearTimeout(noticeTimer);
-  (document.querySelector("dialog[open]") ?? document.querySelector("main")).append(notice); // or a dialog would cover it
+  raiseNotice();
   Object.assign(notice, { hidden: false, textContent: tone === "busy" ? `${text} …` : text, onclick: hush });
   notice.dataset.tone = tone;
   if (NOTICE_MS[tone]) noticeTimer = setTimeout(hush, NOTICE_MS[tone]);
@@ -62,6 +68,16 @@ export function say(tone, text) {
 /** For a new scene, with which any work is over. */
 export function hushIfBusy() {
   if (byId("notice").dataset.tone === "busy") hush();
+}
+
+/** If it is still shown. */
+export function unsay(text) {
+  if (byId("notice").textContent === text) hush();
+}
+
+/** Or a dialog would cover it. */
+function raiseNotice() {
+  ([...document.querySelectorAll("dialog[open]")].at(-1) ?? document.body).append(byId("notice"));
 }
 
 function hush() {

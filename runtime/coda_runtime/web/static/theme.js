@@ -6,12 +6,13 @@ import { choose, settings } from "./settings.js";
 export function wireTheme() {
   const { dataset } = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)");
-  system.onchange = () => {
+  const show = () => {
     dataset.theme = settings.theme ?? (system.matches ? "dark" : "light");
   };
-  system.onchange();
+  system.onchange = show;
+  show();
   byId("theme").onclick = () => {
     choose("theme", dataset.theme === "dark" ? "light" : "dark");
-    system.onchange();
+    show();
   };
 }

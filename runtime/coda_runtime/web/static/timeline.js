@@ -35,7 +35,7 @@ export class Timeline {
 
   show(time) {
     this.#draw("playhead", [`M${time} 0V1`]);
-    this.#slider.value = time;
+    this.#slider.valueAsNumber = time;
     setText(byId("clock"), `${clock(time)} / ${clock(this.seconds)}`);
   }
 

@@ -6,15 +6,20 @@ const MOST_BRANCHES = 3; // lines that are shown apart from their neighbours
 const has = (lines, wanted) => wanted.every((line) => lines.includes(line));
 const inOrder = (lines) => lines.slice(0, MOST_BRANCHES).sort((a, b) => a - b);
 
-class Turner {
+export class Turner {
+  /** @type {number[][]} */
   parts = [[], []]; // the indices of their lines
   active = 0; // the part that is being played
   line = 0; // the player's
+  /** @type {number[]} */
   ahead = []; // the lines that may come next, the likeliest first
   #pinned = null; // the lines that a hand has brought; the page holds until the player reaches one
   #heldAt = null;
 
-  /** `fits(lines, besideOthers)` says whether a part has room for them. */
+  /**
+   * @param {Score} score
+   * @param {Fits} fits
+   */
   constructor(score, fits) {
     this.score = score;
     this.fits = fits;
@@ -38,14 +43,12 @@ class Turner {
 
   /** Show the player's place, and end a hold. */
   resume() {
-    this.#pinned = null;
+    this.release();
     this.plan(true);
   }
 
-  /** After the parts change size. */
-  refit() {
-    this.openAt(this.isHeld ? this.parts[this.active][0] : this.line);
-    if (!this.isHeld) this.plan(true);
+  release() {
+    this.#pinned = null;
   }
 
   /** By hand: forward (1) or back (-1). Returns whether there was anything to turn to. */
@@ -66,7 +69,7 @@ class Turner {
   /** As many lines as fit, and at least one, from `first` on (1) or back (-1). */
   run(first, direction = 1, besideOthers = false) {
     let lines = [];
-    for (let line = first; this.score.lines[line]; line += direction) {
+    for (let line = first; this.score.has(line); line += direction) {
       const more = direction > 0 ? [...lines, line] : [line, ...lines];
       if (lines.length && !this.fits(more, besideOthers)) break;
       lines = more;
@@ -76,6 +79,17 @@ class Turner {
 
   missingFrom(lines) {
     return this.ahead.filter((line) => !lines.includes(line));
+  }
+
+  /** Bring the player's line and those ahead into sight. */
+  plan(_isNewLine) {}
+
+  /** Begin afresh at a line. */
+  openAt(_line) {}
+
+  /** Returns whether there was anything to turn to. */
+  leaf(_direction) {
+    return false;
   }
 
   #hold(lines) {
@@ -106,7 +120,7 @@ class Halves extends Turner {
 
   openAt(line) {
     const lines = this.run(line);
-    const isEnd = line > 0 && lines.at(-1) === this.score.lines.length - 1;
+    const isEnd = line > this.score.first && lines.at(-1) === this.score.last;
     this.parts = isEnd ? [this.run(line - 1, -1), lines] : [lines, this.run(lines.at(-1) + 1)];
     this.active = isEnd ? 1 : 0;
     this.#isFork = false;
@@ -115,14 +129,16 @@ class Halves extends Turner {
   leaf(direction) {
     const [own, other] = [this.parts[this.active], 1 - this.active];
     if (direction < 0) {
-      if (!own[0]) return false;
-      this.parts[other] = this.run(own[0] - 1, -1);
+      const isInSight = !this.#isFork && this.parts[other].at(-1) === own[0] - 1; // as at the end of the score
+      const earliest = isInSight ? this.parts[other][0] : own[0];
+      if (!this.score.has(earliest - 1)) return false;
+      if (!isInSight) this.active = other;
+      this.parts[this.active] = this.run(earliest - 1, -1);
       this.#isFork = false;
-      this.active = other;
       return true;
     }
     if (this.#isFork || this.parts[other][0] !== own.at(-1) + 1) return this.#showOnward(); // in place of a repeat
-    if (!this.score.lines[this.parts[other].at(-1) + 1]) return false;
+    if (!this.score.has(this.parts[other].at(-1) + 1)) return false;
     this.active = other;
     return this.#showOnward();
   }
@@ -143,7 +159,7 @@ class Halves extends Turner {
   }
 }
 
-/** A whole page, over a strip with what comes next on another. */
+/** A whole page, or as much of it as the zoom leaves room for, over a strip with what comes next. */
 class Pages extends Turner {
   plan() {
     if (!this.parts[0].includes(this.line)) this.openAt(this.line);
@@ -152,21 +168,22 @@ class Pages extends Turner {
   }
 
   openAt(line) {
-    const lines = this.score.linesOn(this.score.lines[line].page);
-    this.parts = [lines, this.score.lines[lines.at(-1) + 1] ? [lines.at(-1) + 1] : []];
+    const last = this.run(line).at(-1);
+    this.parts = [this.run(last, -1), this.score.has(last + 1) ? [last + 1] : []];
   }
 
   leaf(direction) {
     const line = direction > 0 ? this.parts[0].at(-1) + 1 : this.parts[0][0] - 1;
-    if (this.score.lines[line]) this.openAt(line);
-    return Boolean(this.score.lines[line]);
+    if (!this.score.has(line)) return false;
+    this.openAt(direction > 0 ? line : this.run(line, -1)[0]);
+    return true;
   }
 }
 
 /** One column, with the player's line near its top. The target of a jump comes in below it. */
 class Scroll extends Turner {
   plan(isNewLine) {
-    const hasRoomAbove = this.line > 0 && this.run(this.line - 1, 1, true).includes(this.line + 1);
+    const hasRoomAbove = this.line > this.score.first && this.run(this.line - 1, 1, true).includes(this.line + 1);
     const top = hasRoomAbove ? this.line - 1 : this.line;
     if (isNewLine || !this.parts[0].includes(this.line)) this.openAt(top);
     if (!has(this.shown, this.ahead)) {
@@ -182,7 +199,7 @@ class Scroll extends Turner {
   leaf(direction) {
     const [lines] = this.parts;
     const far = direction > 0 ? lines.at(-1) : lines[0];
-    if (!this.score.lines[far + direction]) return false;
+    if (!this.score.has(far + direction)) return false;
     const kept = lines.length > 2 ? far : far + direction; // a line stays, for the eye to hold on to
     this.openAt(direction > 0 ? kept : this.run(kept, -1)[0]);
     return true;
