@@ -99,7 +99,7 @@ def _believed_numbers(systems: Sequence[System]) -> dict[int, int]:
     for index, (bar, number) in enumerate(read):
         own, before, after = offsets[index], offsets[max(index - 2, 0) : index], offsets[index + 1 :][:2]
         opening = max(each for each in openings if each <= bar)
-        is_outvoted = before and after and before[-1] == after[0] != own
+        is_outvoted = bool({*before} & {*after} - {own})
         if not is_outvoted and any(
             abs(own - other) <= 1 for other in (*before, *after, 1 - counted[opening])
         ):
