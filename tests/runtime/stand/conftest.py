@@ -6,6 +6,7 @@ import soundfile
 
 from browser_support import UPRIGHT
 from coda_runtime import CodaError, demo
+from coda_runtime.outputs.finished import FinishedTake
 from coda_runtime.outputs.scene import describe_track
 from coda_runtime.stand.library.library import Library
 from coda_tools.benchmarks.browsing import opened_browser
@@ -102,7 +103,7 @@ def keep_take(demo_track, demo_wave, tmp_path):
     def keep(library, seconds=24, **more):
         (entry,) = library.search(WALTZ)
         soundfile.write(sound := tmp_path / "take.wav", demo_wave[: seconds * RATE], RATE)
-        track = describe_track(demo_track[: 20 * seconds], [], library.open(entry.id).score)
+        track = describe_track(FinishedTake(library.open(entry.id), demo_track[: 20 * seconds], [], sound))
         return library.keep_take(entry.id, track | more, sound)
 
     return keep

@@ -131,6 +131,7 @@ def test_an_export_that_was_packed_again_brings_its_later_changes_and_says_so(
         shared.ask("PATCH", f"library/scores/{shared.ids[ALBUM]}", {"title": "Later"})
         drop(page, ("Archive.zip", again.getvalue()))
         expect(page.get_by_role("alert")).to_have_text(
-            "Archive.zip: 0 new scores. Updated “Zugabe”, “Tonight”. Kept what was changed later here: “Later”."
+            "Archive.zip: 0 new scores. Updated “Zugabe”, “Tonight”. "
+            "Kept what was changed later here: “Later”."
         )
     assert len(shared.library.store.all(Setlist)[0].items) == 2

@@ -11,8 +11,8 @@ from live_support import wait_until
 from stand_support import WALTZ, answer, choose, expect_saved
 
 pytestmark = pytest.mark.posix
-# The texts of the marks that lie wholly within a cutting that is on the screen.
-SEEN = """() => [...new Set([...document.querySelectorAll(".half:not([hidden]) .marks text")].filter((mark) => {
+# The texts of the marks that lie wholly on the screen.
+SEEN = """() => [...new Set([...document.querySelectorAll(".half:not([hidden]) text")].filter((mark) => {
   const [box, crop] = [mark, mark.closest(".crop")].map((each) => each.getBoundingClientRect());
   return box.top >= crop.top - 1 && box.bottom <= crop.bottom + 1 && box.left >= crop.left - 1
     && box.right <= crop.right + 1 && box.bottom <= innerHeight;

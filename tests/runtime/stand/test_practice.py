@@ -6,6 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from browser_support import PHONE, SIDEWAYS, bar, drop, expect_bar, press, wait_for
+from coda_runtime.audio.midi import NOTE_ON
+from coda_runtime.audio.midi_files import recording_midi
 from live_support import encoded
 from stand_support import WALTZ, answer, expect_in_sight, go_to_bar
 from support import RATE, excerpt
@@ -97,12 +99,22 @@ def test_a_mark_in_a_report_plays_its_own_moment_and_mistakes_are_counted(on_sta
         wait_for(page, "!audio.paused && Math.abs(audio.currentTime - 15) < 0.1")
 
 
-def test_done_after_a_second_dropped_recording_returns_to_the_place(on_stand, demo_wave):
+def test_a_dropped_take_shows_its_wrong_note_and_done_after_a_second_returns_to_the_place(
+    on_stand, shared, demo_wave, tmp_path
+):
+    notes = [each for each in shared.library.open(shared.ids[WALTZ]).score.notes if each.bar <= 6]
+    wrong = max((each for each in notes if each.bar == 4), key=lambda each: each.pitch)
+    with recording_midi(midi := tmp_path / "take.mid") as record:
+        for note in sorted(notes, key=lambda each: (each.bar, each.beat)):
+            record([((3 * note.bar + note.beat) / 2, bytes([NOTE_ON, note.pitch + (note == wrong), 80]))])
+
     with on_stand() as page:
         go_to_bar(page, 18)
-        for name, bars in (("Monday", 3), ("Tuesday", 4)):
-            drop(page, (f"{name}.wav", encoded(excerpt(demo_wave, 0, bars), RATE, form="WAV")))
-            expect(page.get_by_role("img", name=f"Tempo from bar 1 to bar {bars}")).to_be_visible()
+        drop(page, ("Monday.wav", encoded(excerpt(demo_wave, 0, 3), RATE, form="WAV")))
+        expect(page.get_by_role("img", name="Tempo from bar 1 to bar 3")).to_be_visible()
+        drop(page, ("Tuesday.mid", midi.read_bytes()))
+        expect(bar(page, 4)).to_contain_text("1 wrong")
+        expect(page.locator(".mistake.wrong")).to_have_count(1)
         expect(page.locator("#takes li").first).to_contain_text("Tuesday")
         press(page, "Done")
         expect_bar(page, 18)

@@ -351,3 +351,21 @@ def test_a_loop_does_not_run_into_the_bar_after_it(opened, link, script):
         script.play((12, 1, 1, "tracking"), ahead=[5])
         assert 5 in script.play((13, 1, 1, "tracking"))
         expect_bar(page, 5)
+
+
+def test_wrong_notes_are_marked_while_playing_if_that_is_switched_on(opened, link, script):
+    def hear(verdict, x):
+        note = {"verdict": verdict, "bar": 2, "x": x, "y": 0.1, "pitch": 67, "played": 68, "time": None}
+        script.sockets[-1].send(json.dumps({"type": "notes", "notes": [note]}))
+
+    with opened(link, before=script.install) as page:
+        script.play((2, 1, 1, "tracking"))
+        hear("wrong", 0.45)
+        hear("right", 0.5)
+        script.play((3, 3, 1, "tracking"))
+        expect(page.locator(".mistake")).to_have_count(0)
+        press(page, "Menu")
+        page.get_by_label("Mark wrong and missed notes").check()
+        expect(page.locator(".mistake")).to_have_attribute("title", "A♭4 was played for G4")
+        script.play((2, 1, 1, "tracking"))  # once more
+        expect(page.locator(".mistake")).to_have_count(0)

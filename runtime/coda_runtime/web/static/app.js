@@ -31,7 +31,7 @@ const handlers = {
   scene: onScene,
   position: onPosition,
   practice: (message) => practice.hear(message),
-  mistakes: (message) => isOnServer(state) && mistakes.add(message.mistakes),
+  notes: ({ notes }) => isOnServer(state) && mistakes.add(notes),
   rendition: ({ text }) => showRendition(text),
   notice: ({ tone, text }) => say(tone, text),
   changed: () => library?.refresh(),

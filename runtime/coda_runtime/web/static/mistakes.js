@@ -6,6 +6,7 @@ import { wireSetting } from "./menu.js";
 import { settings } from "./settings.js";
 import { state, watch } from "./state.js";
 
+const VERDICTS = ["wrong", "missed"];
 const NAMES = ["C", "C♯", "D", "E♭", "E", "F", "F♯", "G", "A♭", "A", "B♭", "B"];
 const SAME_TIME_THROUGH = 2; // seconds before entering a bar, within which a mistake in it belongs to this time
 
@@ -36,7 +37,7 @@ export function markMistakes(root, score, mistakes) {
  * @param {Mistake[]} mistakes
  */
 export function countOf(mistakes) {
-  const counts = ["wrong", "missed"].map((kind) => [mistakes.filter(({ verdict }) => verdict === kind).length, kind]);
+  const counts = VERDICTS.map((kind) => [mistakes.filter(({ verdict }) => verdict === kind).length, kind]);
   return counts.flatMap(([count, kind]) => (count ? [`${count} ${kind}`] : [])).join(", ");
 }
 
@@ -45,6 +46,7 @@ export class LiveMistakes {
   /** @type {Mistake[]} */
   #all = [];
   #bar = 0;
+  #time = 0;
 
   /** @param {Viewer} viewer */
   constructor(viewer) {
@@ -54,9 +56,10 @@ export class LiveMistakes {
     watch(["scene"], () => this.#keep([]));
   }
 
-  /** @param {Mistake[]} mistakes */
-  add(mistakes) {
-    this.#keep([...this.#all, ...mistakes]);
+  /** @param {Mistake[]} notes that were just settled, with any verdict */
+  add(notes) {
+    const mistakes = notes.filter(({ verdict }) => VERDICTS.includes(verdict));
+    this.#keep([...this.#all, ...mistakes.map((each) => ({ ...each, time: each.time ?? this.#time }))]);
   }
 
   /** @param {Position} position */
@@ -64,7 +67,7 @@ export class LiveMistakes {
     const { bar } = this.viewer.stand;
     if (bar !== this.#bar)
       this.#keep(this.#all.filter((each) => each.bar !== bar || each.time > time - SAME_TIME_THROUGH));
-    this.#bar = bar;
+    [this.#bar, this.#time] = [bar, time];
   }
 
   #keep(mistakes) {

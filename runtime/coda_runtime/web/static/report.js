@@ -6,6 +6,8 @@ import { button, byId, clock, element, row } from "./dom.js";
 import { countOf, markMistakes } from "./mistakes.js";
 
 const SIGNS = { stopped: "■", slowed: "▼", "went back": "↩", mistakes: "✕" };
+const FAULTLESS = "No stop, slowing, going back or wrong note was found.";
+const UNRECOGNISED = "Too little of this was recognised to report on.";
 const LEAD_IN = 2; // seconds that are played before what is asked for
 
 export class Report {
@@ -28,7 +30,9 @@ export class Report {
       const text = `${sign} ${stand.score.nameOf(bar)}: ${words}, at ${times.map(clock).join(", ")}`;
       return row(button(text, this.#playing(times)));
     });
-    byId("incidents").replaceChildren(...(listed.length ? listed : [row("No stop, slowing or going back.")]));
+    byId("incidents").replaceChildren(
+      ...(listed.length ? listed : [row(track.recognised === false ? UNRECOGNISED : FAULTLESS)]),
+    );
     byId("report").hidden = false;
     this.#stopMarking = stand.on("fill", (section) => this.#mark(section));
     stand.insistOn("scroll");

@@ -3,7 +3,9 @@
 import { save, tryTo } from "./api.js";
 import { ask, button, byId, clock, date, element, row } from "./dom.js";
 import { shownOf, state, update, watch } from "./state.js";
-import { say } from "./status.js";
+import { say, unsay } from "./status.js";
+
+const PREPARING = "The report is being made.";
 
 export class Takes {
   #isExpected = false; // this page has ended a take, and will show its report
@@ -14,7 +16,11 @@ export class Takes {
       byId("end-review").hidden = !state.review;
       byId("takes").replaceChildren(...(state.kept?.takes.map((take) => this.#listed(take)).reverse() ?? []));
     });
-    watch(["scene"], () => state.scene?.mode === "live" && update({ review: null }));
+    watch(["scene"], () => {
+      if (state.scene?.mode === "live") update({ review: null });
+      else if (this.#isExpected) say("info", PREPARING);
+    });
+    watch(["opening"], () => (this.#isExpected = false));
   }
 
   expect() {
@@ -25,6 +31,7 @@ export class Takes {
   onEnded({ id, score }) {
     const isWanted = this.#isExpected && score === state.kept?.score.id && shownOf(state).mode !== "live";
     this.#isExpected = false;
+    unsay(PREPARING);
     if (isWanted && id) this.#review(id, []);
     else if (isWanted) say("info", "Too little was recognised to keep as a take.");
   }

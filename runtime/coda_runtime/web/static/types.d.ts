@@ -55,6 +55,7 @@ interface Track {
   tempi: [bar: number, start: number, tempo: number][];
   incidents: { kind: "stopped" | "slowed" | "went back"; bar: number; time: number }[];
   mistakes?: Mistake[];
+  recognised?: boolean;
 }
 
 interface Scene extends Shown {
