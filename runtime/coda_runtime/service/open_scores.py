@@ -1,6 +1,5 @@
 """The scores in one process's memory. They share one back end, so that their streams can step together."""
 
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +27,6 @@ class OpenScores:
         _SharingScore.open_bundle(self._model, self._backend)
         warnings.simplefilter("ignore", CodaWarning)  # a score's description has them
         self._in_use: WeakValueDictionary[Path, Score] = WeakValueDictionary()
-        self._opening = threading.Lock()
         self.get = lru_cache(SCORES_KEPT)(self._get)
 
     def __len__(self) -> int:
@@ -38,9 +36,13 @@ class OpenScores:
         """Without keeping it."""
         return _SharingScore(path, model=self._model, backend=self._backend)
 
+    def get_if_open(self, path: Path) -> Score | None:
+        """Never slow, even while another thread opens one."""
+        held = self._in_use.get(path)
+        return held and self.get(path)
+
     def _get(self, path: Path) -> Score:
-        with self._opening:  # a class of pupils may all ask at once
-            score = self._in_use[path] = self._in_use.get(path) or self.read(path)
+        score = self._in_use[path] = self._in_use.get(path) or self.read(path)
         return score
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import resource
 import signal
 import socket
 from contextlib import suppress
@@ -82,7 +81,7 @@ def test_it_outlives_its_processes_and_a_full_disk_and_tells_clients_when_it_mus
         assert service.ask(f"{waltz}/notes")[0] == 200
         (chore_process,) = (each for each in helpers(service) if each.nice() > psutil.Process().nice())
         before, content = set(scores.rglob("*")), demo.SCORE.read_bytes() + b"\n"
-        chore_process.rlimit(resource.RLIMIT_FSIZE, (len(content), len(content)))
+        chore_process.rlimit(psutil.RLIMIT_FSIZE, (len(content), len(content)))
         assert service.ask("/v1/scores", content)[0] == 507
         assert set(scores.rglob("*")) == before
 

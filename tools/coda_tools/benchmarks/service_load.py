@@ -25,7 +25,7 @@ LINES = (
     "CPU ms for a frame: {service_cpu_ms:.3f} in the service, {lone_cpu_ms:.3f} in a lone Follower",
 )
 CPU = "process_cpu_seconds_total"
-LONE_PLAYERS = 4
+LONE_PLAYERS = 8  # of each piece
 
 
 def measure_service(job: Job, backend: str, streams: int, budget_ms: float) -> dict[str, Any]:

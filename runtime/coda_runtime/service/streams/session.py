@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
@@ -24,6 +23,7 @@ from coda_runtime.service.limits import LARGEST_MESSAGE, MOST_MESSAGES
 from coda_runtime.service.open_scores import named
 from coda_runtime.service.parameters import Parameters
 from coda_runtime.service.refusals import OUR_FAULT, log
+from coda_runtime.service.streams.aside import Aside
 from coda_runtime.service.streams.commands import End, Gap, Midi, Seek, parse_command
 from coda_runtime.service.streams.inlets import TOO_MANY, AudioInlet, MidiInlet
 from coda_runtime.service.streams.turns import Frame, Turns
@@ -37,8 +37,8 @@ COLUMNS = {kind: [field.name for field in fields(row)] for kind, row in ROWS.ite
 class Session:
     """Making one takes long with a long score."""
 
-    def __init__(self, score: Score, given: Parameters, turns: Turns, idle: float) -> None:
-        self._score, self._turns, self._idle = score, turns, idle
+    def __init__(self, score: Score, given: Parameters, turns: Turns, aside: Aside, idle: float) -> None:
+        self._score, self._turns, self._aside, self._idle = score, turns, aside, idle
         self._stream = PositionStream(score, given.start_bar, True, given.stated, notes=given.notes)
         self._inlet = (
             AudioInlet(score.framing, given.rate) if given.rate else MidiInlet(score.framing, self._stream)
@@ -93,7 +93,7 @@ class Session:
                         await self._step(self._inlet.gap(seconds))
                     case Seek(bar):
                         with named(self._score.path):
-                            await self._turns.aside(partial(self._stream.seek, bar))
+                            await self._aside.run(self._stream.seek, bar)
                     case End():
                         await self._step(self._inlet.flush())
                         self._stream.finish()

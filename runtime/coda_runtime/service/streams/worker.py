@@ -20,6 +20,7 @@ from coda_runtime.service.parameters import Parameters
 from coda_runtime.service.refusals import with_json_errors
 from coda_runtime.service.settings import Settings
 from coda_runtime.service.signals import ignore_stopping
+from coda_runtime.service.streams.aside import Aside
 from coda_runtime.service.streams.session import Session
 from coda_runtime.service.streams.tally import Tally
 from coda_runtime.service.streams.turns import Turns
@@ -54,6 +55,7 @@ class _Worker:
     def __init__(self, scores: OpenScores, tally: Tally, turns: Turns, idle: float) -> None:
         self._scores, self._tally, self._idle = scores, tally, idle
         self._turns, self._answering = turns, set[asyncio.Task[Any]]()
+        self._opening, self._starting = Aside(turns), Aside(turns)  # a seek waits for no score
 
     async def serve(self, front: Connection) -> None:
         loop, arrivals = asyncio.get_running_loop(), asyncio.Queue[Handover | None]()
@@ -88,11 +90,11 @@ class _Worker:
         return response
 
     async def _follow(self, handover: Handover, request: web.BaseRequest) -> web.StreamResponse:
-        def begin() -> Session:
-            return Session(self._scores.get(handover.score), handover.given, self._turns, self._idle)
-
-        with named(handover.score):
-            session = await self._turns.aside(begin)
+        with named(path := handover.score):
+            score = self._scores.get_if_open(path) or await self._opening.run(self._scores.get, path)
+            session = await self._starting.run(
+                Session, score, handover.given, self._turns, self._starting, self._idle
+            )
         self._tally.scores = len(self._scores)
         return await session.run(request)
 
