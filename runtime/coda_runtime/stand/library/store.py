@@ -4,9 +4,10 @@ import json
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -49,7 +50,7 @@ class Store:
                 database.execute(statement)
             check_version(self._path, version or VERSION, VERSION)
             if version == 1:
-                for record in from_version_1([each for kind in KINDS for each in self.all(kind)]):
+                for record in from_version_1(self.all_of(KINDS)):
                     self.put(record)
             if version != VERSION:
                 database.execute(f"PRAGMA user_version = {VERSION}")
@@ -100,6 +101,11 @@ class Store:
     def all(self, kind: type[Record], score: str | None = None) -> list[Record]:
         """The oldest first."""
         return self._select(kind, "AND score = ?", score) if score else self._select(kind, "")
+
+    def all_of(self, kinds: Iterable[type]) -> list[Any]:
+        """As they are at one moment."""
+        with self.transaction(writes=False):
+            return list(chain.from_iterable(map(self.all, kinds)))
 
     def delete(self, kind: type, key: str) -> None:
         """A score takes all that is kept with it."""

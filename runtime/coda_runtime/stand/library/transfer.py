@@ -35,14 +35,13 @@ class Merged:
 
 def export_library(library: Library, path: Path) -> list[str]:
     """Returns the names of the scores and takes that were left out, since their files are missing."""
-    with library.store.transaction(writes=False):
-        records: list[Any] = [record for kind in EXPORTED for record in library.store.all(kind)]
+    records = library.store.all_of(EXPORTED)
     missing = [each for each in records if not all(file.is_file() for file in _files(library, each))]
     gone = {each.id for each in missing}
     records = [each for each in records if each.id not in gone and getattr(each, "score", "") not in gone]
-    index = {
-        name: [asdict(each) for each in records if type(each) is kind] for kind, name in EXPORTED.items()
-    }
+    index: dict[str, list[Any]] = {name: [] for name in EXPORTED.values()}
+    for record in records:
+        index[EXPORTED[type(record)]].append(asdict(record))
     with (
         replacing(path, keep=False) as draft,
         zipfile.ZipFile(draft, "w", strict_timestamps=False) as archive,

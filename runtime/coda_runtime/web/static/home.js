@@ -7,7 +7,7 @@ import { addToSetlist, wireSetlists } from "./setlist-editor.js";
 import { state, update, watch } from "./state.js";
 import { say } from "./status.js";
 
-const AT_FIRST = 24; // scores that are listed, until more are asked for
+const AT_FIRST = 12; // scores that are listed, until more are asked for
 
 export class Home {
   #most = AT_FIRST;
