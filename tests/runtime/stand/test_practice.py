@@ -6,10 +6,11 @@ import pytest
 from playwright.sync_api import expect
 
 from browser_support import PHONE, SIDEWAYS, bar, drop, expect_bar, press, wait_for
+from coda_runtime import demo
 from coda_runtime.audio.midi import NOTE_ON
 from coda_runtime.audio.midi_files import recording_midi
 from live_support import encoded
-from stand_support import WALTZ, answer, expect_in_sight, go_to_bar
+from stand_support import ENCORE, WALTZ, answer, expect_in_sight, go_to_bar
 from support import RATE, excerpt
 
 pytestmark = pytest.mark.posix
@@ -108,9 +109,9 @@ def test_a_dropped_take_shows_its_wrong_note_and_done_after_a_second_returns_to_
         for note in sorted(notes, key=lambda each: (each.bar, each.beat)):
             record([((3 * note.bar + note.beat) / 2, bytes([NOTE_ON, note.pitch + (note == wrong), 80]))])
 
-    with on_stand() as page:
-        go_to_bar(page, 18)
-        drop(page, ("Monday.wav", encoded(excerpt(demo_wave, 0, 3), RATE, form="WAV")))
+    sound = encoded(excerpt(demo_wave, 0, 3), RATE, form="WAV")
+    with on_stand(ENCORE, prepare=lambda: shared.library.change(shared.ids[WALTZ], last_bar=18)) as page:
+        drop(page, ("Monday.wav", sound), ("its score.pdf", demo.SCORE.read_bytes()))
         expect(page.get_by_role("img", name="Tempo from bar 1 to bar 3")).to_be_visible()
         drop(page, ("Tuesday.mid", midi.read_bytes()))
         expect(bar(page, 4)).to_contain_text("1 wrong")

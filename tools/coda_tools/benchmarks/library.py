@@ -27,7 +27,7 @@ def measure(book: Annotated[Path, typer.Argument(help="A long score.")]) -> None
         library = Library(Path(home, "library"))
         entry, _ = library.add(book, "Book", lambda done, total: None)
         with library.store.transaction():
-            for number in range(1, SCORES):  # only their titles are ever read, so they have no covers
+            for number in range(1, SCORES):  # only their titles are ever read, so the stand begins at home
                 title, opened = f"Étude no. {number:03}", entry.opened + number
                 library.store.put(replace(entry, id=secrets.token_hex(8), title=title, opened=opened))
         with started_stand(Path(home)) as (link, _):
@@ -38,7 +38,6 @@ def _time(link: str, pages: int) -> None:
     with opened_browser() as browser:
         page = browser.new_page()
         page.goto(link)
-        page.click("#library")
         rows = page.locator("#scores > li")
         rows.first.wait_for()
         searches = []

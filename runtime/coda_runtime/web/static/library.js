@@ -66,7 +66,7 @@ export class Library {
     if (id === state.opening?.id && !bar && !state.inSetlist) return update({ isHome: false });
     if (!(await this.#show({ id, bar }, null))) return;
     this.#keepPlace();
-    this.#tellServer();
+    await this.#tellServer(); // before a recording that was dropped with it
   }
 
   /**
@@ -180,7 +180,7 @@ export class Library {
     if (state.kept) this.#atHand.set(state.kept.score.id, state.kept);
     update({ kept, opening, inSetlist, review: null, isHome: isUnasked && state.isHome });
     lasting.set("open", [opening.id, this.viewer.stand.bar]);
-    this.#keepAtHand();
+    if (state.catalogue) this.#followSetlist();
     if (atHand) this.refresh();
     return true;
   }
