@@ -81,6 +81,5 @@ def _shots(link: str, folder: Path) -> list[Image.Image]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home, started_stand(Path(home)) as (link, _):
         shots = _shots(link, Path(home))
-    Image.fromarray(np.hstack([np.asarray(shot) for shot in shots])).quantize(64).save(
-        sys.argv[1], optimize=True
-    )
+    together = Image.fromarray(np.hstack([np.asarray(shot) for shot in shots]))
+    together.quantize(method=Image.Quantize.FASTOCTREE).save(sys.argv[1], optimize=True)
