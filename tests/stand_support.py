@@ -15,7 +15,7 @@ from browser_support import SHOWN, press, wait_for
 from coda_runtime import demo
 from coda_runtime.stand.library.library import Library
 from coda_runtime.stand.library.records import Bookmark, KeptTake, Mark, Setlist
-from live_support import PATIENCE, running
+from live_support import PATIENCE, running, wait_until
 from support import command
 
 ANY_ID = "0123456789abcdef"
@@ -55,6 +55,7 @@ class SharedStand:
 
     def reset(self, title):
         """To the scores alone, with this one on the stand."""
+        wait_until(lambda: not any((self.library.folder / "unfinished").iterdir()))  # an earlier test's take
         with suppress(HTTPError):  # once there is none to undo
             while True:
                 self.ask("DELETE", f"library/scores/{self.ids[WALTZ]}/corrections")

@@ -62,9 +62,8 @@ def stocked(tmp_path_factory):
     (home / "encore.pdf").write_bytes(demo_pages_as_pdf(2))
     for path, title in ((home / "album.pdf", ALBUM), (home / "encore.pdf", ENCORE), (demo.SCORE, WALTZ)):
         entry, _ = library.add(path, f"{title}.pdf", lambda *_: None)
-        for page in range(1, entry.pages + 1):
-            library.picture(entry.id, page)
-        library.cover(entry.id)
+        for page in range(1, entry.pages + 1):  # small ones, which a browser draws in a fraction of the time
+            (library.folder / "pictures" / f"{entry.id}.{page}.png").write_bytes(library.cover(entry.id))
     return library.folder
 
 
@@ -86,10 +85,14 @@ def on_stand(shared, opened):
     """A page of the shared stand, which shows a score. `prepare` is called before the page is opened."""
 
     @contextmanager
-    def open_page(title=WALTZ, size=UPRIGHT, prepare=lambda: None, **options):
+    def open_page(title=WALTZ, size=UPRIGHT, prepare=lambda: None, before=lambda page: None, **options):
+        def prepare_page(page):
+            page.add_init_script("delete Navigator.prototype.serviceWorker")  # spares keeping each file
+            before(page)
+
         shared.reset(title)
         prepare()
-        with opened(shared.link, size, reduced_motion="reduce", **options) as page:
+        with opened(shared.link, size, reduced_motion="reduce", before=prepare_page, **options) as page:
             expect_title(page, title)
             yield page
 

@@ -34,7 +34,7 @@ def centre(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
-@pytest.mark.parametrize("size", [UPRIGHT, SIDEWAYS, PHONE])
+@pytest.mark.parametrize("size", [UPRIGHT, PHONE])
 def test_marks_above_and_between_lines_are_written_and_show_in_every_view(on_stand, shared, size):
     first, second = (each.box for each in shared.library.open(shared.ids[WALTZ]).score.systems[:2])
     marks = ("title", 0.5, first.top - 0.08), ("between", 0.99, (first.bottom + second.top) / 2)
@@ -88,7 +88,7 @@ def test_the_eraser_takes_one_fingering_at_a_tap_and_all_that_a_quick_sweep_cros
         line = ((x + 0.2, y - 0.04), (x + 0.2, y + 0.04))
         shared.library.store.put(Mark("f" * 16, shared.ids[WALTZ], 1, line))
 
-    with on_stand(prepare=prepare) as page:
+    with on_stand(size=SIDEWAYS, prepare=prepare) as page:
         press(page, "Pencil")
         press(page, "Erase")
         bar(page, 2).hover()

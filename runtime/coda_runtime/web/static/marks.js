@@ -11,6 +11,7 @@ export class Marks {
   /** @type {Shape[]} */
   shapes = [];
   #isWriting = false;
+  #drawn = [];
 
   /** @param {Viewer} viewer */
   constructor(viewer) {
@@ -42,10 +43,12 @@ export class Marks {
     if (!stand) return;
     const { id, title } = kept.score;
     Object.assign(byId("marked"), { href: `/library/scores/${id}/marked.pdf`, download: `${title}.pdf` });
+    const before = this.#drawn;
+    this.#drawn = [stand, String(kept.marks.map((mark) => mark.id))]; // a mark never changes
     this.shapes = kept.marks.filter(({ page }) => stand.score.pages[page]).map((mark) => this.#shapeOf(mark));
     const boxes = this.shapes.flatMap((shape) => shape.boxes);
     if (stand.score.makeRoom(boxes, this.#isWriting)) stand.refit();
-    else this.draw(byId("sheet"));
+    else if (this.#drawn.some((each, at) => each !== before[at])) this.draw(byId("sheet"));
   }
 
   /** @param {Mark} mark */
