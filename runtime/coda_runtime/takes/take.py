@@ -125,6 +125,7 @@ class Take:
                 except (CodaError, OSError) as error:
                     failure = error
                 if not self._stream.frames:
+                    self.interrupted = stopping.signalled
                     raise failure or file_error(feed.name, TOO_SHORT)
             self.finished = results.finish(
                 audio if audio and audio.exists() else None, self._end(), self.loops
