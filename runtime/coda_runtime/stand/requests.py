@@ -80,7 +80,7 @@ class RequestLoop:
 
     def _listen(self, feed: PageMicrophone) -> Take | None:
         source = Source(feed.name, open_live=lambda: nullcontext(feed))
-        closing = Closing.SHUTTING_DOWN
+        take = None
         try:
             if not (opened := self._opened):
                 raise CodaError(NO_SCORE)
@@ -91,15 +91,16 @@ class RequestLoop:
                     take.follow(source)
                 finally:
                     self._put_on(replace(opened, start_bar=take.last_bar))
-            if not take.interrupted:
-                closing = Closing.ENDED
         except CodaError as error:
-            closing = Closing.ENDED
-            if feed.was_taken_over and str(error).endswith(TOO_SHORT):  # as when leafing through a setlist
-                return None
+            # As when leafing through a setlist, or after Ctrl-C just as it began.
+            was_cut_off = feed.was_taken_over or (take and take.interrupted)
+            if self._application.is_done or not (was_cut_off and str(error).endswith(TOO_SHORT)):
+                raise
+        except KeyboardInterrupt:
+            feed.close(Closing.SHUTTING_DOWN)
             raise
         finally:
-            feed.close(closing)
+            feed.close(Closing.SHUTTING_DOWN if take and take.interrupted else Closing.ENDED)
         return take
 
     def _open(self, uploads: list[Upload]) -> Take | None:

@@ -159,3 +159,15 @@ def test_ctrl_c_closes_the_viewer_whichever_thread_takes_it():
         threads = {int(task.name) for task in Path(f"/proc/{coda.process.pid}/task").iterdir()}
         os.kill(max(threads - {coda.process.pid}), signal.SIGINT)
         assert coda.wait() == 0
+
+
+def test_ctrl_c_before_a_page_has_sent_any_sound_ends_the_run_and_lets_the_page_go_on():
+    async def listen_until_interrupted(link):
+        async with aiohttp.ClientSession() as web, web.ws_connect(link + "microphone?rate=48000") as line:
+            await asyncio.to_thread(coda.err.wait_for, "Listening to")
+            assert await asyncio.to_thread(coda.interrupt) == 0
+            await line.receive()
+            return line.close_code
+
+    with running(command("coda-run"), demo.SCORE, "--port", 0) as coda:
+        assert asyncio.run(listen_until_interrupted(coda.link())) != 1000
