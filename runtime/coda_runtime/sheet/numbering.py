@@ -1,6 +1,7 @@
 """The edition's own pieces and bar numbers. Bars are indices through the whole score."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -95,11 +96,11 @@ def _believed_numbers(systems: Sequence[System]) -> dict[int, int]:
     ]
     offsets = [number - counted[bar] for bar, number in read]
     openings = sorted({0, *(bar + 1 for bar in bars_with(systems, "final_line"))})
-    believed = {}
+    believed, votes = {}, Counter(offsets)
     for index, (bar, number) in enumerate(read):
         own, before, after = offsets[index], offsets[max(index - 2, 0) : index], offsets[index + 1 :][:2]
         opening = max(each for each in openings if each <= bar)
-        is_outvoted = bool({*before} & {*after} - {own})
+        is_outvoted = any(votes[other] > votes[own] for other in {*before} & {*after})
         if not is_outvoted and any(
             abs(own - other) <= 1 for other in (*before, *after, 1 - counted[opening])
         ):

@@ -83,3 +83,9 @@ def test_an_engraved_album_in_c_clefs_is_numbered_as_printed(tmp_path):
     assert bars.piece == [1] * len(first) + [2] * 9
     assert (bars.beats[10], bars.beats[-1]) == (36, 2)
     assert [note.pitch for note in score.notes] == [note[3] for note in sorted(truth.notes)]
+
+
+def test_a_few_numbers_that_are_misread_alike_are_outvoted_and_outvote_no_other():
+    right = [f"1.{number}" for number in range(101, 137, 4)]
+    assert starts(*printed(101, 105, 109, 13, 17, 121, 125, 129, 133)) == right
+    assert starts(*printed(101, 105, 109, 13, 117, 121, 25, 129, 133)) == right
