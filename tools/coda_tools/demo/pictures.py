@@ -82,4 +82,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home, started_stand(Path(home)) as (link, _):
         shots = _shots(link, Path(home))
     together = Image.fromarray(np.hstack([np.asarray(shot) for shot in shots]))
-    together.quantize(method=Image.Quantize.FASTOCTREE).save(sys.argv[1], optimize=True)
+    together.save(sys.argv[1], optimize=True)
