@@ -40,4 +40,4 @@ def test_a_poor_fit_lowers_confidence_though_twins_that_fit_well_are_wrong_more_
     cues = np.zeros((len(fit), 9))
     cues[:, 0], cues[:, 3] = 1, fit
     decoded = Decoded(0, distance, distance > 9, distance >= 0, cues)
-    assert calibrate(DecoderSettings(), [decoded], np.ones(1)).near_calibration[3] > 0
+    assert calibrate(DecoderSettings(), [decoded]).near_calibration[3] > 0

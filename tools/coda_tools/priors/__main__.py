@@ -26,6 +26,8 @@ from coda_tools.parallel import in_parallel
 if TYPE_CHECKING:
     from coda_tools.priors.decoding import Excerpt
 
+CHECKED = 600  # excerpts
+
 app = new_app()
 
 
@@ -77,19 +79,23 @@ def learn(
         indices = in_parallel(partial(encode_piece, bundle, folder), trials, jobs, "Encoding")
         if not (excerpts := cut_excerpts(takes := load_takes(indices))):
             raise file_error(data[0], "has no piece with both notes and labelled bars")
-        pool, weights = (
-            stack.enter_context(process_pool(jobs, keep, indices)),
-            balanced([takes[each.take].group for each in excerpts]),
-        )
+        pool = stack.enter_context(process_pool(jobs, keep, indices))
+        groups = np.unique([repr(takes[each.take].group) for each in excerpts], return_inverse=True)[1]
+        weights = balanced(groups.tolist())
 
-        def check(settings: DecoderSettings, title: str) -> np.ndarray:
-            """Save these, calibrated. Returns each excerpt's loss."""
-            decoded = list(pool.map(partial(decode, settings), excerpts))
+        def check(settings: DecoderSettings, title: str, count: int) -> np.ndarray:
+            """Save these, calibrated on so many excerpts. Returns for each the mean loss of its group."""
+            order = groups.argsort(kind="stable")
+            checked = np.unique(order[weights[order].cumsum().searchsorted((np.arange(count) + 0.5) / count)])
+            decoded = list(pool.map(partial(decode, settings), [excerpts[index] for index in checked]))
             with replacing(bundle_folder / DESCRIPTION) as draft:
-                draft.write_text(replace(model, decoder=calibrate(settings, decoded, weights)).to_json())
-            own = np.array([each.loss for each in decoded])
-            console.print(f"{title}: loss {weights @ own:.4f} on {len(excerpts)} excerpts")
-            return own
+                draft.write_text(replace(model, decoder=calibrate(settings, decoded)).to_json())
+            own, count_of = (
+                np.array([each.loss for each in decoded]),
+                partial(np.bincount, groups[checked], minlength=groups.max() + 1),
+            )
+            console.print(f"{title}: loss {own.mean():.4f} on {len(own)} of {len(excerpts)} excerpts")
+            return (count_of(own) / np.maximum(count_of(), 1))[groups]
 
         def try_out(settings: DecoderSettings, chosen: Sequence["Excerpt"]) -> list[np.ndarray]:
             return list(pool.map(partial(losses, settings), chosen))
@@ -97,11 +103,21 @@ def learn(
         log = (
             folder / f"{hashlib.sha256(repr((first, indices, batch, rounds)).encode()).hexdigest()[:16]}.json"
         )
-        steps = descend(first, try_out, excerpts, weights, check(first, "At first"), batch, rounds, seed, log)
+        steps = descend(
+            first,
+            try_out,
+            excerpts,
+            weights,
+            check(first, "At first", CHECKED // 2 if rounds else CHECKED),
+            batch,
+            rounds,
+            seed,
+            log,
+        )
         with progress_bar() as progress:
             fitted = list(progress.track(steps, rounds, description="Fitting"))
         if fitted:
-            check(fitted[-1], f"After {rounds} rounds")
+            check(fitted[-1], f"After {rounds} rounds", CHECKED)
 
 
 if __name__ == "__main__":

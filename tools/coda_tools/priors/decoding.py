@@ -106,7 +106,7 @@ def _loss(beam: Beam, take: EncodedTake, bar: int) -> Number:
     """The cross-entropy of the true bar. An event stands for its own, and for all until the next one's."""
     off_score, columns = beam.off_score.lost + beam.off_score.waiting, take.events.column
     if bar == OTHER_MUSIC:
-        return -np.log(off_score + FLOOR)
+        return -np.log(off_score + total(beam.posterior * take.events.is_gap[beam.events]) + FLOOR)
     own = take.column_bars[columns[beam.events]]
     following = take.column_bars[columns.take(take.events.exit[beam.events] + 1, mode="clip")]
     worth = np.where(own == bar, 1, NEIGHBOUR * ((own - 1 <= bar) & (bar <= np.maximum(own + 1, following))))

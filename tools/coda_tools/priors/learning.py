@@ -18,11 +18,13 @@ from coda_runtime.files.writing import replacing
 from coda_runtime.models.lite.decoder.settings import SHARES, Calibration, DecoderSettings, Occasions
 from coda_tools.priors.decoding import Decoded, Excerpt
 
-UNFITTED = 5  # the first settings, which trade accuracy for speed
+UNFITTED = 4  # the first settings, which trade accuracy for speed
 # A setting moves in logarithms, or in log-odds for a share, and in units of these. The rest have 1.
 UNITS = {
     **dict.fromkeys(("onset_weight", "lost_likelihood"), 0.15),
-    **dict.fromkeys(("sustain_weight", "timing_spread", "jump_handicap", "likelihood_ceiling"), 0.3),
+    **dict.fromkeys(
+        ("sustain_weight", "open_likelihood", "timing_spread", "jump_handicap", "likelihood_ceiling"), 0.3
+    ),
     **dict.fromkeys(
         ("onset_rate", "sustain_fade", "tempo_gain", "evidence_fade", "untimed", "expected_turn"), 0.5
     ),
@@ -50,7 +52,7 @@ def descend(
     losses: Losses,
     excerpts: Sequence[Excerpt],
     weights: np.ndarray,
-    first_losses: np.ndarray,
+    expected_losses: np.ndarray,
     batch: int,
     rounds: int,
     seed: int,
@@ -58,11 +60,11 @@ def descend(
 ) -> Iterator[DecoderSettings]:
     """The settings after each round, by Adam. `log` keeps the slopes, and a fit goes on after those.
 
-    Most excerpts are followed under any sensible settings, so those that go wrong are drawn more often.
+    Most excerpts are followed under any sensible settings, so those that may go wrong are drawn more often.
     """
     slopes: list[list[float]] = json.loads(log.read_text()) if log.exists() else []
     point, mean, square = np.zeros((3, sum(np.size(getattr(first, name)) for name in FITTED)))
-    interest = np.sqrt((first_losses - first_losses.min()).clip(max=1) + EASY)
+    interest = np.sqrt((expected_losses - expected_losses.min()).clip(max=1) + EASY)
     chances = weights * interest / (weights @ interest)
     for number in range(rounds):
         if number == len(slopes):
@@ -100,21 +102,18 @@ def moved(settings: DecoderSettings, points: np.ndarray) -> DecoderSettings:
     return replace(settings, **changes)
 
 
-def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded], weights: np.ndarray) -> DecoderSettings:
+def calibrate(settings: DecoderSettings, decoded: Sequence[Decoded]) -> DecoderSettings:
     """Two logistic regressions on the decoder's cues: to being within a bar, and from there to the bar."""
     distance, cues = (
         np.concatenate([getattr(each, name) for each in decoded]) for name in ("distance", "cues")
     )
-    near, counts = (
-        distance <= 1,
-        np.repeat(weights / weights.mean(), [len(each.distance) for each in decoded]),
-    )
+    near = distance <= 1
     return replace(
         settings,
-        near_calibration=_regress(
-            cues, near, counts * np.where(near, 1, NEAR_WEIGHT), settings.near_calibration
+        near_calibration=_regress(cues, near, np.where(near, 1, NEAR_WEIGHT), settings.near_calibration),
+        bar_calibration=_regress(
+            cues[near], distance[near] == 0, np.ones(near.sum()), settings.bar_calibration
         ),
-        bar_calibration=_regress(cues[near], distance[near] == 0, counts[near], settings.bar_calibration),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coda_runtime.backends.graphs import shipped_graphs
+from coda_runtime.backends.graphs import DESCRIPTION, shipped_graphs
 from coda_runtime.cli.app import new_app
 from coda_runtime.cli.console import console, needing_extra, run
 from coda_runtime.files.writing import replacing
@@ -35,7 +35,7 @@ def make(
 ) -> None:
     """Engrave, train, export and learn the priors. Run the same command again to resume."""
     with needing_extra("recipe"):
-        from coda_tools.recipe.stages import CHECKPOINT, plan_stages
+        from coda_tools.recipe.stages import CHECKPOINT, KEYS, plan_stages
 
     options = [f"--device={device.value}"] + [f"--workers={workers}"] * (workers is not None)
     if mixed_precision is not None:
@@ -53,6 +53,8 @@ def make(
         graphs, weights = shipped_graphs(name), shipped_checkpoint(name)
         console.print(f"Done: {folder / 'bundle'}, from the checkpoint {folder / CHECKPOINT}")
         copies = {path: graphs / path.name for path in (folder / "bundle").iterdir()}
+        if name == chosen.model and chosen.keys:
+            copies[output / KEYS / DESCRIPTION] = shipped_graphs(KEYS) / DESCRIPTION
         for source, shipped in (copies | {folder / CHECKPOINT: weights}).items() if ship else ():
             shipped.parent.mkdir(exist_ok=True)
             with replacing(shipped) as draft:

@@ -52,9 +52,17 @@ class Training:
 
 
 @dataclass(frozen=True)
+class Sample:
+    most: int  # pieces, evenly spread
+    sources: str = ""  # a pattern
+    engraved: str = ""  # or the name of an engraving
+
+
+@dataclass(frozen=True)
 class Priors:
     data: tuple[str, ...]  # patterns
     rounds: int
+    samples: tuple[Sample, ...] = ()  # further pieces
     options: tuple[str, ...] = ()  # further ones of `python -m coda_tools.priors`
 
 
@@ -68,6 +76,7 @@ class Recipe:
     speech: tuple[Speech, ...] = ()
     layout: tuple[Training, ...] = ()  # stages of the finder's two networks, which no follower depends on
     numerals: tuple[Training, ...] = ()
+    keys: tuple[Training, ...] = ()  # of the network that hears MIDI, which serves every bundle
     model: Literal["lite", "paper"] = "lite"  # `paper` is trained with `--fast`
 
     def __post_init__(self) -> None:
@@ -77,7 +86,7 @@ class Recipe:
             names = [stage.name for stage in stages]
             if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):
                 raise ValueError('each "name" must be its own, of letters, digits and hyphens')
-        for stage in (*self.train, *self.layout, *self.numerals):
+        for stage in (*self.keys, *self.train, *self.layout, *self.numerals):
             unknown = set(stage.extra) - {each.name for each in self.engrave}
             unknown |= set(stage.instruments) - {each.name for each in self.instruments}
             unknown |= set(stage.speech) - {each.name for each in self.speech}

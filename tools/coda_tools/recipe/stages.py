@@ -19,8 +19,9 @@ from coda_runtime.sheet.finder.network import NETWORKS
 from coda_tools.recipe.instruments import fetch_notes
 from coda_tools.recipe.recipe import Engraving, Priors, Recipe, Training
 from coda_tools.recipe.speech import speak
+from coda_training.data.corpus import piece_folders
 
-BEGUN, DONE = "stage.json", "done"
+BEGUN, DONE, KEYS = "stage.json", "done", "keys"
 CHECKPOINT = "best.safetensors"  # beside a bundle
 TRAINED = "last.safetensors"  # the learning rate has run out, and validation is too noisy to overrule that
 LEAST_ENGRAVED = 0.9  # share of a stage's pieces; an engraver refuses a few files of any large collection
@@ -93,10 +94,18 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
     for network in NETWORKS:
         if own := getattr(recipe, network):
             yield from train_and_export(network, own, run / network)
+    for each in recipe.keys:
+        given = [corpus, *(f"--extra={engraved[name].folder}" for name in each.extra)]
+        given += [f"--{name}={value}" for name, value in each.settings.items()]
+        yield Stage(run / KEYS, [asdict(each), recipe.corpus], partial(_train_keys, given))
     *trained, exported = train_and_export(recipe.model, recipe.train, run)
     yield from (*trained, exported)
     if pieces := [path for pattern in recipe.priors.data for path in _matching(data, pattern)]:
-        work = partial(_learn_priors, recipe.priors, pieces, exported.folder)
+        samples = [
+            (_matching(data, each.sources) if each.sources else engraved[each.engraved].folder, each.most)
+            for each in recipe.priors.samples
+        ]
+        work = partial(_learn_priors, recipe.priors, pieces, samples, exported.folder)
         yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
 
 
@@ -107,8 +116,11 @@ def _matching(data: Path, pattern: str) -> list[Path]:
 
 
 def _sources(engraving: Engraving, data: Path) -> list[Path]:
-    found = _matching(data, engraving.sources) if engraving.sources else []
-    count = min(engraving.most or len(found), len(found))
+    return _spread(_matching(data, engraving.sources) if engraving.sources else [], engraving.most)
+
+
+def _spread(found: list[Path], most: int) -> list[Path]:
+    count = min(most or len(found), len(found))
     return [found[index] for index in np.linspace(0, len(found) - 1, count).astype(int)]
 
 
@@ -142,12 +154,25 @@ def _train(
     _call("coda_training", *options, "--config", folder / "settings.toml", "-o", folder, folder=folder)
 
 
+def _train_keys(options: list[object], folder: Path) -> None:
+    _call("coda_training", KEYS, *options, "-o", folder, folder=folder)
+
+
 def _export(trained: Path, folder: Path) -> None:
     shutil.copy(trained / TRAINED, folder / CHECKPOINT)
     _call("coda_export", "onnx", folder / CHECKPOINT, "-o", folder / "bundle", folder=folder)
 
 
-def _learn_priors(priors: Priors, pieces: list[Path], exported: Path, folder: Path) -> None:
+def _learn_priors(
+    priors: Priors,
+    pieces: list[Path],
+    samples: list[tuple[list[Path] | Path, int]],
+    exported: Path,
+    folder: Path,
+) -> None:
+    """A sample is of some pieces, or of a folder that an earlier stage has filled by now."""
+    for found, most in samples:
+        pieces = pieces + _spread(piece_folders(found) if isinstance(found, Path) else found, most)
     shutil.copy(exported / CHECKPOINT, folder)
     shutil.copytree(exported / "bundle", folder / "bundle", dirs_exist_ok=True)
     options = ("--rounds", priors.rounds, "--afresh", "--work", folder / "work", *priors.options)

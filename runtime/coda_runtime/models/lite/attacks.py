@@ -12,7 +12,7 @@ Attacks = np.ndarray | tuple[Strike, ...]  # of a frame: the graph's output, or 
 
 
 class AttackFinder:
-    """An attack near the edge of a hop shares its chance with the next frame, so each is told a frame late."""
+    """An attack near the edge of a hop shares its chance with the next frame, so it is told a frame late."""
 
     def __init__(self, frames_per_second: float) -> None:
         self._frames_per_second = frames_per_second

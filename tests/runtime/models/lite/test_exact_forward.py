@@ -18,7 +18,7 @@ from coda_tools.priors.learning import FITTED, moved
 from decoder_support import SETTINGS, hearing, random_chords, repeating, score
 
 SHIFTS, NEVER = np.array([0, 2]), 1e-200
-UNBOUNDED = replace(SETTINGS, beam=10_000, negligible=NEVER, least_onset=NEVER, least_jump=NEVER)
+UNBOUNDED = replace(SETTINGS, beam=10_000, negligible=NEVER, least_onset=NEVER)
 
 
 class ExactForward:
@@ -73,12 +73,15 @@ class ExactForward:
         company = self.likelihood.company(self.event)
         fit = self.likelihood(heard, self.events.shifted(self.event, SHIFTS[self.shift]), company)
         extra, begins = company.extra_onset * off.pace, heard.if_onset * fit.onset
-        lasting = (1 - extra) * fit.sustain + heard.if_onset * extra * fit.extra_onset
+        in_time = SETTINGS.open_likelihood ** (company.any_notes[self.state] * (surprise < 0))
+        lasting = ((1 - extra) * fit.sustain)[self.state] + heard.if_onset * (extra * fit.extra_onset)[
+            self.state
+        ] * in_time
         chance, choice = self.steps(exits, self.tempo)
         reached = self.steps.successors[exits] * len(SHIFTS) + self.shift[self.state, None]
         tempo = self.tempo + SETTINGS.tempo_gain * surprise
         self.merge(
-            (self.state, (self.weight - ended) * lasting[self.state], self.tempo, self.prior, self.age + 1),
+            (self.state, (self.weight - ended) * lasting, self.tempo, self.prior, self.age + 1),
             (
                 reached,
                 going_on[:, None] * chance * begins[reached],
@@ -189,7 +192,7 @@ def test_with_room_for_every_state_the_beam_is_exact(monkeypatch, seed, clarity)
     exact = ExactForward(events, ages_apart=False)
     monkeypatch.setattr(
         "coda_runtime.models.lite.decoder.search.Search.__call__",
-        lambda *_: exact.event << SHIFT_BITS | exact.shift,
+        lambda *_: [exact.event << SHIFT_BITS | exact.shift],
     )
     assert max(distances(Beam(events, 0, SHIFTS, UNBOUNDED), exact, frames)) < 1e-3
 
@@ -204,7 +207,7 @@ def test_merging_ages_pruning_and_searching_change_little(seed):
 def test_settings_that_are_tried_at_once_give_what_each_would_alone(monkeypatch):
     events, frames = case(0, clarity=0.4)
     every = np.arange(len(events)).repeat(2) << SHIFT_BITS | np.tile([0, 1], len(events))
-    monkeypatch.setattr("coda_runtime.models.lite.decoder.search.Search.__call__", lambda *_: every)
+    monkeypatch.setattr("coda_runtime.models.lite.decoder.search.Search.__call__", lambda *_: [every])
     numbers = sum(np.size(getattr(SETTINGS, name)) for name in FITTED)
     points = np.random.default_rng(0).normal(0, 0.5, (2, numbers)) * [[0], [1]]
     together, *alone = (Beam(events, 0, SHIFTS, moved(UNBOUNDED, each)) for each in (points, *points))

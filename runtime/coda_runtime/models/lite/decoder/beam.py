@@ -127,8 +127,8 @@ class Beam:
         going_on, jumping = self._jump(ended, ending.stop, exits)
         successors = (self._steps.successors.take(exits, axis=0) << SHIFT_BITS | self.shifts[:, None]).ravel()
         reach = [self.states, successors]
-        if heard.onset > CLEAR_ONSET and deciding(jumping).sum() > self._settings.least_jump:
-            reach.append(self._search(heard.evidence, deciding(jumping)))
+        if heard.onset > CLEAR_ONSET:
+            reach += self._search(heard.evidence, deciding(jumping))
         states = self._distinct(np.concatenate(reach))
         templates, company = self._described(states)
         likelihood = self._likelihood(heard, templates, company)
@@ -139,9 +139,10 @@ class Beam:
         sums *= heard.if_onset * likelihood.onset
 
         extra = self._company.extra_onset * off_score.pace
+        in_time = self._settings.open_likelihood ** (self._company.any_notes * (ending.surprise < 0))
         lasting = (1 - extra) * likelihood.sustain[
             ..., :count
-        ] + heard.if_onset * extra * likelihood.extra_onset[..., :count]
+        ] + heard.if_onset * extra * in_time * likelihood.extra_onset[..., :count]
         staying = (self.posterior - ended) * lasting
         sums[0, ..., :count] += staying
         sums[1:, ..., :count] += staying * self.means

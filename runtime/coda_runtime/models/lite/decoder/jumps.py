@@ -14,7 +14,7 @@ REPLAY_BARS, REPLAY_DECAY = 8, 0.65  # back; a factor for each
 BACK_BARS = 96
 ONWARD_BARS, ONWARD_DECAY = 6, 0.5  # beyond the bars that the player may be in; a factor for each
 SECTION = 20  # the weight of its first bar, where other earlier bars have 1
-IN_MID_BAR, AT_SECTION_END, AT_THE_END = 0.1, 100, 10_000  # factors on going back in time
+IN_MID_BAR, AT_SECTION_END, AT_THE_END = 0.03, 100, 10_000  # factors on going back in time
 OTHER_PIECES = 0.48  # the share of openings
 
 

@@ -106,8 +106,8 @@ class Likelihood:
         assert heard.evidence
         _, query, offset = heard.evidence
         scores = query[SUSTAINS] @ templates.T + offset[SUSTAINS, None]
-        alone, among = self._bounded(scores, heard.sustain_weight, heard.sustain_weight)
-        return self._sustain(alone, company.among * among, company)
+        alone, among = self._against_lost(*self._bounded(scores, heard.sustain_weight, heard.sustain_weight))
+        return company.alone * alone + company.among * among + company.any_notes
 
     def __call__(self, heard: Observation, templates: np.ndarray, company: Company) -> Likelihoods:
         assert heard.evidence
@@ -121,18 +121,23 @@ class Likelihood:
         fit = self._bounded(scores, sustained, struck, under_others, struck, struck)
         nearby = total(fit[ONSET]) / len(templates)
         lost = settings.lost_likelihood * (1 + settings.lost_nearness * (nearby - 1))
-        partial, held = alone * fit[PARTIAL], among * fit[SUSTAIN_AMONG]
+        sustain, sustain_among = self._against_lost(*fit[SUSTAINS])
+        partial, held = alone * fit[PARTIAL], among * sustain_among
         return Likelihoods(
-            self._sustain(fit[SUSTAIN], held, company),
+            alone * sustain + held + any_notes,
             alone * fit[ONSET] + settings.partial * partial + among * fit[ONSET_AMONG] + any_notes * lost,
             lost * (1 + settings.held * (held - among)) + settings.struck_again * partial,
             lost,
         )
 
-    def _sustain(self, alone: np.ndarray, held: np.ndarray, company: Company) -> np.ndarray:
-        """Against being lost. A sustain repeats its onset, so it favours whatever that let into the beam."""
-        lost = 1 + self._settings.lost_sustain * (total(alone) / alone.shape[-1] - 1)
-        return (company.alone * alone + held) / lost + company.any_notes
+    def _against_lost(self, alone: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A sustain repeats its onset, so in any music it favours whatever that let into the beam.
+
+        Among others it can only count against an event, as a few notes are in most music of their key.
+        """
+        return alone / (1 + self._settings.lost_sustain * (total(alone) / alone.shape[-1] - 1)), np.minimum(
+            among, 1
+        )
 
     def _bounded(self, scores: np.ndarray, *weights: Number) -> np.ndarray:
         """[hypothesis, ..., state]: likelihood ratios of the weighted scores, held under a ceiling."""

@@ -19,6 +19,7 @@ from coda_runtime.position import State
 CERTAINTY = 1e-4  # a posterior counts as at least so far from 0 and 1
 LARGEST_LOG_ODDS = 30.0
 SURE = 0.98
+LEAST_NEARNESS = 0.05  # below which the likeliest place is only a guess, and the state is `lost`
 LONGEST_STEP = 2  # bars; a longer one is a jump
 SETTLING_FRAMES = 60
 MATCH_ONSETS = 6, 30  # over which the fit is remembered
@@ -92,9 +93,10 @@ class Decoder:
         )
         self._waited = bool(evidence and may_wait and new_bar and onset_is_late())
         if not self._waited:
-            self.state = "break" if not evidence else "lost" if off_score.lost > MAJORITY else "tracking"
             self.beat = beat
             self._name(column, heard_at)
+            is_lost = self.heard[0] == OFF_SCORE or self.nearness < LEAST_NEARNESS
+            self.state = "break" if not evidence else "lost" if is_lost else "tracking"
 
     @property
     def part(self) -> Part | None:
@@ -115,7 +117,7 @@ class Decoder:
             return (column := reckoning.column), columns.beat.item(column), reckoning.heard_at
         state = self._cascade()
         event, age = beam.events.item(state), beam.means.item(AGE, state)
-        self.heard = beam.states.item(state), age
+        self.heard = OFF_SCORE if self.events.is_gap[event] else beam.states.item(state), age
         heard_at, frames_per_beat = self.events.column.item(event), math.exp(beam.means.item(TEMPO, state))
         if heard_at != self._timed_at:
             pulse, self._timed_at = self.events.notation.bars.pulse.item(self._bars[heard_at]), heard_at
@@ -136,7 +138,7 @@ class Decoder:
         beam, bar, heard_bar = self.beam, self._bars[column], self._bars[heard_at]
         step = bar - self._bars[self.column]
         self._frames_in_bar = 1 if step else self._frames_in_bar + 1
-        steady = -1 <= step <= LONGEST_STEP and self.state != "lost"
+        steady = -1 <= step <= LONGEST_STEP and self.heard[0] != OFF_SCORE
         self._unsettled = self._unsettled * (1 - 1 / SETTLING_FRAMES) if steady else 1.0
         if self._distances[0] is not beam.events or self._distances[1] != heard_bar:
             self._distances = (

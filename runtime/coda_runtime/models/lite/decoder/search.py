@@ -15,6 +15,7 @@ from coda_runtime.models.lite.events import ALONE, Events
 
 SHIFT_BITS = 5  # a state is its event, followed by so many bits for the index of its shift
 SHIFT_MASK = (1 << SHIFT_BITS) - 1
+NEAR_WORTH, FAR_WORTH = 1000, 100  # times a negligible weight, from which jumps are worth a search
 FEW_JUMPS = 1e-3  # the weight of jumps, below which few targets are kept and no other rendition is tried
 
 
@@ -37,25 +38,27 @@ class Search:
         )
         self._settings, self._index, self._turn = settings, Index(events), 0
 
-    def __call__(self, evidence: Evidence, jumping: np.ndarray) -> np.ndarray:
+    def __call__(self, evidence: Evidence, jumping: np.ndarray) -> list[np.ndarray]:
         """Some likely states. `jumping` is the weight of each kind of jump."""
         settings, renditions = self._settings, self._renditions
         part, shift = int(renditions.parts.argmax()), int(renditions.shifts.argmax())
         is_doubt = jumping.sum() > FEW_JUMPS
         count, found = settings.beam // (2 if is_doubt else 8), []
-        if jumping[:ANYWHERE].sum() > settings.least_jump:
+        if jumping[:ANYWHERE].sum() > NEAR_WORTH * settings.negligible:
             found.append(self._best(evidence, self._jumps.near << SHIFT_BITS | shift, jumping, count))
         if jumping[OPENING] > FEW_JUMPS:
             openings = self._jumps.opening[:, None] << SHIFT_BITS | np.arange(len(self._shifts))
             found.append(self._best(evidence, openings.ravel(), jumping, count))
-        if jumping[ANYWHERE] > settings.least_jump:  # apart from the near ones, which would crowd these out
+        if (
+            jumping[ANYWHERE] > FAR_WORTH * settings.negligible
+        ):  # apart from the near ones, which would crowd these out
             tried, self._turn = {(part, shift): settings.search}, self._turn + 1
             if is_doubt:
                 tried.setdefault((self._turn % len(renditions.parts), shift), settings.search // 4)
                 tried.setdefault((part, self._turn % len(self._shifts)), settings.search // 4)
             far = [self._look_up(evidence, *rendition, budget) for rendition, budget in tried.items()]
             found.append(self._best(evidence, np.unique(np.concatenate(far)), jumping, count))
-        return np.concatenate([np.zeros(0, int), *found])
+        return found
 
     def _look_up(self, evidence: Evidence, part: int, shift: int, budget: int) -> np.ndarray:
         query = evidence.query[ONSET_AMONG if self._events.parts[part].accompanied else ONSET]
