@@ -14,7 +14,9 @@ from coda_runtime.notation.verdicts import AROUND, ORNAMENT, Due, Judge, Settled
 TOGETHER = 0.14  # seconds from its column's, within which a note is in its place
 EARLIEST, LATEST = 0.45, 1.0  # the same, within which it is still that note: rolled, delayed or misread
 PATIENCE = 0.3  # seconds for which an attack waits for its place
-CLEAR, FAINT = 0.5, 0.25  # the chance of an attack that is believed by itself; a share of a neighbour's
+# The chances from which an attack is believed: for a wrong note, and by itself.
+WRONG, CLEAR = 0.25, 0.9
+FAINT = 0.25  # of a wrong note's chance, below which the right one is not believed
 
 _seconds = attrgetter("seconds")
 
@@ -97,13 +99,13 @@ class NoteMatcher:
                 wrong[key].attack = None
 
     def _replace(self, due: list[Due], attacks: list[Attack]) -> list[Attack]:
-        """A clear attack is played for a note that is hardly heard, if it is in its place and near in pitch.
+        """An attack is played for a note that is hardly heard, if it is in its place and near in pitch.
 
         Under a trill sign it is an ornament. Returns those left.
         """
         choices, slack = [], max((each.visit.slack for each in due), default=0)
         for index, attack in enumerate(attacks):
-            if attack.chance < CLEAR:
+            if attack.chance < WRONG:
                 continue
             span = (
                 bisect_left(due, attack.seconds + side * (TOGETHER + slack), key=_seconds) for side in (-1, 1)

@@ -17,8 +17,11 @@ AROUND = 24  # notes to either side that are looked at, at most
 NEIGHBOURS = 6  # to either side, of all staves and of a note's own, of which enough must be right
 AGREEMENT = 0.6
 SURE_PITCH, SURE_NOTE = 0.8, 0.85  # the chances that it was read rightly, to be called wrong, and missed
-SURE_EXTRA, MOST_EXTRAS = 0.9, 3  # its attack's chance; in a second, beyond which more is played than printed
+MOST_EXTRAS = 3  # in a second, beyond which more is played than is printed
 ORNAMENT = 2  # semitones
+# The mean chance of the attacks round a note, from which it may be called missed; and what a clear wrong note
+# takes off that. Below it, the sound is a blur.
+CLEARLY_HEARD, CLEARLY_WRONG = 0.78, 0.45
 MASKING = (12, 19, 24, 28)  # semitones above a note, at which the ear may lose another among its partials
 
 _seconds = attrgetter("seconds")
@@ -73,13 +76,17 @@ class Judge:
             Settled((each.attack or each).seconds, _played(fields, each.attack, verdict), each.visit)
             for (each, _, verdict), fields in zip(judged, printed, strict=True)
         ]
-        return [*settled, *(self._stray(attack, due, visits, known) for attack in strays)]
+        around = (_Near(due, bisect_left(due, attack.seconds, key=_seconds), known) for attack in strays)
+        return settled + [
+            self._stray(attack, near, visits) for attack, near in zip(strays, around, strict=True)
+        ]
 
     def _verdict(self, due: Due, near: "_Near") -> Verdict:
         notes, row = self._notes, due.rows[0]
         if due.is_right:
             return "right" if due.visit.is_sure or near.agree() else "unsure"
-        if not (due.visit.is_sure and near.agree() and near.agree(notes.staff, notes.staff[row])):
+        agree = near.agree() and near.agree(notes.staff, notes.staff[row])
+        if not (due.visit.is_sure and agree and near.are_clear(due.attack)):
             return "unsure"
         if due.attack:
             return "wrong" if due.visit.is_alone and notes.pitch_chance[row] >= SURE_PITCH else "unsure"
@@ -88,7 +95,7 @@ class Judge:
         )
         return "missed" if is_plain and not near.may_hide() else "unsure"
 
-    def _stray(self, attack: Attack, due: Sequence[Due], visits: Sequence[Visit], known: float) -> Settled:
+    def _stray(self, attack: Attack, near: "_Near", visits: Sequence[Visit]) -> Settled:
         columns = self._notation.columns
         after = bisect_right(visits, attack.seconds + 0.1, key=_seconds)
         latest = visits[max(after - 2, 0) : after]
@@ -98,8 +105,8 @@ class Judge:
         crowd = bisect_right(self._strays, attack.seconds + 0.5) - bisect_left(
             self._strays, attack.seconds - 0.5
         )
-        is_extra = latest and not is_ornament and attack.chance >= SURE_EXTRA and crowd <= MOST_EXTRAS
-        is_extra = is_extra and _Near(due, bisect_left(due, attack.seconds, key=_seconds), known).agree()
+        is_extra = latest and not is_ornament and crowd <= MOST_EXTRAS
+        is_extra = is_extra and near.agree() and not near.may_echo(attack)
         bar = columns.bar.item((latest or visits)[-bool(latest)].column) + 1 if visits else 1
         return Settled(
             attack.seconds,
@@ -123,15 +130,29 @@ class _Near(NamedTuple):
         right = [*own[0], *own[1]]
         return sum(right) >= max(AGREEMENT * len(right), 1)
 
+    def are_clear(self, wrong: Attack | None) -> bool:
+        heard, least = self._heard(), CLEARLY_HEARD - CLEARLY_WRONG * (wrong.chance if wrong else 0)
+        return sum(attack.chance for attack in heard) >= least * len(heard)
+
     def may_hide(self) -> bool:
-        """Whether the ear could have lost it: in the partials of its chord, or in its own earlier sound."""
-        due, others = self.due[self.place], [each for side in self._sides() for each in side if each.attack]
-        if any(each.attack and each.attack.velocity for each in others):
-            return False
+        """Whether the ear could have lost it in the partials of its chord, or in its own earlier sound."""
+        due = self.due[self.place]
         return any(
-            abs(due.pitch - each.pitch) in (0, *MASKING) and -1 < each.seconds - due.seconds < 0.1
-            for each in others
+            not attack.velocity
+            and abs(due.pitch - attack.pitch) in (0, *MASKING)
+            and -1 < attack.seconds - due.seconds < 0.1
+            for attack in self._heard()
         )
+
+    def may_echo(self, attack: Attack) -> bool:
+        """Whether the ear could have taken a partial of another note for it, or that note's ringing on."""
+        return not attack.velocity and any(
+            abs(attack.pitch - each.pitch) in (0, *MASKING) and -1 < each.seconds - attack.seconds < 0.15
+            for each in self.due[max(self.place - AROUND, 0) : self.place + AROUND]
+        )
+
+    def _heard(self) -> list[Attack]:
+        return [each.attack for side in self._sides() for each in side[:NEIGHBOURS] if each.attack]
 
     def _sides(self) -> Iterator[list[Due]]:
         for side in (
