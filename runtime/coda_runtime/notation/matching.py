@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from operator import attrgetter
 
 from coda_runtime.notation.pairing import paired
@@ -12,7 +12,7 @@ from coda_runtime.notation.tables import Notation
 from coda_runtime.notation.verdicts import AROUND, ORNAMENT, Due, Judge, Settled
 
 TOGETHER = 0.14  # seconds from its column's, within which a note is in its place
-EARLIEST, LATEST = 0.45, 1.0  # the same, within which it is still that note: rolled, delayed or misread
+FAR = 0.45, 1.0  # seconds before and after, within which it is still that note: rolled, delayed or misread
 PATIENCE = 0.3  # seconds for which an attack waits for its place
 # The chances from which an attack is believed: for a wrong note, and by itself.
 WRONG, CLEAR = 0.25, 0.9
@@ -42,16 +42,16 @@ class NoteMatcher:
         """Those of which all is known by now, in order of time."""
         ripe, waiting = now - PATIENCE, [due for due in self._due if not due.is_settled]
         if not (self._attacks and self._attacks[0].seconds <= ripe) and not (
-            waiting and waiting[0].seconds + LATEST <= ripe
+            waiting and waiting[0].seconds + FAR[1] <= ripe
         ):
             return []
         for due in waiting:
             due.attack = None
-        free = self._pair(waiting, self._attacks, lambda slack: (TOGETHER + slack, TOGETHER + slack))
+        free = self._pair(waiting, self._attacks, (TOGETHER, TOGETHER))
         free = self._make_up(waiting, self._replace(waiting, free))
 
         done = [
-            due for due in waiting if (due.attack.seconds if due.attack else due.seconds + LATEST) <= ripe
+            due for due in waiting if (due.attack.seconds if due.attack else due.seconds + FAR[1]) <= ripe
         ]
         strays = [attack for attack in free if attack.seconds <= ripe and attack.chance >= CLEAR]
         settled = self._judge(done, strays, self._due, self._visits, ripe - TOGETHER)
@@ -62,9 +62,7 @@ class NoteMatcher:
         del self._due[: max(first - AROUND, 0)], self._visits[:-AROUND]
         return sorted(settled, key=_seconds)
 
-    def _pair(
-        self, due: Iterable[Due], attacks: list[Attack], reach: Callable[[float], tuple[float, float]]
-    ) -> list[Attack]:
+    def _pair(self, due: Iterable[Due], attacks: list[Attack], reach: tuple[float, float]) -> list[Attack]:
         """Give notes attacks of their own pitch, so many seconds before and after. Returns those left."""
         own_due, own_attacks, taken = (
             defaultdict[int, list[Due]](list),
@@ -76,27 +74,37 @@ class NoteMatcher:
         for attack in attacks:
             own_attacks[attack.pitch].append(attack)
         for pitch in own_due.keys() & own_attacks.keys():
-            reaches = ((each.seconds, *reach(each.visit.slack)) for each in own_due[pitch])
-            for note, index in paired(
-                [(at, at - before, at + after) for at, before, after in reaches], own_attacks[pitch]
-            ):
+            spans = [
+                (d.seconds, d.seconds - reach[0] - d.visit.slack, d.seconds + reach[1] + d.visit.slack)
+                for d in own_due[pitch]
+            ]
+            for note, index in paired(spans, own_attacks[pitch]):
                 own_due[pitch][note].attack = own_attacks[pitch][index]
                 taken.add(id(own_attacks[pitch][index]))
         return [attack for attack in attacks if id(attack) not in taken]
 
     def _make_up(self, due: list[Due], free: list[Attack]) -> list[Attack]:
-        """Notes that have no attack look further for one, even if that was taken for a wrong note."""
+        """Before any note is wrong or missed, look further for its own attack. Returns those left.
+
+        One that has none may take back an attack that was taken for a wrong note.
+        """
         while True:
-            wrong = {id(each.attack): each for each in due if each.attack and not each.is_right}
-            attacks = sorted([*free, *(each.attack for each in wrong.values() if each.attack)], key=_seconds)
-            left = self._pair(
-                [each for each in due if not each.attack], attacks, lambda slack: (EARLIEST + slack, LATEST)
+            wrong = {
+                id(each.attack): (each, each.attack) for each in due if each.attack and not each.is_right
+            }
+            clear, faint = (
+                [each for each in free if (each.chance >= CLEAR) == is_clear] for is_clear in (True, False)
             )
-            free, taken_back = [each for each in left if id(each) not in wrong], wrong.keys() - map(id, left)
-            if not taken_back:
+            free = faint + self._pair([each for each, _ in wrong.values()], clear, FAR)
+            offered = sorted([*free, *(attack for _, attack in wrong.values())], key=_seconds)
+            left = self._pair([each for each in due if not each.attack], offered, FAR)
+            standing = {id(attack) for each, attack in wrong.values() if not each.is_right} & {*map(id, left)}
+            free = [attack for attack in left if id(attack) not in standing]
+            if len(standing) == len(wrong):
                 return free
-            for key in taken_back:
-                wrong[key].attack = None
+            for key, (each, _) in wrong.items():
+                if key not in standing and not each.is_right:
+                    each.attack = None
 
     def _replace(self, due: list[Due], attacks: list[Attack]) -> list[Attack]:
         """An attack is played for a note that is hardly heard, if it is in its place and near in pitch.

@@ -21,7 +21,7 @@ MOST_EXTRAS = 3  # in a second, beyond which more is played than is printed
 ORNAMENT = 2  # semitones
 # The mean chance of the attacks round a note, from which it may be called missed; and what a clear wrong note
 # takes off that. Below it, the sound is a blur.
-CLEARLY_HEARD, CLEARLY_WRONG = 0.78, 0.45
+CLEARLY_HEARD, CLEARLY_WRONG = 0.78, 0.3
 MASKING = (12, 19, 24, 28)  # semitones above a note, at which the ear may lose another among its partials
 
 _seconds = attrgetter("seconds")

@@ -17,7 +17,7 @@ def held_at_best(notation: Notation, spans: Sequence[tuple[float, float]]) -> np
     It knows the score without fault, and hears exactly which notes are struck, when, and which still ring.
     It names the system that most of the matching places are in, and draws lots between equals.
     """
-    start, end, pitch, _, _, place = notation.notes.T
+    start, end, pitch, _, _, place, _ = notation.notes.T
     times, first_note = np.unique(start, return_index=True)
     kinds: dict[object, int] = {}
     sounds = np.array(
