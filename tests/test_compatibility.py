@@ -56,6 +56,8 @@ def as_released(old, kind, folder):
         json.loads((folder / DESCRIPTION).read_text()),
     )
     graph, pages = step.graph, {each.name for each in onnx.load(folder / PAGE_GRAPH).graph.output}
+    for later in [each for each in graph.output if each.name in ("talk", "attacks")]:
+        graph.output.remove(later)
     ends = [each for each in (*graph.input, *graph.output) if each.name not in pages]
     inner = {each.name: f"{each.name}_with_axes" for each in ends}
     for node in graph.node:
@@ -90,6 +92,7 @@ def as_released(old, kind, folder):
 def test_a_trained_bundle_with_old_graphs_and_settings_follows_the_demo(old, demo_wave, tmp_path):
     follower = Follower(demo.SCORE, model=as_released(old, "lite", tmp_path / "bundle"), pages=[1])
     assert bar_accuracy(follower.push(demo_wave[: 20 * RATE], RATE)) > 0.9
+    assert {note.verdict for note in follower.played()} == {"unsure"}  # its graph tells no attacks
 
 
 def test_an_old_bundle_waits_where_it_is_told_until_there_is_sound(old, old_bundle, demo_wave):
@@ -121,7 +124,10 @@ def test_an_old_checkpoint_still_hears_as_the_graph_that_was_exported_from_it(ol
         """The first releases had two hypotheses."""
         known = np.s_[:, :, : 4 if old.name == "v3" else 2]
         return largest_difference(
-            tuple({n: own[n] if n == "onset" else own[n][known] for n in now} for own in (then, now))
+            tuple(
+                {n: own[n] if n == "onset" else own[n][known] for n in ("onset", "query", "offset")}
+                for own in (then, now)
+            )
             for then, now in pairs
         )
 

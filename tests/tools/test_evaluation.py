@@ -21,6 +21,7 @@ from coda_tools.evaluation.measures import (
 )
 from coda_tools.evaluation.notation import Notation
 from coda_tools.evaluation.page_truth import PageTruth
+from coda_tools.evaluation.played_notes import f_measure
 from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import HOP, ONSET, OTHER_MUSIC, UNJUDGED, Take
 from coda_training.augmentation.recording import record
@@ -74,7 +75,9 @@ def test_confidence_is_calibrated_when_it_is_the_share_of_right_bars():
 def test_a_stray_is_three_seconds_over_two_bars_away_and_costs_trust_only_if_confident(wrong, strays):
     take, bars = replace(TAKE, bars=np.zeros(200, int)), 3 * (np.arange(200) < wrong)
     for confidence, trusted in ((0.9, 1 - wrong / 200), (np.where(bars, 0.89, 1), 1)):
-        verdicts = trust_measures(take, Placed(bars, bars, confidence * np.ones(200), bars < 0))
+        verdicts = trust_measures(
+            take, Placed(bars, bars, confidence * np.ones(200), np.full(200, "tracking"))
+        )
         assert verdicts["trusted"].mean() == pytest.approx(trusted)
         assert verdicts["strays_an_hour"].mean() == pytest.approx(360 * strays, rel=1e-3)  # of ten seconds
 
@@ -82,8 +85,23 @@ def test_a_stray_is_three_seconds_over_two_bars_away_and_costs_trust_only_if_con
 @pytest.mark.parametrize(("frame", "in_time"), [(10, False), (149, True), (150, False)])
 def test_wrong_music_must_be_lost_within_five_seconds(frame, in_time):
     take, bars = replace(TAKE, bars=np.repeat([0, OTHER_MUSIC], [50, 150])), np.zeros(200, int)
-    verdicts = trust_measures(take, Placed(bars, bars, np.ones(200), np.arange(200) == frame))
+    verdicts = trust_measures(
+        take, Placed(bars, bars, np.ones(200), np.where(np.arange(200) == frame, "lost", "tracking"))
+    )
     assert (verdicts["lost_in_5s"].tolist(), verdicts["trusted"].mean()) == ([in_time], 0.25)
+
+
+def test_a_bar_with_the_same_notes_counts_where_the_truth_names_twins():
+    take = replace(TAKE, twins=np.array([0, 1, 2, 0]))
+    assert take.distance(np.zeros(80, int))[::20].tolist() == [0, 1, 2, 0]
+
+
+def test_played_notes_are_matched_one_to_one_by_pitch_and_time():
+    true, found = (
+        np.array([[1, 60], [1, 64], [2, 60]]),
+        np.array([[1.02, 60], [0.99, 60], [1, 65], [2.04, 60]]),
+    )
+    assert f_measure(found, true, 0.03).mean() == pytest.approx(2 / 7)
 
 
 def test_a_jump_is_found_within_a_second_or_not_at_all():
@@ -106,8 +124,8 @@ def test_random_jumps_keep_sound_and_truth_together(seed):
 def test_an_ideal_follower_draws_lots_between_twin_passages_until_they_part():
     pitches = np.r_[50:60, 70, 50:60, 71:80]  # four a second; the second twin is in another system
     times = np.arange(len(pitches)) / 4
-    notes = np.column_stack([times, times + 0.1, pitches, pitches, times, times > 2.6])
-    notation = Notation(Path(), PAGES, notes, None, 1, times, [], Path(), None)
+    notes = np.column_stack([times, times + 0.1, pitches, pitches, times, times > 2.6, 0 * times])
+    notation = Notation(Path(), PAGES, notes, 1, times, [], Path(), None)
     assert held_at_best(notation, [(0, 50), (0, 100), (105, 145)]).tolist() == [0.5, 0.75, 1]
 
 

@@ -72,5 +72,12 @@ def test_a_shipped_recipe_finds_its_data_and_has_a_folder_for_each_stage(tmp_pat
     recipe = read_recipe(Path(model))
     folders = [stage.folder for stage in plan_stages(recipe, outside_data("musicxml").parent, tmp_path, [])]
     assert (recipe.model, len(set(folders))) == (model, len(folders))
-    named = (*recipe.engrave, *recipe.instruments, *recipe.train, *recipe.layout, *recipe.numerals)
+    named = (
+        *recipe.engrave,
+        *recipe.instruments,
+        *recipe.speech,
+        *recipe.train,
+        *recipe.layout,
+        *recipe.numerals,
+    )
     assert {each.name for each in named} < {folder.name for folder in folders}

@@ -8,10 +8,12 @@ from coda_runtime.models.lite.front_end import FrontEnd
 from coda_runtime.models.lite.maps import HEAD
 from coda_runtime.models.lite.spelling import BASS, CLEFS, TREBLE, written_pitches
 from coda_runtime.models.lite.strips import StripFormat
+from coda_training.augmentation.audience import talk
 from coda_training.augmentation.orchestration import PIANIST, orchestrate
 from coda_training.augmentation.phrasing import Player
 from coda_training.augmentation.playing import perform, with_stop
 from coda_training.augmentation.recording import record
+from coda_training.augmentation.voices import Singer
 from coda_training.data.corpus import load_piece
 from coda_training.data.fluidsynth import SOUNDFONTS, TEST_PIANO, training_soundfont
 from coda_training.data.instruments import modelled_instrument
@@ -20,6 +22,7 @@ from coda_training.data.lite.staff_batches import staff_batch
 from coda_training.data.lite.staff_examples import staff_examples
 from coda_training.data.pianos import modelled_piano, sampled_piano
 from coda_training.data.recorded_pianos import recorded_piano
+from coda_training.data.speech import analysed
 from support import RATE, needs_soundfont
 
 FORM = StripFormat()
@@ -67,6 +70,30 @@ def test_a_key_labelled_as_struck_grows_louder_in_that_frame(piece):
     assert batch.onset[..., 1:][moves_on].all()
     assert batch.onset.sum() < 1.5 * moves_on.sum()  # the rest are ornaments
     assert 0 < batch.onset[1].sum() < batch.onset[0].sum()  # a part has fewer than the whole
+
+
+@pytest.fixture(scope="module")
+def speech():
+    return analysed(talk(8 * RATE, RATE, np.random.default_rng(0)).astype(np.float32), RATE)
+
+
+def test_talk_is_labelled_only_where_nothing_is_struck_and_each_attack_is_timed(piece, speech):
+    rng = np.random.default_rng(0)
+    ensemble = Ensemble([modelled_piano(RATE, rng)], speech=speech)
+    batch = clip_batch([piece.struck_notes()] * 24, ensemble, FrontEnd(), rng)
+    assert 0.02 < batch.talk.mean() < 0.3
+    assert not (batch.talk * batch.onset[0]).any()
+    assert abs(batch.pitch_delays[batch.pitch_onsets > 0] - 0.64).max() < 0.52
+
+
+def test_words_are_sung_at_the_written_pitches(speech):
+    notes = np.array([[0.2, 1.2, 57, 80], [1.2, 2.2, 64, 80]])
+    wave = Singer(speech).play(notes, 3 * RATE, np.random.default_rng(0))
+    for start, _, pitch, _ in notes:
+        part = wave[int((start + 0.3) * RATE) :][: RATE // 2]
+        period = 60 + np.argmax([part[lag:] @ part[:-lag] for lag in range(60, 120)])
+        assert 69 + 12 * np.log2(RATE / period / 440) == pytest.approx(pitch, abs=0.6)
+    assert wave[int(2.4 * RATE) :].std() < 0.01 * wave.std()
 
 
 def test_a_slurred_line_sounds_its_pitches_in_turn_and_with_no_gap():

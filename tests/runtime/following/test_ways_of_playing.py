@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -15,7 +16,18 @@ from coda_tools.evaluation.sources import load_source
 from coda_tools.evaluation.takes import OTHER_MUSIC
 from coda_training.data.fluidsynth import SOUNDFONTS
 from coda_training.data.pianos import modelled_piano
-from support import BAR_TIMES, RATE, assert_refused, bar_accuracy, needs_soundfont, outside_data, run
+from support import (
+    BAR_TIMES,
+    HOP,
+    RATE,
+    assert_refused,
+    bar_accuracy,
+    excerpt,
+    needs_program,
+    needs_soundfont,
+    outside_data,
+    run,
+)
 
 
 @pytest.mark.parametrize(
@@ -117,3 +129,26 @@ def test_a_repeat_is_followed_without_its_sign(demo_layout, tmp_path):
         del system["closes_repeat"]
     (tmp_path / "layout.json").write_text(json.dumps(demo_layout))
     assert bar_accuracy(list(Follower(demo.SCORE, layout=tmp_path / "layout.json").follow(demo.AUDIO))) > 0.93
+
+
+@needs_program("flite")
+@pytest.mark.parametrize("voice", ["kal16", "slt"])
+def test_talk_before_the_playing_is_waited_out_and_in_a_stop_is_a_break(
+    demo_follower, demo_wave, tmp_path, voice
+):
+    words = "Now let us take it again from the beginning, and this time please watch your left hand."
+    subprocess.run(["flite", "-voice", voice, "-t", words, "-o", tmp_path / "talk.wav"], check=True)
+    talk = soxr.resample(*soundfile.read(tmp_path / "talk.wav"), RATE)
+    parts = (
+        (talk := talk * demo_wave.std() / talk.std()),
+        excerpt(demo_wave, 0, 4),
+        talk,
+        excerpt(demo_wave, 4, 7),
+    )
+    track = list(demo_follower.follow((np.concatenate(parts), RATE)))
+    before, first, stop, second = np.split(
+        np.array(track), np.cumsum([len(part) for part in parts[:3]]) // HOP
+    )
+    assert {p.state for p in before[:-2]} == {"waiting"}
+    assert np.mean([p.state == "break" for p in stop]) > 0.8
+    assert [(part[10].bar, part[-5].bar) for part in (first, second)] == [(1, 4), (5, 7)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,13 +10,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coda_runtime.frames import Keys, Strike
+from coda_runtime.models.lite.decoder.backward import BackwardPass, Onset
+from coda_runtime.models.lite.decoder.index import Index
 from coda_runtime.models.lite.decoder.observation import OWED_FROM, Evidence
+from coda_runtime.models.lite.decoder.search import SHIFT_BITS
+from coda_runtime.models.lite.decoder.trellis import OFF_SCORE
 from coda_runtime.models.lite.description import shipped_keys
 from coda_runtime.models.lite.keyboard import Keyboard
 from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.sheet.form import read_form
 from coda_runtime.sheet.layout import Box, Sign, System
-from decoder_support import SETTINGS, new_decoder, play, random_chords, repeating, score
+from decoder_support import SETTINGS, hearing, new_decoder, play, random_chords, repeating, score
+
+
+@cache
+def book():
+    return (chords := random_chords(12_000)), score(chords)
 
 
 def follow(chords, order, form=None):
@@ -193,8 +203,8 @@ def test_bars_that_were_not_read_are_crossed_with_low_confidence_and_no_loop():
 
 
 def test_a_jump_across_a_long_score_is_found_with_a_bounded_beam():
-    chords = random_chords(12_000)
-    decoder, far = new_decoder(score(chords)), range(10_000, 10_012)
+    chords, events = book()
+    decoder, far = new_decoder(events), range(10_000, 10_012)
     assert play(decoder, chords[[*range(8), *far]])[-3:] == list(far[-3:])
     assert len(decoder.beam.events) <= SETTINGS.beam
     assert play(decoder, chords[5000:5002], after_break=True)[-1] == 5001
@@ -224,3 +234,32 @@ def test_the_shortest_midi_note_is_not_followed_by_a_break_at_once():
     )
     frames = note, none, none
     assert [keyboard.encode(keys)[0] is None for keys in frames] == [False, False, True]
+
+
+def test_room_for_a_missing_system_is_crossed_as_lost_and_in_time():
+    chords = random_chords(120)
+    decoder = new_decoder(
+        score(chords[:24], chords[24:48], chords[72:96], chords[96:], missing_after=[0, 1, 0, 0])
+    )
+    play(decoder, chords[:48])
+    assert set(play(decoder, chords[48:72])[2:]) == {47}
+    assert decoder.state == "lost"
+    assert play(decoder, chords[72:80])[1:] == list(range(49, 56))
+
+
+@given(seed=st.integers(0, 1000), shift=st.integers(-5, 5))
+def test_the_index_finds_an_event_of_a_book_within_its_budget(seed, shift):
+    chords, events = book()
+    event = np.random.default_rng(seed).integers(len(chords))
+    found = Index(events).look_up(hearing(np.roll(chords[event], shift), 5).query[1], 0, shift, 512)
+    assert event in found
+    assert len(found) <= 512
+
+
+def test_a_path_that_was_found_late_is_mended_back_to_the_jump():
+    chords = random_chords(200)
+    events, played = score(chords), np.r_[:20, 100:140]
+    onsets = [Onset.of(5 * index, hearing(chords[event], 5)) for index, event in enumerate(played)]
+    traced = np.r_[np.r_[:20, 17:23] << SHIFT_BITS, [OFF_SCORE] * 19, played[45:] << SHIFT_BITS].repeat(5)
+    BackwardPass(events, [0], onsets, SETTINGS).mend(traced, np.arange(300) % 5 == 0)
+    assert (traced >> SHIFT_BITS).tolist() == played.repeat(5).tolist()

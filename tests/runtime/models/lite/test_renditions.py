@@ -82,3 +82,11 @@ def test_a_part_is_followed_among_others_and_counted_through_its_rests():
     assert (decoder.part.accompanied, decoder.state) == (True, "tracking")
     np.testing.assert_allclose(np.array(path[4:]) // 4, np.arange(4, COUNT) // 4, atol=1)  # bars
     assert path[49:] == list(range(49, COUNT))
+
+
+def test_the_tune_alone_is_followed_through_chords():
+    pitches = staves(2)
+    tune = pitches[0] * (pitches[0, :, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    decoder = new_decoder(score(pitches))
+    assert play(decoder, tune[:24])[4:] == list(range(4, 24))
+    assert (decoder.part.staves, decoder.part.line) == ((1,), 1)
