@@ -20,7 +20,9 @@ from coda_training.data.corpus import RELEASE_EARLY
 MINUTE, TURN, STOP = 60, 20, 2  # seconds: of a piece; of each hand, or each piece, in turn; between turns
 FEWEST_NOTES = 8
 VARIED_SHARE, WRONG_SHARE = 0.4, 1 / 20
-HARPSICHORD, CHURCH_ORGAN, VIOLIN, CELLO, CHOIR, FLUTE = 6, 19, 40, 42, 52, 73  # programs
+HARPSICHORD, CHURCH_ORGAN, CELLO, CHOIR, FLUTE = 6, 19, 42, 52, 73  # programs
+# A soloist, the others, and the shift: violin and piano; clarinet and bassoons; saxophone and violas.
+ENSEMBLES = (40, 0, 0), (71, 70, -2), (65, 41, -9)
 FUMBLES, UNEVENNESS, HALT = 1 / 12, 0.15, (0.5, 2.0)  # of chords and notes; in logarithms; seconds
 FLOURISH_EVERY, FLOURISH = 10, (4, 0.09)  # seconds: of the music; of one, and of each of its strokes
 CLICK_HERTZ, CLICK_DECAY = 1500, 0.005  # the second in seconds
@@ -123,10 +125,15 @@ def _other_edition(notation: Notation, rng: np.random.Generator) -> Take:
     return notation.play(varied(notation.notes, notation.notes[:, STAFF], VARIED_SHARE, rng)[0])
 
 
-def _soloist(notation: Notation, _: np.random.Generator) -> Take | None:
-    if np.bincount(notation.notes[:, STAFF].astype(int), minlength=2).min() < FEWEST_NOTES:
+def _soloist(notation: Notation, rng: np.random.Generator) -> Take | None:
+    notes = notation.notes.copy()
+    if np.bincount(notes[:, STAFF].astype(int), minlength=2).min() < FEWEST_NOTES:
         return None
-    return replace(replace(notation, programs=(VIOLIN, 0)).play(notation.notes), misread=upper_staff_only)
+    *programs, shift = ENSEMBLES[rng.integers(len(ENSEMBLES))]
+    notes[:, 2] += shift
+    return replace(
+        replace(notation, programs=(programs[0], programs[1])).play(notes), misread=upper_staff_only
+    )
 
 
 def _metronome(notation: Notation, _: np.random.Generator) -> Take:

@@ -81,7 +81,7 @@ def learn(
             raise file_error(data[0], "has no piece with both notes and labelled bars")
         pool = stack.enter_context(process_pool(jobs, keep, indices))
         groups = np.unique([repr(takes[each.take].group) for each in excerpts], return_inverse=True)[1]
-        weights = balanced(groups.tolist())
+        weights = balanced(groups, np.array([takes[each.take].is_by_people for each in excerpts]))
 
         def check(settings: DecoderSettings, title: str, count: int) -> np.ndarray:
             """Save these, calibrated on so many excerpts. Returns for each the mean loss of its group."""

@@ -19,7 +19,8 @@ from coda_tools.priors.encoded_takes import EncodedTake, load_takes
 FLOOR = 0.03  # under the belief in the truth, so that no frame's loss is unbounded
 # The worth of belief in a bar beside the true one; of being lost within a bar of it; and of being lost.
 NEIGHBOUR, RECKONED, ADMITTED = 0.75, 0.3, 0.05
-EXCERPT, JUDGED_EVERY = 900, 4  # frames
+EXCERPT, JUDGED_EVERY, AFTER_JUMP = 900, 4, 30  # frames
+URGENCY = 5  # the weight of those just after a jump
 
 
 class Excerpt(NamedTuple):
@@ -29,7 +30,7 @@ class Excerpt(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """All but the mean loss have a row for each frame that was looked at."""
+    """All but the loss have a row for each frame that was looked at."""
 
     loss: float
     distance: np.ndarray  # bars from the named one to the true one
@@ -54,32 +55,36 @@ def cut_excerpts(takes: list[EncodedTake]) -> list[Excerpt]:
 def decode(settings: DecoderSettings, excerpt: Excerpt) -> Decoded:
     take, rows = _kept[excerpt.take], []
     decoder = Decoder(take.events, _start_bar(excerpt), SHIFTS, settings)
-    for evidence, relaxation, is_late, bar in _frames(excerpt):
+    for evidence, relaxation, is_late, bar, weight in _frames(excerpt):
         decoder.step(evidence, relaxation, partial(bool, is_late))
-        if bar != UNJUDGED:
+        if weight:
             distance, is_tracking = abs(take.column_bars[decoder.column] - bar), decoder.state == "tracking"
             rows.append(
-                (_loss(decoder.beam, take, bar), distance, bar == OTHER_MUSIC, is_tracking, *decoder.cues)
+                (
+                    weight * _loss(decoder.beam, take, bar),
+                    distance,
+                    bar == OTHER_MUSIC,
+                    is_tracking,
+                    *decoder.cues,
+                )
             )
     table = np.array(rows).reshape(-1, 4 + len(decoder.cues))
     loss, distance, in_other_music, is_tracking = table[:, :4].T
-    return Decoded(
-        loss.sum() / max(len(loss), 1), distance, in_other_music > 0, is_tracking > 0, table[:, 4:]
-    )
+    return Decoded(loss.sum(), distance, in_other_music > 0, is_tracking > 0, table[:, 4:])
 
 
 def losses(trials: DecoderSettings, excerpt: Excerpt) -> np.ndarray:
-    """[trial]: the mean loss, of settings that hold many trials."""
-    take, each = _kept[excerpt.take], [np.zeros_like(trials.to_lost)]
+    """[trial]: the loss, of settings that hold many trials."""
+    take, loss = _kept[excerpt.take], np.zeros_like(trials.to_lost)
     beam = Beam(take.events, _start_bar(excerpt), SHIFTS, trials)
-    for evidence, relaxation, _, bar in _frames(excerpt):
+    for evidence, relaxation, _, bar, weight in _frames(excerpt):
         if evidence:
             beam.advance(evidence, relaxation)
         else:
             beam.wait()
-        if bar != UNJUDGED:
-            each.append(_loss(beam, take, bar))
-    return np.ravel(np.sum(each, axis=0)) / max(len(each) - 1, 1)
+        if weight:
+            loss += weight * _loss(beam, take, bar)
+    return loss.ravel()
 
 
 def _start_bar(excerpt: Excerpt) -> int:
@@ -88,18 +93,29 @@ def _start_bar(excerpt: Excerpt) -> int:
     return int(min(take.notation.columns.bar[column], take.events.bar.max()))
 
 
-def _frames(excerpt: Excerpt) -> Iterator[tuple[Evidence | None, float, bool, int]]:
-    """The evidence, the relaxation, whether the onset is late, and the true bar if it is looked at."""
+def _frames(excerpt: Excerpt) -> Iterator[tuple[Evidence | None, float, bool, int, float]]:
+    """The evidence, the relaxation, whether the onset is late, the true bar, and the weight in the loss."""
     take, span = _kept[excerpt.take], slice(excerpt.start, excerpt.end)
     frames = np.load(take.frames_file, mmap_mode="r")[span][: len(take.bars[span])]
-    bars = np.where(np.arange(len(frames)) % JUDGED_EVERY, UNJUDGED, take.bars[span][: len(frames)])
-    evidence = map(
-        Evidence, frames["onset"].tolist(), np.array(frames["query"], np.float32), np.array(frames["offset"])
+    queries, offsets, bars = (
+        np.array(frames["query"], np.float32),
+        np.array(frames["offset"]),
+        take.bars[span][: len(frames)],
     )
+    evidence = map(Evidence, frames["onset"].tolist(), queries, offsets)
     heard = (None if is_break else each for each, is_break in zip(evidence, frames["is_break"], strict=True))
-    return zip(
-        heard, frames["relaxation"].tolist(), frames["onset_is_late"].tolist(), bars.tolist(), strict=True
-    )
+    columns = frames["relaxation"], frames["onset_is_late"], bars, _weights(bars)
+    return zip(heard, *(column.tolist() for column in columns), strict=True)  # type: ignore[return-value]
+
+
+def _weights(bars: np.ndarray) -> np.ndarray:
+    """A jump is over in a second, and is what a player notices."""
+    judged = np.flatnonzero(bars != UNJUDGED)
+    weights, steps = (bars != UNJUDGED) * (np.arange(len(bars)) % JUDGED_EVERY == 0), np.diff(bars[judged])
+    urgency = np.ones(len(bars))
+    for frame in judged[1:][abs(steps - 0.5) > 2]:
+        urgency[frame:][:AFTER_JUMP] = URGENCY
+    return weights * urgency / max(weights.sum(), 1)
 
 
 def _loss(beam: Beam, take: EncodedTake, bar: int) -> Number:

@@ -30,6 +30,7 @@ from coda_runtime.models.lite.templates import TEMPLATE_SIZE
 from coda_runtime.notation.tables import Notation
 from coda_tools.evaluation.following import Trial, misread_score, piece_name
 from coda_tools.evaluation.jumps import samples
+from coda_tools.evaluation.kinds import AS_PRINTED
 from coda_tools.evaluation.sources import is_engraved
 from coda_tools.evaluation.takes import RATE, UNJUDGED, Take
 
@@ -61,6 +62,10 @@ class EncodedTake:
     @property
     def is_midi(self) -> bool:
         return self.heard.suffix == ".mid"
+
+    @property
+    def is_by_people(self) -> bool:
+        return not self.is_engraved and self.kind == AS_PRINTED
 
     @property
     def group(self) -> tuple[object, ...]:

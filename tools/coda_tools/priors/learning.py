@@ -4,8 +4,7 @@ The filter tries a nudge of each setting beside the settings themselves, so one 
 """
 
 import json
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from coda_tools.priors.decoding import Decoded, Excerpt
 UNFITTED = 4  # the first settings, which trade accuracy for speed
 # A setting moves in logarithms, or in log-odds for a share, and in units of these. The rest have 1.
 UNITS = {
-    **dict.fromkeys(("onset_weight", "lost_likelihood"), 0.15),
+    **dict.fromkeys(("onset_weight", "among_weight", "lost_likelihood"), 0.15),
     **dict.fromkeys(
         ("sustain_weight", "open_likelihood", "timing_spread", "jump_handicap", "likelihood_ceiling"), 0.3
     ),
@@ -34,16 +33,16 @@ FITTED = [field.name for field in fields(DecoderSettings)[UNFITTED:] if field.ty
 NUDGE, FIRST_STEP, MOMENTUM = 0.25, 0.2, 0.7  # the first two in those units
 LARGEST_SLOPE = 0.15  # of one excerpt, since whether a jump is found can turn on a hair
 PULL = 1e-4  # towards the first settings, for each unit squared: rare moves have few examples
+BY_PEOPLE = 4  # times as much does real playing count, whose timing no program has
 EASY = 0.02  # added to each excerpt's loss when they are drawn
 NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
 
 Losses = Callable[[DecoderSettings, Sequence[Excerpt]], list[np.ndarray]]
 
 
-def balanced(groups: Sequence[Hashable]) -> np.ndarray:
+def balanced(groups: np.ndarray, is_by_people: np.ndarray) -> np.ndarray:
     """[excerpt]: its weight. A group counts by the root of its size."""
-    sizes = Counter(groups)
-    weights = np.array([sizes[group] ** -0.5 for group in groups])
+    weights = np.bincount(groups)[groups] ** -0.5 * np.where(is_by_people, BY_PEOPLE, 1)
     return weights / weights.sum()
 
 

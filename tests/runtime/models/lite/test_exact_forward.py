@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coda_runtime.models.lite.decoder.beam import CLEAR_ONSET, DOUBT, FALSE_ONSET, FREED_HAZARD, Beam
+from coda_runtime.models.lite.decoder.beam import (
+    CLEAR_ONSET,
+    DOUBT,
+    FALSE_ONSET,
+    FIRST_GAIN,
+    FREED_HAZARD,
+    Beam,
+)
 from coda_runtime.models.lite.decoder.durations import Durations
 from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
 from coda_runtime.models.lite.decoder.observation import Likelihood, Observer
@@ -70,16 +77,16 @@ class ExactForward:
         jumped_prior = np.log(landing @ (jumping * handicap) / (ended.sum() + off.pace * outside) + 1e-300)
         jumped_tempo = self.weight @ self.tempo + outside * self.reckoning.tempo
 
-        company = self.likelihood.company(self.event)
-        fit = self.likelihood(heard, self.events.shifted(self.event, SHIFTS[self.shift]), company)
-        extra, begins = company.extra_onset * off.pace, heard.if_onset * fit.onset
-        in_time = SETTINGS.open_likelihood ** (company.any_notes[self.state] * (surprise < 0))
-        lasting = ((1 - extra) * fit.sustain)[self.state] + heard.if_onset * (extra * fit.extra_onset)[
-            self.state
-        ] * in_time
+        both = np.r_[self.state, np.arange(len(self.event))]  # the rows, and then each state to arrive in
+        company, rows = self.likelihood.company(self.event[both]), len(self.state)
+        templates = self.events.shifted(self.event[both], SHIFTS[self.shift[both]])
+        fit = self.likelihood(heard, templates, company, self.age + 1)
+        extra, begins = company.extra_onset[:rows] * off.pace, heard.if_onset * fit.onset[rows:]
+        in_time = SETTINGS.open_likelihood ** (company.any_notes[:rows] * (surprise < 0))
+        lasting = (1 - extra) * fit.sustain + heard.if_onset * extra * fit.extra_onset * in_time
         chance, choice = self.steps(exits, self.tempo)
         reached = self.steps.successors[exits] * len(SHIFTS) + self.shift[self.state, None]
-        tempo = self.tempo + SETTINGS.tempo_gain * surprise
+        tempo = self.tempo + max(SETTINGS.tempo_gain, FIRST_GAIN * self.reckoning.tempo_doubt) * surprise
         self.merge(
             (self.state, (self.weight - ended) * lasting, self.tempo, self.prior, self.age + 1),
             (
@@ -122,6 +129,7 @@ class ExactForward:
     def take_bearings(self):
         event, reckoning, bars = self.event[self.state], self.reckoning, self.events.notation.columns.bar
         self.renditions.update(event, self.shift[self.state], self.weight, self.off.lost)
+        reckoning.doubt_tempo(self.off.lost + self.off.waiting)
         if self.off.waiting > 0.5:
             reckoning.frames = 0
             return

@@ -46,12 +46,11 @@ def test_time_passes_through_the_rests_of_the_hand_that_plays():
 
 
 @pytest.mark.parametrize("shift", [-21, -14, -1, 0, 2, 12])
-def test_a_transposition_is_found_and_ends_the_search(shift):
+def test_a_transposition_is_found(shift):
     pitches = staves(2)
     decoder = new_decoder(score(pitches))
     assert play(decoder, np.roll(pitches.sum(axis=0)[:16], shift, axis=1))[4:] == list(range(4, 16))
     assert decoder.shift == shift
-    assert not decoder.beam.is_searching
 
 
 def test_a_system_that_lacks_a_staff_is_followed_by_the_other():

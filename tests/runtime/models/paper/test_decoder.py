@@ -23,14 +23,14 @@ def favouring(bar, by):
 def test_the_authors_rules_give_the_reference_decisions(golden):
     priors = (tuple(golden[f"dec_{name}_prior"][1:]) for name in ("system", "bar"))
     settings = PaperDecoderSettings("code", *priors, break_settings("code"))
-    gate, page = BreakMode(settings.break_mode, StandardScoreEnergy(settings.break_mode)), None
+    gate, energy, page = BreakMode(settings.break_mode), StandardScoreEnergy(settings.break_mode), None
     for frame, rms in enumerate(golden["dec_energy_rms"]):
         row = {
             name[4:]: values[frame]
             for name, values in golden.items()
             if name[:4] == "dec_" and len(values) == 400
         }
-        gate.update(np.full(2048, rms - 1e-10))
+        gate.update(energy(np.full(2048, rms - 1e-10), gate.silent))
         if row["page"] != page:
             page, owners = row["page"], golden["dec_bar_system"][row["page"]]
             decoder = PageDecoder(owners[owners >= 0], settings)

@@ -118,9 +118,14 @@ class BackwardPass:
 
     def _fit(self, scores: np.ndarray, events: np.ndarray) -> np.ndarray:
         """The logarithm of each event's likelihood, from its scores alone and among others."""
-        settings, own = self._settings, np.where(self._events.kind[events] == ALONE, *scores)
+        settings = self._settings
+        own = np.where(
+            self._events.kind[events] == ALONE,
+            settings.onset_weight * scores[0],
+            settings.among_weight * scores[1],
+        )
         ceiling = settings.likelihood_ceiling
-        bounded = (1 + ceiling) / (1 + ceiling * np.exp(np.minimum(-settings.onset_weight * own, 40)))
+        bounded = (1 + ceiling) / (1 + ceiling * np.exp(np.minimum(-own, 40)))
         return np.where(
             self._events.is_open[events], self._lost, np.log(bounded + settings.misread * np.exp(self._lost))
         )

@@ -29,6 +29,7 @@ TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 CLEAR_ONSET = 0.3  # the chance of an onset from which targets are searched for, and bearings are taken
 DOUBT = 0.05  # the chance of being lost from which the player is not surely heard
 FREED_HAZARD = 0.4  # of an event that began before a break
+FIRST_GAIN = 0.7  # of a tempo that is not known
 FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 IS_JUMP, IS_NEAR = np.array(KINDS) != OPENING, np.array([1, 1, 1, 0, 0])
 
@@ -92,7 +93,9 @@ class Beam:
         else:  # as in most frames
             self.posterior *= (1 - ending.hazard) * (1 - self._company.extra_onset * self.off_score.pace)
             if heard.evidence:
-                self.posterior *= self._likelihood.of_sustain(heard, self._templates, self._company)
+                self.posterior *= self._likelihood.of_sustain(
+                    heard, self._templates, self._company, self.means[AGE]
+                )
             self.posterior /= self.off_score.advance(heard, 0, 0, total(self.posterior))
         self.reckoning.frames += 1
         if heard.onset > CLEAR_ONSET:
@@ -131,7 +134,7 @@ class Beam:
             reach += self._search(heard.evidence, deciding(jumping))
         states = self._distinct(np.concatenate(reach))
         templates, company = self._described(states)
-        likelihood = self._likelihood(heard, templates, company)
+        likelihood = self._likelihood(heard, templates, company, self.means[AGE])
 
         sums, slots = self._land(states, jumping, total(ended)), self._slot.take(successors)
         jumped, stepping = sums[0].copy(), self._step(going_on, ending.surprise, exits)
@@ -140,9 +143,7 @@ class Beam:
 
         extra = self._company.extra_onset * off_score.pace
         in_time = self._settings.open_likelihood ** (self._company.any_notes * (ending.surprise < 0))
-        lasting = (1 - extra) * likelihood.sustain[
-            ..., :count
-        ] + heard.if_onset * extra * in_time * likelihood.extra_onset[..., :count]
+        lasting = (1 - extra) * likelihood.sustain + heard.if_onset * extra * in_time * likelihood.extra_onset
         staying = (self.posterior - ended) * lasting
         sums[0, ..., :count] += staying
         sums[1:, ..., :count] += staying * self.means
@@ -189,8 +190,9 @@ class Beam:
 
     def _step(self, going_on: np.ndarray, surprise: np.ndarray, exits: np.ndarray) -> np.ndarray:
         """[(weight, times the tempo, times the prior), ..., state * step]"""
+        gain = np.maximum(self._settings.tempo_gain, FIRST_GAIN * self.reckoning.tempo_doubt)
         chance, choice = self._steps(exits, self.means[TEMPO])
-        weight, tempo = going_on[..., None] * chance, self.means[TEMPO] + self._settings.tempo_gain * surprise
+        weight, tempo = going_on[..., None] * chance, self.means[TEMPO] + gain * surprise
         stepping = np.array(
             [weight, weight * tempo[..., None], weight * (self.means[PRIOR, ..., None] + choice)]
         )
@@ -223,7 +225,8 @@ class Beam:
             decided(self.off_score.lost),
         )
         self.renditions.update(self.events, self.shifts, posterior, lost)
-        if decided(self.off_score.waiting) > MAJORITY:
+        reckoning.doubt_tempo(lost + (waiting := decided(self.off_score.waiting)))
+        if waiting > MAJORITY:
             reckoning.frames = 0
             return
         leader, bars, own_bars = posterior.argmax(), score.notation.columns.bar, score.bar.take(self.events)

@@ -53,7 +53,7 @@ class Jumps:
         self.opening = np.union1d(
             self._between(start_bar, start_bar + 1), self._firsts(np.array([start_bar, *others]))
         )
-        self._span, self._near = (-1, -1), np.zeros(0, int)
+        self._span, self._near, self._turn = (-1, -1), np.zeros(0, int), 0
         self.expect_between(start_bar, start_bar)
 
     def landing(self, events: np.ndarray) -> np.ndarray:
@@ -72,6 +72,13 @@ class Jumps:
             earlier = self._firsts(np.flatnonzero(self._bars[:, BACK]))
             self._near = np.union1d(self._between(first - REPLAY_BARS, last + ONWARD_BARS + 1), earlier)
         return self._near
+
+    @property
+    def reached(self) -> np.ndarray:
+        """The events of the bar that the player may have got to, or of one a little before, by turns."""
+        first, last = self._span
+        self._turn += 1
+        return self._between(bar := last - self._turn % min(last - first + 1, ONWARD_BARS), bar + 1)
 
     def go_back(self, left: int, reached: int) -> None:
         """Going back shows where sections begin, even if no sign does."""

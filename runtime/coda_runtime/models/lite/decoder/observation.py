@@ -16,6 +16,7 @@ HYPOTHESES = 4  # that an encoder gives
 MAJORITY = 0.5  # a probability over this is more than all others together
 OWED_FROM, OWED_ONSET = (0.02, 0.12), 0.9  # after a silence, and as a take opens; what it then counts as
 FADED = 0.05  # the weight of a sustain, below which its scores say nothing
+FRESH = 2.5  # frames, for which an event's sustain is that of its own onset
 TRILL = 6  # times a chord's extra onsets
 LARGEST_LOGIT, LARGEST_EXPONENT = 12.0, 40.0
 
@@ -48,11 +49,9 @@ class Company(NamedTuple):
 
 
 class Likelihoods(NamedTuple):
-    """Each is [..., state], but for the last."""
-
-    sustain: np.ndarray
-    onset: np.ndarray
+    sustain: np.ndarray  # [..., state that sounds], as is the next
     extra_onset: np.ndarray
+    onset: np.ndarray  # [..., state]
     lost: Number  # of an onset
 
 
@@ -102,42 +101,50 @@ class Likelihood:
         ornate = self._events.fullness.take(events) + TRILL * self._events.trilled.take(events)
         return Company(alone, among, any_notes, np.minimum(extra + self._settings.ornament_onset * ornate, 1))
 
-    def of_sustain(self, heard: Observation, templates: np.ndarray, company: Company) -> np.ndarray:
+    def of_sustain(
+        self, heard: Observation, templates: np.ndarray, company: Company, age: np.ndarray
+    ) -> np.ndarray:
         assert heard.evidence
         _, query, offset = heard.evidence
         scores = query[SUSTAINS] @ templates.T + offset[SUSTAINS, None]
-        alone, among = self._against_lost(*self._bounded(scores, heard.sustain_weight, heard.sustain_weight))
+        alone, among = self._against_lost(
+            self._bounded(scores, heard.sustain_weight, heard.sustain_weight), age
+        )
         return company.alone * alone + company.among * among + company.any_notes
 
-    def __call__(self, heard: Observation, templates: np.ndarray, company: Company) -> Likelihoods:
+    def __call__(
+        self, heard: Observation, templates: np.ndarray, company: Company, age: np.ndarray
+    ) -> Likelihoods:
+        """The first states sound already, and have these ages."""
         assert heard.evidence
-        settings, (_, query, offset), (alone, among, any_notes, _) = self._settings, heard.evidence, company
+        settings, (_, query, offset), sounding = self._settings, heard.evidence, np.s_[..., : age.shape[-1]]
         scores = (
             np.concatenate([query, np.maximum(query[ONSET, None], 0)]) @ templates.T
         )  # absence says nothing
         scores += offset.take([*range(HYPOTHESES), ONSET])[:, None]
         sustained, struck = heard.sustain_weight, settings.onset_weight
         under_others = sustained + heard.onset * (struck - sustained)
-        fit = self._bounded(scores, sustained, struck, under_others, struck, struck)
-        nearby = total(fit[ONSET]) / len(templates)
-        lost = settings.lost_likelihood * (1 + settings.lost_nearness * (nearby - 1))
-        sustain, sustain_among = self._against_lost(*fit[SUSTAINS])
-        partial, held = alone * fit[PARTIAL], among * sustain_among
-        return Likelihoods(
-            alone * sustain + held + any_notes,
-            alone * fit[ONSET] + settings.partial * partial + among * fit[ONSET_AMONG] + any_notes * lost,
-            lost * (1 + settings.held * (held - among)) + settings.struck_again * partial,
-            lost,
+        fit = self._bounded(scores, sustained, struck, under_others, settings.among_weight, struck)
+        lost = settings.lost_likelihood * (
+            1 + settings.lost_nearness * (total(fit[ONSET]) / len(templates) - 1)
         )
+        alone, among, any_notes, _ = company
+        partial = alone * fit[PARTIAL]
+        onset = alone * fit[ONSET] + settings.partial * partial + among * fit[ONSET_AMONG] + any_notes * lost
 
-    def _against_lost(self, alone: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sustain, sustain_among = self._against_lost(fit[SUSTAINS][sounding], age)
+        held = (among := among[sounding]) * sustain_among
+        extra = lost * (1 + settings.held * (held - among)) + settings.struck_again * partial[sounding]
+        return Likelihoods(alone[sounding] * sustain + held + any_notes[sounding], extra, onset, lost)
+
+    def _against_lost(self, sustains: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A sustain repeats its onset, so in any music it favours whatever that let into the beam.
 
-        Among others it can only count against an event, as a few notes are in most music of their key.
+        Among others, it soon can only count against an event: a few notes are in most music of their key.
         """
-        return alone / (1 + self._settings.lost_sustain * (total(alone) / alone.shape[-1] - 1)), np.minimum(
-            among, 1
-        )
+        alone, among = sustains
+        lost = 1 + self._settings.lost_nearness * (total(alone) / alone.shape[-1] - 1)
+        return alone / lost, np.where(age > FRESH, np.minimum(among, 1), among)
 
     def _bounded(self, scores: np.ndarray, *weights: Number) -> np.ndarray:
         """[hypothesis, ..., state]: likelihood ratios of the weighted scores, held under a ceiling."""

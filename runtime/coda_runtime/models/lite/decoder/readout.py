@@ -19,6 +19,7 @@ from coda_runtime.position import State
 CERTAINTY = 1e-4  # a posterior counts as at least so far from 0 and 1
 LARGEST_LOG_ODDS = 30.0
 SURE = 0.98
+RECKONING = 0.1  # what its guess is worth while lost, against the likeliest state
 LEAST_NEARNESS = 0.05  # below which the likeliest place is only a guess, and the state is `lost`
 LONGEST_STEP = 2  # bars; a longer one is a jump
 SETTLING_FRAMES = 60
@@ -112,12 +113,13 @@ class Decoder:
     def _place(self, is_silent: bool) -> tuple[int, float, int]:
         """The column and the beat that are reached, and the column whose notes were last heard."""
         beam, reckoning, columns = self.beam, self.beam.reckoning, self.events.notation.columns
-        if beam.off_score.lost > MAJORITY:
+        is_lost = beam.off_score.lost > MAJORITY
+        if is_lost and beam.posterior.max() < RECKONING * beam.off_score.lost:
             self.heard = OFF_SCORE, 0.0
             return (column := reckoning.column), columns.beat.item(column), reckoning.heard_at
         state = self._cascade()
         event, age = beam.events.item(state), beam.means.item(AGE, state)
-        self.heard = OFF_SCORE if self.events.is_gap[event] else beam.states.item(state), age
+        self.heard = OFF_SCORE if is_lost or self.events.is_gap[event] else beam.states.item(state), age
         heard_at, frames_per_beat = self.events.column.item(event), math.exp(beam.means.item(TEMPO, state))
         if heard_at != self._timed_at:
             pulse, self._timed_at = self.events.notation.bars.pulse.item(self._bars[heard_at]), heard_at

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-TEMPO_MEMORY = 12  # onsets
+TEMPO_MEMORY, DOUBT_FADE = 12, 0.75  # onsets; a factor for each
 LONGEST = 600  # frames, after which the position stands still
 STALE = 200  # frames, after which the place that was last heard says half as much
 
@@ -14,6 +14,11 @@ class Reckoning:
 
     def __init__(self, column_beats: np.ndarray, start: int, tempo: float) -> None:
         self._beats, self.heard_at, self.tempo, self.frames = column_beats, start, tempo, 0
+        self.tempo_doubt = 1.0
+
+    def doubt_tempo(self, off_score: float) -> None:
+        """At each onset. A tempo is learned quickly for a few onsets after being off the score."""
+        self.tempo_doubt = max(off_score, self.tempo_doubt * DOUBT_FADE)
 
     def hear(self, column: int, tempo: float) -> None:
         self.heard_at, self.frames = column, 0

@@ -10,6 +10,7 @@ from coda_runtime.models.lite.events import Events
 from coda_runtime.models.lite.parts import Part
 
 SELDOM = 0.01  # factor on others playing with two printed staves, and on a hand dropping out with no stop
+TRANSPOSING = 15  # times as often is a single staff not at its printed pitch
 FORGETTING = 0.1  # at each onset while lost, towards the priors
 
 
@@ -27,7 +28,8 @@ class Renditions:
             for factor in (SELDOM, 1)
         ]
         is_usual = np.arange(len(shifts)) == 0
-        self._shift_prior = _mixture((1 - settings.other_shift, is_usual), (settings.other_shift, ~is_usual))
+        transposed = settings.other_shift * (TRANSPOSING if len(events.parts[0].staves) == 1 else 1)
+        self._shift_prior = _mixture((1 - settings.other_shift, is_usual), (transposed, ~is_usual))
         self.parts, self.shifts = deciding(self._part_priors[True]), deciding(self._shift_prior)
         self.carry_over(stopped=True)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coda_runtime.models.lite.decoder.index import Index
-from coda_runtime.models.lite.decoder.jumps import ANYWHERE, OPENING, Jumps
+from coda_runtime.models.lite.decoder.jumps import ANYWHERE, ONWARD, OPENING, Jumps
 from coda_runtime.models.lite.decoder.observation import ONSET, ONSET_AMONG, Evidence
 from coda_runtime.models.lite.decoder.renditions import Renditions
 from coda_runtime.models.lite.decoder.settings import DecoderSettings
@@ -42,23 +42,29 @@ class Search:
         """Some likely states. `jumping` is the weight of each kind of jump."""
         settings, renditions = self._settings, self._renditions
         part, shift = int(renditions.parts.argmax()), int(renditions.shifts.argmax())
-        is_doubt = jumping.sum() > FEW_JUMPS
+        is_doubt, self._turn = jumping.sum() > FEW_JUMPS, self._turn + 1
         count, found = settings.beam // (2 if is_doubt else 8), []
         if jumping[:ANYWHERE].sum() > NEAR_WORTH * settings.negligible:
             found.append(self._best(evidence, self._jumps.near << SHIFT_BITS | shift, jumping, count))
         if jumping[OPENING] > FEW_JUMPS:
-            openings = self._jumps.opening[:, None] << SHIFT_BITS | np.arange(len(self._shifts))
-            found.append(self._best(evidence, openings.ravel(), jumping, count))
+            found.append(self._best(evidence, self._at_other_shifts(self._jumps.opening, -1), jumping, count))
+        elif jumping[ONWARD] > FEW_JUMPS / 10 and self._turn % 2:  # lost, and perhaps for the shift
+            found.append(
+                self._best(evidence, self._at_other_shifts(self._jumps.reached, shift), jumping, count)
+            )
         if (
             jumping[ANYWHERE] > FAR_WORTH * settings.negligible
         ):  # apart from the near ones, which would crowd these out
-            tried, self._turn = {(part, shift): settings.search}, self._turn + 1
+            tried = {(part, shift): settings.search}
             if is_doubt:
                 tried.setdefault((self._turn % len(renditions.parts), shift), settings.search // 4)
                 tried.setdefault((part, self._turn % len(self._shifts)), settings.search // 4)
             far = [self._look_up(evidence, *rendition, budget) for rendition, budget in tried.items()]
             found.append(self._best(evidence, np.unique(np.concatenate(far)), jumping, count))
         return found
+
+    def _at_other_shifts(self, events: np.ndarray, shift: int) -> np.ndarray:
+        return np.ravel(events[:, None] << SHIFT_BITS | np.flatnonzero(np.arange(len(self._shifts)) != shift))
 
     def _look_up(self, evidence: Evidence, part: int, shift: int, budget: int) -> np.ndarray:
         query = evidence.query[ONSET_AMONG if self._events.parts[part].accompanied else ONSET]
@@ -75,7 +81,8 @@ class Search:
             evidence.query[own] @ self._events.shifted(events, self._shifts[shifts]).T
             + evidence.offset[own, None]
         )
-        fit = decided(settings.onset_weight) * np.where(self._events.kind[events] == ALONE, *scores)
+        weights = np.array([[decided(settings.onset_weight)], [decided(settings.among_weight)]])
+        fit = np.where(self._events.kind[events] == ALONE, *(weights * scores))
         return states[
             largest(
                 np.log(prior + TINY) - np.logaddexp(-fit, -math.log(decided(settings.likelihood_ceiling))),
