@@ -51,10 +51,8 @@ def as_released(old, kind, folder):
     shutil.copytree(shipped_graphs(kind), folder)
     if kind == "lite":
         shutil.copy(old.parent / "lite-page-v3.onnx", folder / PAGE_GRAPH)
-    step, settings = (
-        for_one_frame(onnx.load(folder / STEP_GRAPH)),
-        json.loads((folder / DESCRIPTION).read_text()),
-    )
+    step = for_one_frame(onnx.load(folder / STEP_GRAPH))
+    settings = json.loads((folder / DESCRIPTION).read_text())
     graph, pages = step.graph, {each.name for each in onnx.load(folder / PAGE_GRAPH).graph.output}
     for later in [each for each in graph.output if each.name in ("talk", "attacks")]:
         graph.output.remove(later)

@@ -95,10 +95,8 @@ def test_the_metronome_example_clicks_on_the_players_beats(demo_wave, monkeypatc
         def __init__(self, rate, blocksize, channels):
             super().__init__(self)
             wave = soxr.resample(demo_wave[: 12 * RATE], RATE, rate)[:, None]
-            self.blocks, self.latency = (
-                iter(np.split(wave, range(blocksize, len(wave), blocksize))[:-1]),
-                (0, 0),
-            )
+            self.blocks = iter(np.split(wave, range(blocksize, len(wave), blocksize))[:-1])
+            self.latency = (0, 0)
 
         def read(self, count):
             return next(self.blocks), False

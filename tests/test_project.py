@@ -21,10 +21,8 @@ def test_the_changelog_and_the_citation_have_this_version():
 
 
 def test_the_lock_file_meets_what_development_needs_and_names_no_registry():
-    text, project = (
-        (ROOT / "requirements.lock").read_text(),
-        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"],
-    )
+    text = (ROOT / "requirements.lock").read_text()
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = dict(re.findall(r"^([\w-]+)==(\S+)", text, re.MULTILINE))
     wanted = [*project["dependencies"], *project["optional-dependencies"]["dev"]]
     for each in map(Requirement, wanted):

@@ -97,10 +97,8 @@ def test_a_bar_with_the_same_notes_counts_where_the_truth_names_twins():
 
 
 def test_played_notes_are_matched_one_to_one_by_pitch_and_time():
-    true, found = (
-        np.array([[1, 60], [1, 64], [2, 60]]),
-        np.array([[1.02, 60], [0.99, 60], [1, 65], [2.04, 60]]),
-    )
+    true = np.array([[1, 60], [1, 64], [2, 60]])
+    found = np.array([[1.02, 60], [0.99, 60], [1, 65], [2.04, 60]])
     assert f_measure(found, true, 0.03).mean() == pytest.approx(2 / 7)
 
 
@@ -140,10 +138,8 @@ def test_table_1_is_measured_as_the_papers_authors_do(golden, golden_piece):
     placed = golden_track(golden["xy_page"], take, golden)
     assert take.onsets["frame"].tolist() == golden["onset_frames"].tolist()
     np.testing.assert_allclose(paper_onset_errors(take, placed), golden["onset_errors"], atol=1e-3)
-    ours, theirs = (
-        measure(take, placed),
-        dict(zip(golden["metric_names"], golden["metric_values"], strict=True)),
-    )
+    ours = measure(take, placed)
+    theirs = dict(zip(golden["metric_names"], golden["metric_values"], strict=True))
     assert (ours["paper_system"], ours["paper_bar"]) == (theirs["sys_accuracy"], theirs["bar_accuracy"])
     for limit in (0.05, 0.1, 0.5, 1, 5):
         assert ours[f"paper_onsets_within_{limit}s"] == theirs[f"onset_ratio_{limit:.2f}s"]

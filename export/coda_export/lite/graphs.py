@@ -63,11 +63,8 @@ def _step_model(audio_encoder: AudioEncoder, lean: bool) -> onnx.ModelProto:
 
 
 def write_graphs(model: Lite, folder: Path) -> LiteDescription:
-    front_end, strip_format, state = (
-        model.config.front_end,
-        model.config.strips,
-        model.audio_encoder.initial_state(),
-    )
+    front_end, strip_format = model.config.front_end, model.config.strips
+    state = model.audio_encoder.initial_state()
     one, many = (_step_model(model.audio_encoder, lean) for lean in (True, False))
     write_model(folder / STEP_GRAPH, by_frame_count(one, many, SPECTRUM))
 

@@ -130,11 +130,9 @@ class PositionStream:
     def played(self) -> list[PlayedNote]:
         """Those that were settled since the last call. A model that knows no notes gives none."""
         played, self._played = self._played, []
-        return (
-            played + self._note_tracker.played(self._is_over)
-            if self._notes and self._note_tracker
-            else played
-        )
+        if self._notes and self._note_tracker:
+            played += self._note_tracker.played(self._is_over)
+        return played
 
     def finish(self) -> None:
         """The playing is over, so `played` is to settle all notes."""

@@ -37,8 +37,4 @@ class AlignedTake:
 
     @cached_property
     def beats(self) -> list[Beat]:
-        return (
-            played_beats(self.notation, self.visits, self.settled, self.positions[-1].time)
-            if self.visits
-            else []
-        )
+        return played_beats(self.notation, self.visits, self.settled, self.positions[-1].time)

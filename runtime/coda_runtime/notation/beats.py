@@ -3,6 +3,7 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def played_beats(
             attacks[id(visit)].append(seconds)
     (grid, grid_bars), beats = _grid(notation), list[Beat]()
     firsts = [index for index, visit in enumerate(visits) if not (index and visit.follows)]
-    for first, after in zip(firsts, [*firsts[1:], len(visits)], strict=True):
+    for first, after in pairwise([*firsts, len(visits)]):
         run = [
             visit
             for visit in visits[first:after]
@@ -57,10 +58,8 @@ def _knots(run: list[Visit], times: np.ndarray) -> Iterator[tuple[float, float]]
         yield visit.beat, times[index]
         if index == len(steps) or lasted[index] > STOP_SECONDS:
             near = slice(max(index - NEARBY, 0), index + NEARBY)
-            pace, step = (
-                np.median(lasted[near] / steps[near]),
-                steps[index] if index < len(steps) else visit.beats,
-            )
+            pace = np.median(lasted[near] / steps[near])
+            step = steps[index] if index < len(steps) else visit.beats
             if index == len(steps) or is_stop(lasted[index], step * pace):
                 yield visit.beat + step * 0.999, times[index] + step * 0.999 * pace
 

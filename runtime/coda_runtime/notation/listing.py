@@ -46,10 +46,8 @@ def played_notes(notation: Notation) -> list[tuple[float, float, int]]:
         for beat, beats, pitch, is_tied, is_cue in rows[bounds[bar] : bounds[bar + 1]]:
             if is_cue:
                 continue
-            start, (began, ended, _) = (
-                max(now + beat, 0),
-                played[latest[pitch]] if pitch in latest else (-1, -1, 0),
-            )
+            start = max(now + beat, 0)
+            (began, ended, _) = played[latest[pitch]] if pitch in latest else (-1, -1, 0)
             if abs(start - began) < 1e-6 or (is_tied and began >= 0 and start < ended + 1):
                 played[latest[pitch]] = began, max(ended, start + beats), pitch
                 continue

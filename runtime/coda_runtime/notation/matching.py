@@ -64,11 +64,9 @@ class NoteMatcher:
 
     def _pair(self, due: Iterable[Due], attacks: list[Attack], reach: tuple[float, float]) -> list[Attack]:
         """Give notes attacks of their own pitch, so many seconds before and after. Returns those left."""
-        own_due, own_attacks, taken = (
-            defaultdict[int, list[Due]](list),
-            defaultdict[int, list[Attack]](list),
-            set[int](),
-        )
+        own_due = defaultdict[int, list[Due]](list)
+        own_attacks = defaultdict[int, list[Attack]](list)
+        taken = set[int]()
         for each in due:
             own_due[each.pitch].append(each)
         for attack in attacks:
@@ -119,17 +117,11 @@ class NoteMatcher:
                 bisect_left(due, attack.seconds + side * (TOGETHER + slack), key=_seconds) for side in (-1, 1)
             )
             for each in due[slice(*span)]:
-                apart, interval = (
-                    abs(attack.seconds - each.seconds) / (TOGETHER + each.visit.slack),
-                    abs(attack.pitch - each.pitch),
-                )
+                apart = abs(attack.seconds - each.seconds) / (TOGETHER + each.visit.slack)
+                interval = abs(attack.pitch - each.pitch)
                 is_open = not each.attack or each.attack.chance < FAINT * attack.chance
-                if (
-                    is_open
-                    and apart <= 1
-                    and 0 < interval <= ORNAMENT
-                    and self._trilled[each.visit.column] < 0.5
-                ):
+                is_plain = self._trilled[each.visit.column] < 0.5
+                if is_open and is_plain and apart <= 1 and 0 < interval <= ORNAMENT:
                     choices.append((apart + interval / 10 + bool(each.attack), index, each))
         taken, replaced = set[int](), set[Due]()
         for _, index, each in sorted(choices, key=lambda choice: choice[0]):

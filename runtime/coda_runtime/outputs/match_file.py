@@ -25,10 +25,8 @@ HEADER = ("matchFileVersion,1.0.0", "midiClockUnits,480", "midiClockRate,500000"
 
 def write_match(path: Path, take: FinishedTake) -> None:
     assert take.aligned
-    notation, releases = (
-        take.aligned.notation,
-        read_midi(take.audio).releases() if take.audio and is_midi(take.audio) else {},
-    )
+    notation = take.aligned.notation
+    releases = read_midi(take.audio).releases() if take.audio and is_midi(take.audio) else {}
     bars, measures = _as_played(take.aligned.visits, notation)
     starts = np.r_[0, notation.bars.beats[bars].cumsum()]
     lines = [*(f"info({each})" for each in HEADER), *_signatures(notation, bars, starts)]
@@ -74,10 +72,8 @@ def _printed(note: Any, count: int, measure: int, start: float, notation: Notati
     step, alteration = note.pitch % 12, "n"
     if LETTERS[step] == " ":
         step, alteration = ((step - 1, "#"), (step + 1, "b"))[is_flat]
-    name, voice = (
-        f"[{LETTERS[step]},{alteration}],{note.pitch // 12 - 1}",
-        f"[v{note.staff},staff{note.staff}]",
-    )
+    name = f"[{LETTERS[step]},{alteration}],{note.pitch // 12 - 1}"
+    voice = f"[v{note.staff},staff{note.staff}]"
     place = f"{measure + 1}:{int(beat) + 1},{beat % 1 / 4},{beats / 4}"
     return f"snote({note.id}-{count},{name},{place},{start + beat:.4f},{start + beat + beats:.4f},{voice})"
 

@@ -35,11 +35,8 @@ class Take:
 
     def __init__(self, opened: OpenScore, setup: Setup, display: Display | None = None) -> None:
         self._opened, self._setup, self._display = opened, setup, display
-        self._destinations, self._reporter, self._results = (
-            setup.destinations,
-            setup.reporter,
-            Results(opened, setup),
-        )
+        self._destinations, self._reporter = setup.destinations, setup.reporter
+        self._results = Results(opened, setup)
         setup.destinations.check_score(opened.score)
         self._prepare(shows_replay=False)
         self.interrupted = False

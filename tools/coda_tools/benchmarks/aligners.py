@@ -31,10 +31,8 @@ def features(pitches: np.ndarray, onsets: dict) -> tuple[np.ndarray, np.ndarray]
 if __name__ == "__main__":
     musicxml, audio, midi, output = sys.argv[1:]
     part = partitura.score.merge_parts(partitura.load_musicxml(musicxml, force_note_ids="keep").parts)
-    notes, keys = (
-        part.note_array(include_grace_notes=True),
-        partitura.load_performance_midi(midi).note_array(),
-    )
+    notes = part.note_array(include_grace_notes=True)
+    keys = partitura.load_performance_midi(midi).note_array()
     matches = parangonar.DualDTWNoteMatcher()(notes, keys, process_ornaments=True, score_part=part)
     times = dict(zip(keys["id"], keys["onset_sec"].tolist(), strict=True))
 

@@ -47,10 +47,8 @@ def compare(
             )
             run_peer(peers, "aligners.py", score, audio, midi, theirs)
             subprocess.run(["musescore3", "-o", pdf, score], check=True, capture_output=True)
-            found, read = (
-                json.loads(theirs.read_text()),
-                {"CODA": Score(score), "CODA, from the PDF": Score(pdf)},
-            )
+            found = json.loads(theirs.read_text())
+            read = {"CODA": Score(score), "CODA, from the PDF": Score(pdf)}
         times = {name: [beat.time for beat in align_take(each, audio).beats] for name, each in read.items()}
         for name, own in (times | {"SyncToolbox": found["beats"]}).items():
             beats.setdefault(name, []).extend(timed_beats(labelled, own))

@@ -36,10 +36,8 @@ def print_comparison(
 ) -> None:
     torch.set_num_threads(usable_cores())
     print(f"usable cores: {usable_cores()}")
-    steps, spectra = (
-        _paper_steps(checkpoint, bundle, score),
-        compress(FRONT_END.magnitudes(demo_frames(FRONT_END))),
-    )
+    steps = _paper_steps(checkpoint, bundle, score)
+    spectra = compress(FRONT_END.magnitudes(demo_frames(FRONT_END)))
     lite = TimedRun(Job(score, audio, shipped_bundle(), minutes=10), "cpu")
     following = lite.follow()
     times: dict[str, list[float]] = {name: [] for name in (*steps, "lite, whole frame")}

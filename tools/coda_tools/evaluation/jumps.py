@@ -174,10 +174,8 @@ def _rehearsal(notation: Notation, rng: np.random.Generator) -> list[Passage]:
         bar, pause, turn = end, 0, rng.random()
         if end == bars or turn < 0.12:
             bar, pause = int(rng.integers(bars)), rng.choice(PRACTICE_PAUSES[1:])
-            slowness, silent = (
-                SLOWEST ** rng.random() ** 2,
-                rng.choice([-1, -1, -1, 0, 1]) * 1 if notation.notes[:, STAFF].any() else -1,
-            )
+            slowness = SLOWEST ** rng.random() ** 2
+            silent = rng.choice([-1, -1, -1, 0, 1]) * 1 if notation.notes[:, STAFF].any() else -1
         elif turn < 0.3:
             bar, pause = max(end - int(rng.integers(1, 13)), 0), rng.choice(PRACTICE_PAUSES[1:])
         elif turn < 0.6:

@@ -67,10 +67,8 @@ Results = Mapping[str, Mapping[str, Result]]  # by benchmark, then by piece
 
 def build_report(results: Results, seed: int) -> dict[str, Any]:
     sections = {benchmark: _section(benchmark, pieces) for benchmark, pieces in results.items()}
-    printed, jumps = (
-        sections.pop(AS_PRINTED),
-        {kind: sections.pop(kind) for kind in JUMP_KINDS if kind in sections},
-    )
+    printed = sections.pop(AS_PRINTED)
+    jumps = {kind: sections.pop(kind) for kind in JUMP_KINDS if kind in sections}
     return {"version": VERSION, **printed, "seed": seed, "jumps": jumps, "ways": sections}
 
 

@@ -90,10 +90,8 @@ def learn(
             decoded = list(pool.map(partial(decode, settings), [excerpts[index] for index in checked]))
             with replacing(bundle_folder / DESCRIPTION) as draft:
                 draft.write_text(replace(model, decoder=calibrate(settings, decoded)).to_json())
-            own, count_of = (
-                np.array([each.loss for each in decoded]),
-                partial(np.bincount, groups[checked], minlength=groups.max() + 1),
-            )
+            own = np.array([each.loss for each in decoded])
+            count_of = partial(np.bincount, groups[checked], minlength=groups.max() + 1)
             console.print(f"{title}: loss {own.mean():.4f} on {len(own)} of {len(excerpts)} excerpts")
             return (count_of(own) / np.maximum(count_of(), 1))[groups]
 

@@ -97,11 +97,9 @@ def _frames(excerpt: Excerpt) -> Iterator[tuple[Evidence | None, float, bool, in
     """The evidence, the relaxation, whether the onset is late, the true bar, and the weight in the loss."""
     take, span = _kept[excerpt.take], slice(excerpt.start, excerpt.end)
     frames = np.load(take.frames_file, mmap_mode="r")[span][: len(take.bars[span])]
-    queries, offsets, bars = (
-        np.array(frames["query"], np.float32),
-        np.array(frames["offset"]),
-        take.bars[span][: len(frames)],
-    )
+    queries = np.array(frames["query"], np.float32)
+    offsets = np.array(frames["offset"])
+    bars = take.bars[span][: len(frames)]
     evidence = map(Evidence, frames["onset"].tolist(), queries, offsets)
     heard = (None if is_break else each for each, is_break in zip(evidence, frames["is_break"], strict=True))
     columns = frames["relaxation"], frames["onset_is_late"], bars, _weights(bars)

@@ -68,10 +68,8 @@ def descend(
     for number in range(rounds):
         if number == len(slopes):
             rng = np.random.default_rng([seed, number])
-            drawn, nudges = (
-                rng.choice(len(excerpts), batch, p=chances),
-                rng.choice([-NUDGE, NUDGE], len(point)),
-            )
+            drawn = rng.choice(len(excerpts), batch, p=chances)
+            nudges = rng.choice([-NUDGE, NUDGE], len(point))
             trials = moved(first, point + np.vstack([0 * nudges, np.diag(nudges)]))
             each = np.array(losses(trials, [excerpts[index] for index in drawn]))
             own = (each[:, 1:] - each[:, :1]) / nudges

@@ -39,12 +39,10 @@ class LiteAligner(LiteTracker):
         self._trellis, self._settings, self._finder = trellis, settings, AttackFinder(self._frames_per_second)
         self._onsets, self._attacks = list[Onset](), list[Attack]()
         # For each frame that was heard.
-        self._frames, self._live, self._is_late, self._nearness = (
-            list[int](),
-            list[Estimate](),
-            list[bool](),
-            list[float](),
-        )
+        self._frames = list[int]()
+        self._live = list[Estimate]()
+        self._is_late = list[bool]()
+        self._nearness = list[float]()
 
     def hindsight(self) -> Hindsight:
         states, begins = self._trellis.best_path()

@@ -227,11 +227,9 @@ def test_the_posterior_stays_a_distribution_whatever_is_heard(seed, count, scale
 
 
 def test_the_shortest_midi_note_is_not_followed_by_a_break_at_once():
-    keyboard, note, none = (
-        Keyboard(shipped_keys(), SETTINGS.break_mode),
-        Keys((Strike(0, 60, 80),), frozenset([60])),
-        Keys((), frozenset()),
-    )
+    keyboard = Keyboard(shipped_keys(), SETTINGS.break_mode)
+    note = Keys((Strike(0, 60, 80),), frozenset([60]))
+    none = Keys((), frozenset())
     frames = note, none, none
     assert [keyboard.encode(keys)[0] is None for keys in frames] == [False, False, True]
 

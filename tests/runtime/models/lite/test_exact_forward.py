@@ -34,11 +34,9 @@ class ExactForward:
     def __init__(self, events, ages_apart):
         self.events, self.ages_apart = events, ages_apart
         self.event, self.shift = np.divmod(np.arange(len(events) * len(SHIFTS)), len(SHIFTS))
-        self.steps, self.jumps, self.durations = (
-            Steps(events, SETTINGS),
-            Jumps(events, 0, SETTINGS),
-            Durations(events, 0, SETTINGS),
-        )
+        self.steps = Steps(events, SETTINGS)
+        self.jumps = Jumps(events, 0, SETTINGS)
+        self.durations = Durations(events, 0, SETTINGS)
         self.observer, self.likelihood = Observer(UNBOUNDED), Likelihood(events, SETTINGS)
         self.off, self.renditions = OffScore(SETTINGS), Renditions(events, SHIFTS, SETTINGS)
         self.reckoning = Reckoning(events.notation.columns.beat, 0, self.durations.first_tempo)
@@ -55,10 +53,8 @@ class ExactForward:
 
     def advance(self, evidence, relaxation):
         off, jumps, event, self.is_silent = self.off, self.jumps, self.event[self.state], False
-        heard, exits = (
-            self.observer.observe(evidence, relaxation, bool(off.waiting > 0.5)),
-            self.events.exit[event],
-        )
+        heard = self.observer.observe(evidence, relaxation, bool(off.waiting > 0.5))
+        exits = self.events.exit[event]
         hazard, overdue, timely, surprise = self.durations(self.durations.rows(event, self.tempo), self.age)
         freed = relaxation * (self.age >= heard.since_break - 0.5)
         ended = self.weight * (hazard + freed * np.maximum(FREED_HAZARD - hazard, 0))

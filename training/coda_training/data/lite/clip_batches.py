@@ -93,10 +93,8 @@ def _clip(
     performance, stop = perform(played, rng, at_piano=not scoring.players), np.zeros(0)
     if not cold and turn < len(performance.onset_times) and rng.random() < STOP_SHARE:
         seconds = rng.uniform(*STOP_SECONDS)
-        stop, performance = (
-            performance.onset_times[turn] + [0, seconds],
-            with_stop(performance, turn, seconds),
-        )
+        stop = performance.onset_times[turn] + [0, seconds]
+        performance = with_stop(performance, turn, seconds)
     notes, onset_times, added_times, source = performance
     starts = np.full(len(written), np.inf)  # when each is struck, if it is not passed over
     starts[kept] = onset_times[np.unique(played["beat"], return_inverse=True)[1]]

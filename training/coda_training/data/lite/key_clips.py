@@ -48,10 +48,8 @@ def key_clip(piece: np.ndarray, rng: np.random.Generator) -> KeyClip:
         hand = np.unique(beat + 1e-4 * played["staff"][struck], return_inverse=True)[1]
         notes[:, :2] += abs(rng.normal(0, APART * rng.random(), len(notes) + 1))[hand, None]
 
-    features, frames = (
-        KeyFeatures(),
-        KeyFramer(Framing()).push(_messages(notes), notes[:, 0].max(initial=0) + 0.2),
-    )
+    features = KeyFeatures()
+    frames = KeyFramer(Framing()).push(_messages(notes), notes[:, 0].max(initial=0) + 0.2)
     frames = [keys for keys in frames if keys.strikes]
     ends = np.array([keys.strikes[-1].seconds for keys in frames])
 

@@ -39,10 +39,8 @@ class Keys(nn.Module):
 
     def forward(self, of_keys: Tensor, of_frame: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The onset's logit, the query and the offset."""
-        hidden, struck = (
-            F.relu(self.from_key(of_keys.mT) + self.from_frame(of_frame)[:, None]),
-            of_keys[:, STRUCK],
-        )
+        hidden = F.relu(self.from_key(of_keys.mT) + self.from_frame(of_frame)[:, None])
+        struck = of_keys[:, STRUCK]
         summed = (struck[:, None] @ hidden)[:, 0] / struck.sum(dim=1, keepdim=True)
         overall = self.to_frame(F.relu(self.summary(torch.cat([summed, of_frame], dim=1))))
         return overall[:, -1], self.to_query(hidden).mT.reshape(len(hidden), HYPOTHESES, -1), overall[:, :-1]

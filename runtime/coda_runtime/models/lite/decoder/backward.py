@@ -52,24 +52,19 @@ class BackwardPass:
         frames = self._frames
         path = states[np.minimum(frames + 1, np.r_[frames[1:], len(states)] - 1)]
         worth, is_jump = self._worth(path)
-        start = end = len(path)
-        while (start := start - 1) > 0:
+        end = len(path)  # of the passage that is looked at
+        for start in range(len(path) - 1, 0, -1):
             if not is_jump[start]:
                 continue
-            if (
-                path[start] != OFF_SCORE
-                and end - start >= LEAST_PASSAGE
-                and len(earlier := self._earlier(path, worth, start))
-            ):
-                first = start - len(earlier)
-                path[first:start] = earlier
-                states[frames[first] : frames[start] + 1] = np.r_[
-                    earlier.repeat(np.diff(frames[first : start + 1])), path[start]
-                ]
-                begins[frames[first] : frames[start] + 1] = False
-                start, is_jump[first] = first + 1, True
+            is_passage = path[start] != OFF_SCORE and end - start >= LEAST_PASSAGE
+            if not (is_passage and len(earlier := self._earlier(path, worth, start))):
+                end = start
                 continue
-            end = start
+            first = start - len(earlier)
+            path[first:start], is_jump[first:start] = earlier, np.arange(len(earlier)) == 0
+            mended = slice(frames[first], frames[start] + 1)
+            states[mended] = path[first : start + 1].repeat([*np.diff(frames[first : start + 1]), 1])
+            begins[mended] = False
 
     def _worth(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[onset]: what the path's move and its notes there are worth, and whether it is a jump."""

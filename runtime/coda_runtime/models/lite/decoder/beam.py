@@ -29,6 +29,7 @@ TEMPO, PRIOR, AGE = range(3)  # the rows of `Beam.means`
 CLEAR_ONSET = 0.3  # the chance of an onset from which targets are searched for, and bearings are taken
 DOUBT = 0.05  # the chance of being lost from which the player is not surely heard
 FREED_HAZARD = 0.4  # of an event that began before a break
+STOPPED = 0.01  # the odds of a jump from a stop, from which a hand may as well drop out
 FIRST_GAIN = 0.7  # of a tempo that is not known
 FALSE_ONSET = 0.02  # factor on an event that began in the frame before a break
 IS_JUMP, IS_NEAR = np.array(KINDS) != OPENING, np.array([1, 1, 1, 0, 0])
@@ -54,12 +55,9 @@ class Beam:
     def __init__(
         self, events: Events, start_bar: int, shifts: Sequence[int], settings: DecoderSettings
     ) -> None:
-        self._score, self._semitones, self._settings, start = (
-            events,
-            np.array(shifts),
-            settings,
-            events.opening(start_bar),
-        )
+        self._score, self._settings = events, settings
+        self._semitones = np.array(shifts)
+        start = events.opening(start_bar)
         self._steps, self._jumps = Steps(events, settings), Jumps(events, start_bar, settings)
         self._durations = Durations(events, start_bar, settings)
         self._observer, self._likelihood = Observer(settings), Likelihood(events, settings)
@@ -115,10 +113,8 @@ class Beam:
         stop = settings.overdue * overdue if heard.onset >= settings.least_onset else overdue
         if relaxation:  # a break suspends the beat, and frees the events that began before it
             freed = relaxation * (age >= heard.since_break - 0.5)
-            hazard, stop = (
-                hazard + freed * np.maximum(FREED_HAZARD - hazard, 0),
-                stop + freed * settings.after_rest**timely,
-            )
+            hazard = hazard + freed * np.maximum(FREED_HAZARD - hazard, 0)
+            stop = stop + freed * settings.after_rest**timely
         age += 1
         return _Ending(hazard, stop, surprise)
 
@@ -166,19 +162,15 @@ class Beam:
         stopped = total(going_on * stop)
         from_lost = jumps.from_lost * self.reckoning.freshness**IS_NEAR
         from_outside = off_score.pace * (off_score.waiting * jumps.at_start + off_score.lost * from_lost)
-        is_stop = (
-            decided(stopped * total(jumps.after_stop) + total(from_outside)) > decided(total(ended)) / 100
-        )
-        self.renditions.carry_over(bool(is_stop))
+        hesitant = decided(stopped * total(jumps.after_stop) + total(from_outside))
+        self.renditions.carry_over(stopped=hesitant > STOPPED * decided(total(ended)))
         return going_on, going_on @ leaving * jumps.in_time + stopped * jumps.after_stop + from_outside
 
     def _land(self, states: np.ndarray, jumping: np.ndarray, ended: Number) -> np.ndarray:
         """The `sums` of the paths that jump. They go on in the tempo of all."""
         events, outside = states >> SHIFT_BITS, self.off_score.waiting + self.off_score.lost
-        landing, rendition = (
-            self._jumps.landing(events).T,
-            self.renditions.after_jump(events, states & SHIFT_MASK),
-        )
+        landing = self._jumps.landing(events).T
+        rendition = self.renditions.after_jump(events, states & SHIFT_MASK)
         sums = np.zeros((1 + len(self.means), *rendition.shape))
         sums[0] = weight = jumping @ landing * rendition
         sums[1 + TEMPO] = weight * (
@@ -218,12 +210,9 @@ class Beam:
 
     def _take_bearings(self) -> None:
         """Tell the priors where the player is, and how they play."""
-        score, reckoning, posterior, lost = (
-            self._score,
-            self.reckoning,
-            deciding(self.posterior),
-            decided(self.off_score.lost),
-        )
+        score, reckoning = self._score, self.reckoning
+        posterior = deciding(self.posterior)
+        lost = decided(self.off_score.lost)
         self.renditions.update(self.events, self.shifts, posterior, lost)
         reckoning.doubt_tempo(lost + (waiting := decided(self.off_score.waiting)))
         if waiting > MAJORITY:
@@ -247,10 +236,8 @@ class Beam:
         return states
 
     def _described(self, states: np.ndarray) -> tuple[np.ndarray, Company]:
-        events = states >> SHIFT_BITS
-        return self._score.shifted(
-            events, self._semitones.take(states & SHIFT_MASK)
-        ), self._likelihood.company(events)
+        events, semitones = states >> SHIFT_BITS, self._semitones.take(states & SHIFT_MASK)
+        return self._score.shifted(events, semitones), self._likelihood.company(events)
 
     def _keep(self, states: np.ndarray, templates: np.ndarray, company: Company) -> None:
         self.states, self.events, self.shifts = states, states >> SHIFT_BITS, states & SHIFT_MASK

@@ -16,12 +16,9 @@ class Index:
     """A key is a note that begins with itself, with another, or after another."""
 
     def __init__(self, events: Events) -> None:
-        self._postings, self._count, self._bounds, self._turn = (
-            _postings(events),
-            len(events),
-            events.bounds,
-            0,
-        )
+        self._bounds, self._turn = events.bounds, 0
+        self._postings = _postings(events)
+        self._count = len(events)
 
     def look_up(self, query: np.ndarray, part: int, shift: int, budget: int) -> np.ndarray:
         """Events of a part with the keys that a query likes best. Of too many, each call gives others."""

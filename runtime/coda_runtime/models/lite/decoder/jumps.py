@@ -35,10 +35,8 @@ class Jumps:
 
     def __init__(self, events: Events, start_bar: int, settings: DecoderSettings) -> None:
         self._events, self._places, form = events, _places(events), events.notation.form
-        self.leaving, kinds = (
-            self._places.leaving,
-            (settings.replay, settings.back, settings.onward, settings.anywhere),
-        )
+        self.leaving = self._places.leaving
+        kinds = (settings.replay, settings.back, settings.onward, settings.anywhere)
         self.in_time, self.after_stop, self.from_lost = (
             side_by_side(*each, 0) for each in zip(*kinds, strict=True)
         )
@@ -53,7 +51,7 @@ class Jumps:
         self.opening = np.union1d(
             self._between(start_bar, start_bar + 1), self._firsts(np.array([start_bar, *others]))
         )
-        self._span, self._near, self._turn = (-1, -1), np.zeros(0, int), 0
+        self._span, self._near = (-1, -1), np.zeros(0, int)
         self.expect_between(start_bar, start_bar)
 
     def landing(self, events: np.ndarray) -> np.ndarray:
@@ -73,12 +71,10 @@ class Jumps:
             self._near = np.union1d(self._between(first - REPLAY_BARS, last + ONWARD_BARS + 1), earlier)
         return self._near
 
-    @property
-    def reached(self) -> np.ndarray:
+    def reached(self, turn: int) -> np.ndarray:
         """The events of the bar that the player may have got to, or of one a little before, by turns."""
         first, last = self._span
-        self._turn += 1
-        return self._between(bar := last - self._turn % min(last - first + 1, ONWARD_BARS), bar + 1)
+        return self._between(bar := last - turn % min(last - first + 1, ONWARD_BARS), bar + 1)
 
     def go_back(self, left: int, reached: int) -> None:
         """Going back shows where sections begin, even if no sign does."""

@@ -45,16 +45,12 @@ class OffScore:
         """
         quiet, struck = 1 - self.pace, self.pace * if_lost
         false_start = 1 - (1 - self._settings.false_start) * self.quietness
-        waiting, lost = (
-            self.waiting * (quiet + false_start * struck),
-            self.lost * (quiet + struck) + straying * if_lost,
-        )
+        waiting = self.waiting * (quiet + false_start * struck)
+        lost = self.lost * (quiet + struck) + straying * if_lost
         whole = in_events + waiting + lost
-        self.waiting, self.lost, self.surprise = (
-            waiting / whole,
-            lost / whole,
-            math.log(decided(whole / (quiet + struck))),
-        )
+        self.waiting = waiting / whole
+        self.lost = lost / whole
+        self.surprise = math.log(decided(whole / (quiet + struck)))
 
         self._interval *= (min(self._pause + 1, LONGEST_INTERVAL) / self._interval) ** (
             INTERVAL_GAIN * heard.onset**2

@@ -47,10 +47,8 @@ class Decoder:
     ) -> None:
         """A `trellis` is told of every frame."""
         self.beam, self.events, self._trellis = Beam(events, start_bar, shifts, settings), events, trellis
-        self._bars, self._systems = (
-            events.notation.columns.bar.tolist(),
-            events.notation.bars.system[events.bar],
-        )
+        self._bars = events.notation.columns.bar.tolist()
+        self._systems = events.notation.bars.system[events.bar]
         self.tempo, self._clock, self._frame, self._timed_at = LiveTempo(), beat_clock(events), -1, -1
         self.beat = float(events.notation.columns.beat[self.beam.reckoning.heard_at])
         self._distances: tuple[object, int, np.ndarray] = (None, 0, np.zeros(0))  # of a beam from a bar

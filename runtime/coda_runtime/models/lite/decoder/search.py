@@ -1,7 +1,7 @@
 """Searching the score for the states that a jump may have landed in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,41 +30,39 @@ class Search:
         renditions: Renditions,
         settings: DecoderSettings,
     ) -> None:
-        self._events, self._shifts, self._jumps, self._renditions = (
-            events,
-            np.array(shifts),
-            jumps,
-            renditions,
-        )
+        self._events, self._jumps, self._renditions = events, jumps, renditions
+        self._shifts = np.array(shifts)
         self._settings, self._index, self._turn = settings, Index(events), 0
 
     def __call__(self, evidence: Evidence, jumping: np.ndarray) -> list[np.ndarray]:
-        """Some likely states. `jumping` is the weight of each kind of jump."""
-        settings, renditions = self._settings, self._renditions
-        part, shift = int(renditions.parts.argmax()), int(renditions.shifts.argmax())
-        is_doubt, self._turn = jumping.sum() > FEW_JUMPS, self._turn + 1
-        count, found = settings.beam // (2 if is_doubt else 8), []
-        if jumping[:ANYWHERE].sum() > NEAR_WORTH * settings.negligible:
-            found.append(self._best(evidence, self._jumps.near << SHIFT_BITS | shift, jumping, count))
-        if jumping[OPENING] > FEW_JUMPS:
-            found.append(self._best(evidence, self._at_other_shifts(self._jumps.opening, -1), jumping, count))
-        elif jumping[ONWARD] > FEW_JUMPS / 10 and self._turn % 2:  # lost, and perhaps for the shift
-            found.append(
-                self._best(evidence, self._at_other_shifts(self._jumps.reached, shift), jumping, count)
-            )
-        if (
-            jumping[ANYWHERE] > FAR_WORTH * settings.negligible
-        ):  # apart from the near ones, which would crowd these out
-            tried = {(part, shift): settings.search}
-            if is_doubt:
-                tried.setdefault((self._turn % len(renditions.parts), shift), settings.search // 4)
-                tried.setdefault((part, self._turn % len(self._shifts)), settings.search // 4)
-            far = [self._look_up(evidence, *rendition, budget) for rendition, budget in tried.items()]
-            found.append(self._best(evidence, np.unique(np.concatenate(far)), jumping, count))
-        return found
+        """Some likely states. `jumping` is the weight of each kind of jump.
 
-    def _at_other_shifts(self, events: np.ndarray, shift: int) -> np.ndarray:
-        return np.ravel(events[:, None] << SHIFT_BITS | np.flatnonzero(np.arange(len(self._shifts)) != shift))
+        Each pool is searched apart, or the near would crowd out the far, and the usual shift all others.
+        """
+        is_doubt, self._turn = jumping.sum() > FEW_JUMPS, self._turn + 1
+        count = self._settings.beam // (2 if is_doubt else 8)
+        return [
+            self._best(evidence, pool, jumping, count) for pool in self._pools(evidence, jumping, is_doubt)
+        ]
+
+    def _pools(self, evidence: Evidence, jumping: np.ndarray, is_doubt: bool) -> Iterator[np.ndarray]:
+        settings, renditions, shifts = self._settings, self._renditions, np.arange(len(self._shifts))
+        part, shift = int(renditions.parts.argmax()), int(renditions.shifts.argmax())
+        if jumping[:ANYWHERE].sum() > NEAR_WORTH * settings.negligible:
+            yield self._jumps.near << SHIFT_BITS | shift
+        if jumping[OPENING] > FEW_JUMPS:
+            yield np.ravel(self._jumps.opening[:, None] << SHIFT_BITS | shifts)
+        elif jumping[ONWARD] > FEW_JUMPS / 10 and self._turn % 2:  # lost, and perhaps for the shift
+            yield np.ravel(
+                self._jumps.reached(self._turn // 2)[:, None] << SHIFT_BITS | shifts[shifts != shift]
+            )
+        if jumping[ANYWHERE] > FAR_WORTH * settings.negligible:
+            budgets = {(part, shift): settings.search}
+            if is_doubt:
+                budgets.setdefault((self._turn % len(renditions.parts), shift), settings.search // 4)
+                budgets.setdefault((part, self._turn % len(shifts)), settings.search // 4)
+            found = [self._look_up(evidence, *rendition, budget) for rendition, budget in budgets.items()]
+            yield np.unique(np.concatenate(found))
 
     def _look_up(self, evidence: Evidence, part: int, shift: int, budget: int) -> np.ndarray:
         query = evidence.query[ONSET_AMONG if self._events.parts[part].accompanied else ONSET]
@@ -76,16 +74,10 @@ class Search:
         if len(states) > settings.search:
             likely = largest(prior, settings.search)
             states, events, shifts, prior = states[likely], events[likely], shifts[likely], prior[likely]
-        own = slice(ONSET, None, ONSET_AMONG - ONSET)
-        scores = (
-            evidence.query[own] @ self._events.shifted(events, self._shifts[shifts]).T
-            + evidence.offset[own, None]
+        own, templates = [ONSET, ONSET_AMONG], self._events.shifted(events, self._shifts[shifts])
+        alone, among = evidence.query[own] @ templates.T + evidence.offset[own, None]
+        is_alone, ceiling = self._events.kind[events] == ALONE, math.log(decided(settings.likelihood_ceiling))
+        fit = np.where(
+            is_alone, decided(settings.onset_weight) * alone, decided(settings.among_weight) * among
         )
-        weights = np.array([[decided(settings.onset_weight)], [decided(settings.among_weight)]])
-        fit = np.where(self._events.kind[events] == ALONE, *(weights * scores))
-        return states[
-            largest(
-                np.log(prior + TINY) - np.logaddexp(-fit, -math.log(decided(settings.likelihood_ceiling))),
-                count,
-            )
-        ]
+        return states[largest(np.log(prior + TINY) - np.logaddexp(-fit, -ceiling), count)]
