@@ -35,8 +35,8 @@ app = new_app()
 def learn(
     bundle_folder: Annotated[Path, typer.Argument(metavar="BUNDLE", help="Its model.json is rewritten.")],
     data: Data,
-    rounds: Annotated[int, typer.Option(min=0, help="Of descent. With 0, only calibrate.")] = 150,
-    batch: Annotated[int, typer.Option(min=1, help="Excerpts of 45 s in a round.")] = 8,
+    rounds: Annotated[int, typer.Option(min=0, help="Of descent. With 0, only calibrate.")] = 40,
+    batch: Annotated[int, typer.Option(min=1, help="Excerpts of 45 s in a round.")] = 12,
     ways: Annotated[
         int, typer.Option(min=0, help="How many other ways each engraved piece is played in.")
     ] = 3,

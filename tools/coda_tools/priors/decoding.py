@@ -18,8 +18,9 @@ from coda_tools.priors.encoded_takes import EncodedTake, load_takes
 
 FLOOR = 0.03  # under the belief in the truth, so that no frame's loss is unbounded
 # The worth of belief in a bar beside the true one; of being lost within a bar of it; and of being lost.
-NEIGHBOUR, RECKONED, ADMITTED = 0.75, 0.3, 0.05
+NEIGHBOUR, RECKONED, ADMITTED = 0.75, 0.2, 0.03
 EXCERPT, JUDGED_EVERY, AFTER_JUMP = 900, 4, 30  # frames
+OTHER_MUSIC_WEIGHT = 0.3  # to be lost in the right music is worse than to follow the wrong one unsurely
 URGENCY = 5  # the weight of those just after a jump
 
 
@@ -120,7 +121,8 @@ def _loss(beam: Beam, take: EncodedTake, bar: int) -> Number:
     """The cross-entropy of the true bar. An event stands for its own, and for all until the next one's."""
     off_score, columns = beam.off_score.lost + beam.off_score.waiting, take.events.column
     if bar == OTHER_MUSIC:
-        return -np.log(off_score + total(beam.posterior * take.events.is_gap[beam.events]) + FLOOR)
+        in_gaps = total(beam.posterior * take.events.is_gap[beam.events])
+        return -OTHER_MUSIC_WEIGHT * np.log(off_score + in_gaps + FLOOR)
     own = take.column_bars[columns[beam.events]]
     following = take.column_bars[columns.take(take.events.exit[beam.events] + 1, mode="clip")]
     worth = np.where(own == bar, 1, NEIGHBOUR * ((own - 1 <= bar) & (bar <= np.maximum(own + 1, following))))

@@ -30,10 +30,10 @@ UNITS = {
     **dict.fromkeys(("replay", "back", "onward", "anywhere", "to_lost"), 1.6),
 }
 FITTED = [field.name for field in fields(DecoderSettings)[UNFITTED:] if field.type in (float, Occasions)]
-NUDGE, FIRST_STEP, MOMENTUM = 0.25, 0.2, 0.7  # the first two in those units
+NUDGE, FIRST_STEP, MOMENTUM = 0.25, 0.06, 0.8  # the first two in those units
 LARGEST_SLOPE = 0.15  # of one excerpt, since whether a jump is found can turn on a hair
-PULL = 1e-4  # towards the first settings, for each unit squared: rare moves have few examples
-BY_PEOPLE = 4  # times as much does real playing count, whose timing no program has
+PULL = 1e-3  # towards the first settings, for each unit squared: rare moves have few examples
+BY_PEOPLE = 2  # times as much does real playing count, whose timing no program has
 EASY = 0.02  # added to each excerpt's loss when they are drawn
 NEAR_WEIGHT = 3  # of a frame that is over a bar wrong: a wrong page turn costs more than a missed one
 

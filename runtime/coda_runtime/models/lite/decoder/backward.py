@@ -16,7 +16,7 @@ from coda_runtime.models.lite.decoder.steps import Steps
 from coda_runtime.models.lite.decoder.trellis import OFF_SCORE
 from coda_runtime.models.lite.events import ALONE, Events
 
-FARTHEST, LEAST_PASSAGE = 600, 6  # onsets
+FARTHEST, LEAST_PASSAGE = 600, 3  # onsets
 STEPS = np.arange(4)  # events that a path moves by at an onset
 MARGIN = 3.0  # by which the logarithm of a likelihood must gain
 
