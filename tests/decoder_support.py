@@ -12,6 +12,7 @@ from coda_runtime.notation.form import Edge, Form
 from coda_runtime.notation.tables import Bars, Columns, Notation, Strikes, Systems
 
 SETTINGS = shipped_settings()
+STOP = 12  # frames
 
 
 def random_chords(count, seed=0, lowest=24, highest=72):
@@ -67,6 +68,8 @@ def hearing(chord, onset):
 def play(decoder, chords, after_break=False, onsets=(5, -6, -6, -6, -6)):
     """The column that is named in the frame of each onset."""
     path, relaxation = [], float(after_break)
+    for _ in range(STOP * after_break):
+        decoder.step(None, 1)
     for chord in chords:
         for onset in onsets:
             decoder.step(hearing(chord, onset), relaxation)

@@ -84,7 +84,7 @@ class Judge:
     def _verdict(self, due: Due, near: "_Near") -> Verdict:
         notes, row = self._notes, due.rows[0]
         if due.is_right:
-            return "right" if due.visit.is_sure or near.agree() else "unsure"
+            return "right" if due.visit.is_sure or near.agree(least=0) else "unsure"
         agree = near.agree() and near.agree(notes.staff, notes.staff[row])
         if not (due.visit.is_sure and agree and near.are_clear(due.attack)):
             return "unsure"
@@ -121,14 +121,14 @@ class _Near(NamedTuple):
     place: int
     known: float
 
-    def agree(self, staves: np.ndarray | None = None, staff: int = 0) -> bool:
+    def agree(self, staves: np.ndarray | None = None, staff: int = 0, least: int = 1) -> bool:
         """Whether most are right, in all staves or in one. If not, the page or the place is at fault."""
         own = [
             [each.is_right for each in side if staves is None or staves[each.rows[0]] == staff][:NEIGHBOURS]
             for side in self._sides()
         ]
         right = [*own[0], *own[1]]
-        return sum(right) >= max(AGREEMENT * len(right), 1)
+        return sum(right) >= max(AGREEMENT * len(right), least)
 
     def are_clear(self, wrong: Attack | None) -> bool:
         heard, least = self._heard(), CLEARLY_HEARD - CLEARLY_WRONG * (wrong.chance if wrong else 0)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from coda_runtime.frames import Keys, Strike
 from coda_runtime.models.lite.decoder.backward import BackwardPass, Onset
 from coda_runtime.models.lite.decoder.index import Index
-from coda_runtime.models.lite.decoder.observation import OWED_FROM, Evidence
+from coda_runtime.models.lite.decoder.observation import OWED_FROM, OWED_ONSET, Evidence, Observer
 from coda_runtime.models.lite.decoder.search import SHIFT_BITS
 from coda_runtime.models.lite.decoder.trellis import OFF_SCORE
 from coda_runtime.models.lite.description import shipped_keys
@@ -47,21 +47,14 @@ def onset_logit(chance):
     return math.log(chance / (1 - chance))
 
 
-@pytest.mark.parametrize(("factor", "state"), [(1.05, "tracking"), (0.95, "waiting")])
-def test_a_doubtful_onset_opens_a_recording_from_the_chance_that_is_set(factor, state):
-    decoder = new_decoder(score(chords := random_chords(40)))
-    play(decoder, chords[:1], onsets=(onset_logit(factor * OWED_FROM[True]), -6, -6, -6, -6))
-    assert decoder.state == state
-
-
-@pytest.mark.parametrize(("factor", "is_found"), [(1.05, True), (0.95, False)])
-def test_a_doubtful_onset_ends_a_silence_from_the_chance_that_is_set(factor, is_found):
-    decoder = new_decoder(score(chords := random_chords(40)))
-    play(decoder, chords[:8])
-    for _ in range(20):
-        decoder.step(None, 1)
-    onsets = (-9, onset_logit(factor * OWED_FROM[False]))
-    assert (play(decoder, chords[30:31], after_break=True, onsets=onsets) == [30]) == is_found
+@pytest.mark.parametrize("factor", [0.95, 1.05])
+@pytest.mark.parametrize("is_waiting", [True, False], ids=["opening", "after a silence"])
+def test_a_doubtful_first_sound_counts_as_an_onset_from_the_chance_that_is_set(is_waiting, factor):
+    chance, observer = factor * OWED_FROM[is_waiting], Observer(SETTINGS)
+    first, later = (
+        observer.observe(hearing(np.zeros(88), onset_logit(chance)), 0, is_waiting).onset for _ in "ab"
+    )
+    assert (first, later) == pytest.approx((OWED_ONSET if factor > 1 else chance, chance))
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ class Company(NamedTuple):
     among: np.ndarray
     any_notes: np.ndarray
     extra_onset: np.ndarray  # the share of onsets that it lets pass
+    foreign: np.ndarray  # the share of those that need not be of its own notes, as a rolled chord's are
 
 
 class Likelihoods(NamedTuple):
@@ -98,8 +99,10 @@ class Likelihood:
 
     def company(self, events: np.ndarray) -> Company:
         alone, among, any_notes, extra = self._company.take(self._events.kind.take(events), axis=-1)
-        ornate = self._events.fullness.take(events) + TRILL * self._events.trilled.take(events)
-        return Company(alone, among, any_notes, np.minimum(extra + self._settings.ornament_onset * ornate, 1))
+        ornament = self._settings.ornament_onset
+        foreign = np.minimum(extra + TRILL * ornament * self._events.trilled.take(events), 1)
+        extra = np.minimum(foreign + ornament * self._events.fullness.take(events), 1)
+        return Company(alone, among, any_notes, extra, foreign / extra)
 
     def of_sustain(
         self, heard: Observation, templates: np.ndarray, company: Company, age: np.ndarray
@@ -128,13 +131,14 @@ class Likelihood:
         lost = settings.lost_likelihood * (
             1 + settings.lost_nearness * (total(fit[ONSET]) / len(templates) - 1)
         )
-        alone, among, any_notes, _ = company
+        alone, among, any_notes, _, foreign = company
         partial = alone * fit[PARTIAL]
         onset = alone * fit[ONSET] + settings.partial * partial + among * fit[ONSET_AMONG] + any_notes * lost
 
         sustain, sustain_among = self._against_lost(fit[SUSTAINS][sounding], age)
         held = (among := among[sounding]) * sustain_among
-        extra = lost * (1 + settings.held * (held - among)) + settings.struck_again * partial[sounding]
+        extra = foreign[sounding] * lost * (1 + settings.held * (held - among))
+        extra += settings.struck_again * partial[sounding]
         return Likelihoods(alone[sounding] * sustain + held + any_notes[sounding], extra, onset, lost)
 
     def _against_lost(self, sustains: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
