@@ -93,7 +93,7 @@ class Judge:
         is_plain = (
             notes.confidence[row] >= SURE_NOTE and self._notation.columns.trilled[due.visit.column] < 0.5
         )
-        return "missed" if is_plain and not near.may_hide() else "unsure"
+        return "missed" if is_plain and near.goes_on() and not near.may_hide() else "unsure"
 
     def _stray(self, attack: Attack, near: "_Near", visits: Sequence[Visit]) -> Settled:
         columns = self._notation.columns
@@ -107,6 +107,7 @@ class Judge:
         )
         is_extra = latest and not is_ornament and crowd <= MOST_EXTRAS
         is_extra = is_extra and near.agree() and not near.may_echo(attack)
+        is_extra = is_extra and (crowd == 1 or near.has_right(latest[-1]))
         bar = columns.bar.item((latest or visits)[-bool(latest)].column) + 1 if visits else 1
         return Settled(
             attack.seconds,
@@ -130,6 +131,16 @@ class _Near(NamedTuple):
         right = [*own[0], *own[1]]
         return sum(right) >= max(AGREEMENT * len(right), least)
 
+    def goes_on(self) -> bool:
+        """Whether the player went on from here, or at least began it. If not, they may have been elsewhere."""
+        visit, later = self.due[self.place].visit, self.due[self.place : self.place + AROUND]
+        return self.has_right(visit) or next(
+            (each.visit.follows for each in later if each.visit is not visit), False
+        )
+
+    def has_right(self, visit: Visit) -> bool:
+        return any(each.is_right for each in self._all() if each.visit is visit)
+
     def are_clear(self, wrong: Attack | None) -> bool:
         heard, least = self._heard(), CLEARLY_HEARD - CLEARLY_WRONG * (wrong.chance if wrong else 0)
         return sum(attack.chance for attack in heard) >= least * len(heard)
@@ -148,8 +159,11 @@ class _Near(NamedTuple):
         """Whether the ear could have taken a partial of another note for it, or that note's ringing on."""
         return not attack.velocity and any(
             abs(attack.pitch - each.pitch) in (0, *MASKING) and -1 < each.seconds - attack.seconds < 0.15
-            for each in self.due[max(self.place - AROUND, 0) : self.place + AROUND]
+            for each in self._all()
         )
+
+    def _all(self) -> Sequence[Due]:
+        return self.due[max(self.place - AROUND, 0) : self.place + AROUND]
 
     def _heard(self) -> list[Attack]:
         return [each.attack for side in self._sides() for each in side[:NEIGHBOURS] if each.attack]
