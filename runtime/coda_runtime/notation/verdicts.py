@@ -132,7 +132,7 @@ class _Near(NamedTuple):
         return sum(right) >= max(AGREEMENT * len(right), least)
 
     def goes_on(self) -> bool:
-        """Whether the player went on from here, or at least began it. If not, they may have been elsewhere."""
+        """Whether the player went on from here, or at least began it. If not, they may be elsewhere."""
         visit, later = self.due[self.place].visit, self.due[self.place : self.place + AROUND]
         return self.has_right(visit) or next(
             (each.visit.follows for each in later if each.visit is not visit), False

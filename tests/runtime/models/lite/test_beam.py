@@ -156,7 +156,10 @@ def test_a_rolled_chord_is_not_mistaken_for_the_same_notes_written_out():
     chords[100:106] = notes = np.diag(chords[12])[chords[12] > 0]
     decoder = new_decoder(score(chords))
     play(decoder, chords[:12])
-    assert set(play(decoder, notes, onsets=(5, -6))[1:]) <= {12, 13}
+    for count, note in enumerate(notes):
+        decoder.step(hearing(note, 5), 0)
+        assert not count or decoder.column in (12, 13)
+        decoder.step(hearing(notes[: count + 1].sum(axis=0), -6), 0)  # all so far ring on
     assert play(decoder, chords[13:20])[1:] == list(range(14, 20))
 
 

@@ -80,11 +80,13 @@ class ExactForward:
         extra, begins = company.extra_onset[:rows] * off.pace, heard.if_onset * fit.onset[rows:]
         in_time = SETTINGS.open_likelihood ** (company.any_notes[:rows] * (surprise < 0))
         lasting = (1 - extra) * fit.sustain + heard.if_onset * extra * fit.extra_onset * in_time
+        again, age = self.weight * heard.if_onset * extra * fit.struck_again, self.age + 1
         chance, choice = self.steps(exits, self.tempo)
         reached = self.steps.successors[exits] * len(SHIFTS) + self.shift[self.state, None]
         tempo = self.tempo + max(SETTINGS.tempo_gain, FIRST_GAIN * self.reckoning.tempo_doubt) * surprise
         self.merge(
-            (self.state, (self.weight - ended) * lasting, self.tempo, self.prior, self.age + 1),
+            (self.state, (self.weight - ended) * lasting, self.tempo, self.prior, age),
+            (self.state, again, self.tempo, self.prior, age * np.exp(-np.maximum(surprise, 0))),
             (
                 reached,
                 going_on[:, None] * chance * begins[reached],

@@ -12,6 +12,7 @@ from coda_runtime.models.lite.decoder.observation import (
     Company,
     Evidence,
     Likelihood,
+    Likelihoods,
     Observation,
     Observer,
 )
@@ -137,12 +138,8 @@ class Beam:
         sums[: 1 + AGE] += added_up(stepping, slots, len(states))
         sums *= heard.if_onset * likelihood.onset
 
-        extra = self._company.extra_onset * off_score.pace
-        in_time = self._settings.open_likelihood ** (self._company.any_notes * (ending.surprise < 0))
-        lasting = (1 - extra) * likelihood.sustain + heard.if_onset * extra * in_time * likelihood.extra_onset
-        staying = (self.posterior - ended) * lasting
-        sums[0, ..., :count] += staying
-        sums[1:, ..., :count] += staying * self.means
+        staying = self._stay(heard, ending, likelihood)
+        sums[..., :count] += staying
 
         kept, straying = self._prune(deciding(sums[0])), self._settings.to_lost * total(ended)
         self.posterior = sums[0].take(kept, axis=-1) + TINY
@@ -153,7 +150,18 @@ class Beam:
         self._keep(
             states.take(kept), templates.take(kept, axis=0), Company(*np.array(company).take(kept, axis=-1))
         )
-        return Moves(stepping[0], slots, jumped, staying, sums[0], kept)
+        return Moves(stepping[0], slots, jumped, staying[0], sums[0], kept)
+
+    def _stay(self, heard: Observation, ending: _Ending, likelihood: Likelihoods) -> np.ndarray:
+        """The `sums` of the paths that remain. A chord that is being rolled is not overdue."""
+        extra = self._company.extra_onset * self.off_score.pace
+        in_time = self._settings.open_likelihood ** (self._company.any_notes * (ending.surprise < 0))
+        lasting = (1 - extra) * likelihood.sustain + heard.if_onset * extra * in_time * likelihood.extra_onset
+        again = self.posterior * heard.if_onset * extra * likelihood.struck_again
+        weight = self.posterior * (1 - ending.hazard) * lasting + again
+        sums = np.concatenate([weight[None], weight * self.means])
+        sums[1 + AGE] -= again * self.means[AGE] * (1 - np.exp(-np.maximum(ending.surprise, 0)))
+        return sums
 
     def _jump(self, ended: np.ndarray, stop: np.ndarray, exits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[..., state]: the weight that does not jump; and [..., kind]: that which does."""

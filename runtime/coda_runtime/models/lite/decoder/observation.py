@@ -50,8 +50,9 @@ class Company(NamedTuple):
 
 
 class Likelihoods(NamedTuple):
-    sustain: np.ndarray  # [..., state that sounds], as is the next
+    sustain: np.ndarray  # [..., state that sounds], as are the next two
     extra_onset: np.ndarray
+    struck_again: np.ndarray
     onset: np.ndarray  # [..., state]
     lost: Number  # of an onset
 
@@ -138,8 +139,8 @@ class Likelihood:
         sustain, sustain_among = self._against_lost(fit[SUSTAINS][sounding], age)
         held = (among := among[sounding]) * sustain_among
         extra = foreign[sounding] * lost * (1 + settings.held * (held - among))
-        extra += settings.struck_again * partial[sounding]
-        return Likelihoods(alone[sounding] * sustain + held + any_notes[sounding], extra, onset, lost)
+        again = settings.struck_again * partial[sounding]
+        return Likelihoods(alone[sounding] * sustain + held + any_notes[sounding], extra, again, onset, lost)
 
     def _against_lost(self, sustains: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A sustain repeats its onset, so in any music it favours whatever that let into the beam.

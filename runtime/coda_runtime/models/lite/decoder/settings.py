@@ -49,7 +49,7 @@ class DecoderSettings:
     tempo_gain: float = 0.32
 
     # Odds against going on to the next event.
-    skip: float = 0.008  # of passing over one
+    skip: float = 0.016  # of passing over one
     skip_doubtful: float = 0.56  # more, times the doubt that it is there
     skip_quick: float = 0.6  # more, if it takes no time
     expected_turn: float = 3.1  # of following a sign whose turn it is
