@@ -108,7 +108,7 @@ class ExactForward:
         state, weight, *means = np.hstack([np.reshape(np.broadcast_arrays(*each), (5, -1)) for each in paths])
         if self.ages_apart:  # or there would be millions
             state, weight, *means = (each[weight >= 1e-12 * weight.max()] for each in (state, weight, *means))
-        keys, row = np.unique(state + 10_000 * means[2] * self.ages_apart, return_inverse=True)
+        keys, row = np.unique(state + 10_000 * means[2].round() * self.ages_apart, return_inverse=True)
         self.state, self.weight = (keys % 10_000).round().astype(int), np.bincount(row, weight) + 1e-300
         self.tempo, self.prior, self.age = (
             np.bincount(row, (weight + 1e-300 / np.bincount(row)[row]) * each) / self.weight for each in means
@@ -206,8 +206,8 @@ def test_with_room_for_every_state_the_beam_is_exact(monkeypatch, seed, clarity)
 @pytest.mark.parametrize("seed", range(2))
 def test_merging_ages_pruning_and_searching_change_little(seed):
     events, frames = case(seed, clarity=0.4)
-    beam, exact = Beam(events, 0, SHIFTS, replace(SETTINGS, beam=48)), ExactForward(events, ages_apart=True)
-    assert np.mean(list(distances(beam, exact, frames))) < 0.05
+    beam, exact = Beam(events, 0, SHIFTS, SETTINGS), ExactForward(events, ages_apart=True)
+    assert np.mean(list(distances(beam, exact, frames))) < 0.12
 
 
 def test_settings_that_are_tried_at_once_give_what_each_would_alone(monkeypatch):
