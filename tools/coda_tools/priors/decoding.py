@@ -104,7 +104,7 @@ def _frames(excerpt: Excerpt) -> Iterator[tuple[Evidence | None, float, bool, in
     evidence = map(Evidence, frames["onset"].tolist(), queries, offsets)
     heard = (None if is_break else each for each, is_break in zip(evidence, frames["is_break"], strict=True))
     columns = frames["relaxation"], frames["onset_is_late"], bars, _weights(bars)
-    return zip(heard, *(column.tolist() for column in columns), strict=True)  # type: ignore[return-value]
+    return zip(heard, *(column.tolist() for column in columns), strict=True)
 
 
 def _weights(bars: np.ndarray) -> np.ndarray:

@@ -59,7 +59,10 @@ class _Worker:
 
     async def serve(self, front: Connection) -> None:
         loop, arrivals = asyncio.get_running_loop(), asyncio.Queue[Handover | None]()
-        arrive = partial(loop.call_soon_threadsafe, arrivals.put_nowait)
+
+        def arrive(handover: Handover | None) -> None:
+            loop.call_soon_threadsafe(arrivals.put_nowait, handover)
+
         threading.Thread(target=_receive, args=(front, arrive), daemon=True).start()
         while handover := await arrivals.get():
             await self._adopt(handover)

@@ -149,7 +149,7 @@ class Likelihood:
         """
         alone, among = sustains
         lost = 1 + self._settings.lost_nearness * (total(alone) / alone.shape[-1] - 1)
-        return alone / lost, np.where(age > FRESH, np.minimum(among, 1), among)
+        return alone / lost, np.minimum(among, np.where(age > FRESH, 1, among))
 
     def _bounded(self, scores: np.ndarray, *weights: Number) -> np.ndarray:
         """[hypothesis, ..., state]: likelihood ratios of the weighted scores, held under a ceiling."""
