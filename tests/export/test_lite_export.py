@@ -42,6 +42,8 @@ def test_every_state_is_a_named_input_and_output(exported):
         "onset",
         "query",
         "offset",
+        "talk",
+        "attacks",
         *(f"next_{name}" for name in states),
     }
 

@@ -26,7 +26,7 @@ from coda_tools.evaluation.sources import Source, load_source
 from coda_tools.evaluation.takes import HOP, ONSET, OTHER_MUSIC, UNJUDGED, Take
 from coda_training.augmentation.recording import record
 from coda_training.data.fluidsynth import TEST_PIANO
-from support import PLAYED, RATE, assert_refused, needs_soundfont, outside_data, run
+from support import PLAYED, RATE, assert_refused, needs_program, needs_soundfont, outside_data, run
 
 # Two systems of two bars, with a note in the middle of each bar, played one second apart.
 BARS = np.array([[0, 0.1, 0.5, 0.3], [0.5, 0.1, 1, 0.3], [0, 0.5, 0.5, 0.7], [0.5, 0.5, 1, 0.7]])
@@ -175,10 +175,12 @@ def test_an_engraved_piece_is_played_and_measured_in_every_benchmark(tiny_corpus
 
 
 @needs_soundfont(TEST_PIANO.name)
+@needs_program("flite")
 def test_an_engraved_piece_is_followed_in_every_way_of_playing(tiny_corpus, tmp_path):
     result = run("coda-eval", tiny_corpus / "valid", "--ways", "all", "-o", tmp_path / "report.json")
     ways = json.loads((tmp_path / "report.json").read_text())["ways"]
-    assert set(WAY_KINDS) - set(ways) == {"wrong-music", "missing-page"}  # of one piece, with two pages
+    assert set(WAY_KINDS) - set(ways) == {"wrong-music", "other-music", "missing-page"}  # of one short piece
+    assert ways.pop("speech")["total"]["tracking"] < 0.1
     assert "left-hand (1)" in result.stdout
     for way, figures in ways.items():
         assert figures["total"]["trusted"] > 0.95, way

@@ -16,6 +16,7 @@ from coda_runtime import CodaError, demo
 from coda_runtime.audio.midi_files import recording_midi
 from coda_runtime.audio.writing import recording_to, write_playable
 from coda_runtime.files.writing import Failures, replacing
+from coda_runtime.following.aligned import align_take
 from coda_runtime.following.open_score import OpenScore
 from coda_runtime.outputs.destinations import REPORTS
 from coda_runtime.outputs.finished import FinishedTake
@@ -51,7 +52,13 @@ def take(tmp_path_factory, demo_wave):
 def writers(demo_follower, demo_track, take, monkeypatch):
     """By the end of a file's name."""
     monkeypatch.setattr("coda_runtime.outputs.replay.page_picture", lambda *_: bytes(50_000))  # slow to draw
-    finished = FinishedTake(OpenScore(demo_follower.score, "", ""), demo_track[:200], [], take)
+    finished = FinishedTake(
+        OpenScore(demo_follower.score, "", ""),
+        demo_track[:200],
+        [],
+        take,
+        align_take(demo_follower.score, take),
+    )
 
     def streamed(opened, items):
         failures = Failures()

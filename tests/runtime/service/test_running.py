@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 from contextlib import suppress
+from tempfile import TemporaryDirectory
 
 import psutil
 import pytest
@@ -43,7 +44,7 @@ def test_what_it_cannot_start_with_is_refused_in_a_line(tmp_path):
         assert_refused("coda-serve", "--port", port, naming=port, cause="in use")
 
 
-def test_sigterm_lets_streams_finish_and_admits_no_more(scores, waltz, demo_follower, demo_wave, tmp_path):
+def test_sigterm_lets_streams_finish_and_admits_no_more(scores, waltz, demo_follower, demo_wave):
     wave = excerpt(demo_wave, 0, 2)
     first, *rest = in_blocks(wave)
 
@@ -55,12 +56,12 @@ def test_sigterm_lets_streams_finish_and_admits_no_more(scores, waltz, demo_foll
             assert not is_listening(service)
             return await converse(stream, *rest, END), stream.close_code
 
-    (scratch := tmp_path / "scratch").mkdir()
-    with serving(scores, start_new_session=True, environment={"TMPDIR": str(scratch)}) as service:
-        said, code = asyncio.run(play(service))
-        assert service.running.wait() == 0
+    with TemporaryDirectory() as scratch:  # tmp_path may be too long for a socket's name
+        with serving(scores, start_new_session=True, environment={"TMPDIR": scratch}) as service:
+            said, code = asyncio.run(play(service))
+            assert service.running.wait() == 0
+        assert set(os.listdir(scratch)) <= {".ses"}  # ONNX Runtime leaves that
     assert (rows(said), code) == (as_rows(demo_follower.follow((wave, RATE))), WSCloseCode.OK)
-    assert not [each for each in scratch.iterdir() if each.name != ".ses"]  # ONNX Runtime leaves that
 
 
 def test_it_outlives_its_processes_and_a_full_disk_and_tells_clients_when_it_must_stop(scores, waltz):

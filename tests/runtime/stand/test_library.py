@@ -98,14 +98,14 @@ def test_a_setlist_outlives_the_server_and_following_resumes(opened, library, tm
         wait_for(page, f"performance.getEntries().some((each) => each.name.includes('/pages/{encore.id}'))")
         wait_for(page, "document.body.dataset.missingPages === '0'")
         press(page, "Listen")
-        expect(page.get_by_role("status")).to_have_text(re.compile("Waiting|Tracking"))
+        expect(page.locator("#state")).to_have_text(re.compile("Waiting|Tracking"))
         coda.process.kill()
-        expect(page.get_by_role("status")).to_have_text("Connecting")
+        expect(page.locator("#state")).to_have_text("Connecting")
         while page.get_by_role("heading", level=1).text_content() != "Encore":
             page.keyboard.press("PageDown")
             wait_for(page, PAGES_ARE_DRAWN)
         with stand(tmp_path, port=urlsplit(link).port):
-            expect(page.get_by_role("status")).to_have_text(re.compile("Waiting|Tracking"))
+            expect(page.locator("#state")).to_have_text(re.compile("Waiting|Tracking"))
             expect(page.get_by_role("heading", level=1)).to_have_text("Encore")
 
 

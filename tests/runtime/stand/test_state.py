@@ -62,6 +62,7 @@ def test_the_stand_outlives_its_server_and_loses_neither_a_change_nor_a_take(ope
         press(page, "Menu")
         press(page, "Add one here")
         answer(page, "Coda")
+        expect(page.locator("#bookmarks")).to_contain_text("Coda")  # a dialog tells of its closing later
         page.reload()
         expect_bar(page, 17)
         wait_for(page, PAGES_ARE_DRAWN)

@@ -52,7 +52,7 @@ def pcm(wave):
 def test_the_cursor_follows_the_demo_and_the_next_bar_is_always_in_sight(opened, demo_wave, size):
     with running(*ON_STDIN, 0) as coda, opened(coda.link(), size) as page:
         expect_bar(page, 1)
-        expect(page.get_by_role("status")).to_have_text("Waiting")
+        expect(page.locator("#state")).to_have_text("Waiting")
         sent, halves = 0, page.evaluate(SHOWN)
         for index, number in enumerate(BARS_PLAYED[:-1]):
             until = int((BAR_TIMES[index] + 0.8 * (BAR_TIMES[index + 1] - BAR_TIMES[index])) * RATE)
@@ -64,7 +64,7 @@ def test_the_cursor_follows_the_demo_and_the_next_bar_is_always_in_sight(opened,
             )
             before, halves = halves, page.evaluate(SHOWN)
             assert any(number in old and new[0] == old[0] for old, new in zip(before, halves, strict=True))
-        expect(page.get_by_role("status")).to_have_text("Tracking")
+        expect(page.locator("#state")).to_have_text("Tracking")
         assert float(page.get_by_role("meter").get_attribute("aria-valuenow")) > -60
         wait_for(page, "[...document.images].every((image) => image.naturalWidth > 2400)")
         page.evaluate("Promise.allSettled(document.getAnimations().map((each) => each.finished))")
@@ -86,7 +86,7 @@ def test_keys_turn_a_tap_moves_the_follower_and_the_page_finds_the_next_run(open
         coda.process.stdin.close()
         assert coda.wait() == 0
 
-        expect(page.get_by_role("status")).to_have_text("Connecting")
+        expect(page.locator("#state")).to_have_text("Connecting")
         with running(*ON_STDIN, urlsplit(link).port, "--start-bar", 9):
             expect_bar(page, 9)
 

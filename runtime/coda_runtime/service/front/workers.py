@@ -70,8 +70,11 @@ class Workers:
         """To the one that has the fewest streams."""
         for worker in sorted(self.working, key=lambda each: each.streams):
             if worker.streams < self._streams_each:
-                with suppress(OSError):  # it has just died
+                try:
                     worker.send(handover)
+                except OSError as error:  # it has just died, or TMPDIR is too long a path for a socket
+                    log.error("a stream could not be handed to a worker: %s", error)
+                else:
                     worker.begun += 1
                     return
         self.refused += 1

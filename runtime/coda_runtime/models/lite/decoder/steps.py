@@ -58,12 +58,12 @@ class Steps:
                 self._share_out()
 
     def _share_out(self) -> None:
-        """A repeat is expected until it is taken, and its second ending after that. Brackets say so twice."""
+        """A repeat is expected until it is taken, and its second ending after that. Brackets say more."""
         power = Counter[Edge]()
         for repeat in self._form.of_kind("repeat"):
             is_due = 1 if self._taken[repeat] < repeat.times else -1
             endings = [each for each in self._form.endings_of(repeat) if each.chance]
-            power.update({repeat: is_due * (1 + bool(endings))} | dict.fromkeys(endings, -2 * is_due))
+            power.update({repeat: is_due + 2 * bool(endings)} | dict.fromkeys(endings, -2 * is_due))
         chances, powers = np.zeros((2, len(self._graph.forks), EDGES))
         for fork, edges in enumerate(self._graph.forks):
             for way, edge in enumerate(edges):
