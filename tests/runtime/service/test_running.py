@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 from contextlib import suppress
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
@@ -60,7 +61,7 @@ def test_sigterm_lets_streams_finish_and_admits_no_more(scores, waltz, demo_foll
         with serving(scores, start_new_session=True, environment={"TMPDIR": scratch}) as service:
             said, code = asyncio.run(play(service))
             assert service.running.wait() == 0
-        assert set(os.listdir(scratch)) <= {".ses"}  # ONNX Runtime leaves that
+        assert {each.name for each in Path(scratch).iterdir()} <= {".ses"}  # ONNX Runtime leaves that
     assert (rows(said), code) == (as_rows(demo_follower.follow((wave, RATE))), WSCloseCode.OK)
 
 
