@@ -148,7 +148,7 @@ def _part_events(notation: Notation, part: Part, struck: np.ndarray) -> tuple[np
 
     next_bars, beats = _gaps(notation)
     at, last_columns = bar.searchsorted(next_bars), columns.bar.searchsorted(next_bars) - 1
-    own = column, columns.beat[column], np.zeros(len(column)), kind, padded
+    own: Any = column, columns.beat[column], np.zeros(len(column)), kind, padded
     gaps: Any = last_columns, notation.bars.starts[next_bars] - 1e-6, beats, OPEN, 0
     return tuple(np.insert(each, at, inserted, axis=0) for each, inserted in zip(own, gaps, strict=True))
 
