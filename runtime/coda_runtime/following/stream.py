@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
-from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, cast
@@ -67,9 +66,7 @@ class PositionStream:
         notes: bool = False,
     ) -> None:
         self._notes, self._played, self._earlier = notes, list[PlayedNote](), list[Hindsight]()
-        self.loops = list[
-            tuple[float, tuple[int, int] | None]
-        ]()  # each that was asked for, from its seconds on
+        self.loops: list[tuple[float, tuple[int, int] | None]] = []  # as asked for, from these seconds on
         self._score, self._break_mode, self.stated, self._offline = score, break_mode, stated, offline
         self._framer: Framer | KeyFramer | None = None
         self._frames_per_second = score.framing.frames_per_second
@@ -156,9 +153,8 @@ class PositionStream:
         estimate = estimates[min(estimates)]
         for frame in range(self.frames):
             track.append(self._position(frame, estimate := estimates.get(frame, estimate)))
-        visits, attacks = (
-            [each for part in parts for each in own(part)] for own in map(attrgetter, ("visits", "attacks"))
-        )
+        visits = [visit for part in parts for visit in part.visits]
+        attacks = [attack for part in parts for attack in part.attacks]
         return AlignedTake(self._score.notation, _with_hindsight(track), visits, attacks)
 
     def _start(self, tracker: Tracker) -> None:
