@@ -30,14 +30,41 @@ def best_scan(on_gpu: bool, has_state: bool) -> Scan:
 def plain_scan(
     x: Tensor, interval: Tensor, rate: Tensor, write: Tensor, read: Tensor, ssm: Tensor | None
 ) -> tuple[Tensor, Tensor]:
-    """One frame at a time keeps the state in cache, which on a CPU beats a parallel scan."""
-    rate, outputs = rate.T.contiguous(), []
-    ssm = torch.zeros_like(rate) if ssm is None else ssm
-    series = (interval[:, :, None], (interval * x)[:, :, None], write[..., None], read[:, :, None])
-    for interval_now, input_now, write_now, read_now in zip(*(s.unbind(1) for s in series), strict=True):
-        ssm = (interval_now * rate).exp() * ssm + write_now * input_now
-        outputs.append(read_now @ ssm)
-    return torch.cat(outputs, dim=1), ssm
+    """One frame after another, which on a CPU beats a parallel scan."""
+    series = (each.transpose(0, 1).contiguous() for each in (interval * x, interval, write, read))
+    ssm = x.new_zeros(len(x), *rate.T.shape) if ssm is None else ssm
+    y, last = _PlainScan.apply(*series, rate.T.contiguous(), ssm)
+    return y.transpose(0, 1), last
+
+
+class _PlainScan(torch.autograd.Function):
+    """Time comes first. With its gradient written out, a frame takes one call each way and not twenty."""
+
+    @staticmethod
+    def forward(ctx: Any, *inputs: Tensor) -> tuple[Tensor, Tensor]:
+        fed, interval, write, read, rate, ssm = inputs
+        decay, states = (interval[:, :, None] * rate).exp_(), write[..., None] * fed[:, :, None]
+        for decay_now, state in zip(decay.unbind(), states.unbind(), strict=True):
+            ssm = state.addcmul_(decay_now, ssm)
+        ctx.save_for_backward(*inputs, decay, states)
+        return (read[:, :, None] @ states)[:, :, 0], ssm.clone()
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, ...]:
+        (by_y, by_last), (fed, interval, write, read, rate, ssm, decay, states) = gradients, ctx.saved_tensors
+        by_state = read[..., None] * by_y[:, :, None]
+        by_state[-1] += by_last
+        frames, decays = by_state.unbind(), decay.unbind()
+        for time in range(len(frames) - 1, 0, -1):
+            frames[time - 1].addcmul_(decays[time], frames[time])
+        by_fed, by_write = (write[:, :, None] @ by_state)[:, :, 0], (by_state @ fed[..., None])[..., 0]
+        by_exponent = by_state.mul_(decay)
+        by_ssm = by_exponent[0].clone()
+        by_exponent[0] *= ssm
+        by_exponent[1:] *= states[:-1]
+        by_interval, by_read = (by_exponent * rate).sum(dim=2), (states @ by_y[..., None])[..., 0]
+        by_rate = by_exponent.mul_(interval[:, :, None]).sum(dim=(0, 1))
+        return by_fed, by_interval, by_write, by_read, by_rate, by_ssm
 
 
 def exported_scan(
