@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 import torch
 
-from coda_training.checkpoint import load_checkpoint
+from coda_training.checkpoint import load_checkpoint, save_checkpoint
 from coda_training.data.paper.fast.batches import DevicePages
 from coda_training.data.paper.fast.clips import SILENT, Pianist
 from coda_training.data.paper.fast.tables import joined, read_tables
 from coda_training.data.pianos import modelled_piano
 from coda_training.models.paper.model import Paper, PaperConfig
+from coda_training.models.paper.narrow import WIDTH, NarrowHeads
 from coda_training.recipes.paper.fast.learner import LOSSES, Aids, begin_gently, fast_losses
-from support import RATE, command, run, run_in_two_processes
+from coda_training.recipes.paper.fast.scorers import NarrowScorer, WholeScorer
+from support import RATE, assert_refused, command, run, run_in_two_processes
 
 SETTINGS = """
 steps = 4
@@ -33,8 +35,11 @@ modelled_pianos = 1
 """
 
 
-def test_a_killed_run_resumes_without_its_corpus_to_the_weights_of_an_unbroken_one(tiny_corpus, tmp_path):
-    (tmp_path / "toy.toml").write_text(SETTINGS)
+@pytest.mark.parametrize("narrow", [False, True])
+def test_a_killed_run_resumes_without_its_corpus_to_the_weights_of_an_unbroken_one(
+    tiny_corpus, tmp_path, narrow
+):
+    (tmp_path / "toy.toml").write_text(SETTINGS + "narrow = true" * narrow)
     corpus = shutil.copytree(tiny_corpus, tmp_path / "corpus")
     arguments = ["paper", corpus, "--fast", "--config", tmp_path / "toy.toml", "--device", "cpu", "-o"]
     run("coda-train", *arguments, whole := tmp_path / "whole")
@@ -48,7 +53,9 @@ def test_a_killed_run_resumes_without_its_corpus_to_the_weights_of_an_unbroken_o
         whole / "last.safetensors"
     ).read_bytes()
 
-    decoder = load_checkpoint(whole / "last.safetensors").decoder_settings()
+    model = load_checkpoint(whole / "last.safetensors")
+    assert bool(NarrowHeads.of(model)) == narrow
+    decoder = model.decoder_settings()
     assert decoder.knows_page
     assert decoder.bar_priors != pytest.approx((-0.3, -1.5, -2.0, -5.0), abs=1e-6)  # their first values
 
@@ -63,18 +70,60 @@ def test_two_processes_end_with_the_same_weights(tiny_corpus, tmp_path):
     torch.testing.assert_close(one, other, atol=0, rtol=0)
 
 
-def test_a_few_steps_lower_every_loss_of_a_batch(tiny_corpus):
+def test_weights_that_are_not_narrow_cannot_go_on_as_narrow(tiny_corpus, tmp_path):
+    save_checkpoint(whole := tmp_path / "whole.safetensors", Paper(PaperConfig()), {})
+    (config := tmp_path / "toy.toml").write_text(f"{SETTINGS}narrow = true\nstart_from = '{whole}'")
+    arguments = "paper", tiny_corpus, "--fast", "--config", config, "-o", tmp_path / "run"
+    assert_refused("coda-train", *arguments, naming=whole, cause="is not narrow")
+
+
+def random_batch(corpus, clips, samples, pageless=0):
     torch.manual_seed(0)
-    rng, tables = np.random.default_rng(0), read_tables(tiny_corpus / "train" / "waltz")
-    clips = Pianist(tables, [modelled_piano(RATE, rng)], 32).play(2, rng)
+    rng, tables = np.random.default_rng(0), read_tables(corpus / "train" / "waltz")
+    played = Pianist(tables, [modelled_piano(RATE, rng)], 32).play(2, rng)
     pages = DevicePages(tables, True, torch.device("cpu"))
-    batches = (pages.batch(clips, 1, 2, seed, pageless=1) for seed in range(20))
-    batch = next(each for each in batches if each.on_page.all())
+    batches = (pages.batch(played, clips, samples, seed, pageless) for seed in range(20))
+    return next(each for each in batches if each.on_page.all())
+
+
+@torch.no_grad()
+def test_the_narrow_form_scores_a_batch_as_the_whole_network_that_it_is_saved_as(tiny_corpus):
+    batch, model, heads = random_batch(tiny_corpus, 2, 3), Paper(PaperConfig(dropout=0)), NarrowHeads()
+    begin_gently(model)
+    for weight in heads.parameters():  # so that the norms' scales and shifts are tested too
+        weight += 0.1 * torch.randn_like(weight)
+    heads.write_to(model)
+    given = model, model.backbone.stem(batch.pages), model.conditioning_network(batch.spectra), batch
+    whole, narrow = (each(*given).scores for each in (WholeScorer(), NarrowScorer(NarrowHeads.of(model))))
+    for one, other, present in zip(
+        whole, narrow, (batch.systems.present, batch.bars.present, ...), strict=True
+    ):
+        assert one[present].std() > 0.01
+        torch.testing.assert_close(one[present], other[present], atol=1e-4, rtol=0)
+
+
+def test_training_the_whole_network_frees_what_the_narrow_form_held(tiny_corpus):
+    batch, model = random_batch(tiny_corpus, 1, 2), Paper(PaperConfig(dropout=0))
+    begin_gently(model)
+    NarrowHeads().write_to(model)
+    state = torch.zeros(2, 1, *model.conditioning_network.initial_state()["ssm0"].shape)
+    fast_losses(model, WholeScorer(), Aids(), batch, state)[0].sum().backward()
+    head = model.bar_head
+    assert model.backbone.FiLMConv_7.gamma.weight.grad.any()
+    assert head.layer_scale.grad.any()
+    for block in (head.conv1, head.conv2):
+        assert not torch.allclose(block.conv.weight.grad[0], block.conv.weight.grad[WIDTH], rtol=0.05)
+
+
+@pytest.mark.parametrize("narrow", [False, True])
+def test_a_few_steps_lower_every_loss_of_a_batch(tiny_corpus, narrow):
+    batch = random_batch(tiny_corpus, 1, 2, pageless=1)
     begin_gently(model := Paper(PaperConfig(dropout=0)))
     aids, state = Aids(), torch.zeros(2, 2, *model.conditioning_network.initial_state()["ssm0"].shape)
-    optimiser, seen = torch.optim.Adam([*model.parameters(), *aids.parameters()], 5e-5), []
+    parts = torch.nn.ModuleList([model, NarrowScorer(NarrowHeads()) if narrow else WholeScorer(), aids])
+    optimiser, seen = torch.optim.Adam(parts.parameters(), 1e-5), []  # more overshoots the note
     for _ in range(6):
-        seen.append(losses := fast_losses(model, aids, batch, state)[0])
+        seen.append(losses := fast_losses(*parts, batch, state)[0])
         optimiser.zero_grad()
         losses.sum().backward()
         optimiser.step()

@@ -98,7 +98,7 @@ class Bottleneck(nn.Module):
         return self.finish(self.conv1(x), x)
 
     def finish(self, entered: Tensor, shortcut: Tensor) -> Tensor:
-        x = F.elu(self.norm2(self.conv2(F.elu(self.norm1(entered)))))
+        x = F.elu(self.norm2(self.conv2(F.elu_(self.norm1(entered)))))
         return F.elu(self.norm3(self.conv3(x)) + shortcut)
 
 

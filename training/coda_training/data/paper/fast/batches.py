@@ -21,6 +21,7 @@ OTHER_PAGE_SHARE = 0.05  # of clips, which are shown the page before or after th
 ZOOM, STRETCH = (0.88, 1.08), (0.92, 1.15)  # of the page; and further, sideways
 MARGIN = 2  # pixels between the music and the edge
 BOX_JITTER = (0.4, 2.5)  # pixels, sideways and up or down; a found layout's boxes are not the engraver's
+JITTERS = 32  # that a page's boxes take in turn, so that each box is the same in all of a clip's samples
 LOUDNESS, NOISE = (-2.6, -0.8), (-3.5, 0.2)  # powers of ten: the RMS, and beside it a band's noise
 TONE, RIPPLE = 0.35, 0.1  # powers of ten, over an octave and from band to band
 
@@ -82,20 +83,19 @@ class DevicePages:
         page = (self._bar_page[bar[:, 0]] + turned.sign().long() * (turned.abs() < 1)) % len(self._images)
         on_page = self._bar_page[bar] == page[:, None]
         first, end = self._first_bar[page, None], self._first_bar[page + 1, None]
-        any_bar = first + (self._uniform(count, samples) * (end - first)).long() % (end - first)
+        any_bar = first + (self._uniform(count, 1) * (end - first)).long() % (end - first)
         bar = bar.where(on_page, any_bar)
         remembered = (
             on_page & (before != SILENT) & (frames > 0) & (self._bar_page[bar_before] == page[:, None])
         )
 
-        zoom, shift = self._placing(page)
+        (zoom, shift), clip = self._placing(page), torch.arange(count, device=self._device)[:, None, None]
 
         def candidates(true: Tensor, previous: Tensor, boxes: Tensor, group: Tensor) -> Candidates:
             numbers, present = self._rivals(true, group)
             moved = boxes[numbers] * zoom.repeat(1, 2)[:, None, None] + shift.repeat(1, 2)[:, None, None]
-            moved += (
-                self._jitter * self._uniform(count, 1, 1, 1) * self._uniform(*moved.shape, low=-1, high=1)
-            )
+            jitters = self._uniform(count, 1, 1) * self._uniform(count, JITTERS, 4, low=-1, high=1)
+            moved += self._jitter * jitters[clip, numbers % JITTERS]
             parts = (moved.clamp(0, PAGE_SIZE), present, numbers, 0 * true, previous.where(remembered, -1))
             return Candidates(*(part.flatten(0, 1) for part in parts))
 
@@ -145,11 +145,10 @@ class DevicePages:
 
     def _pages(self, page: Tensor, zoom: Tensor, shift: Tensor) -> Tensor:
         """Averaged over areas, as the runtime does it, and in lighter or heavier print."""
-        fine = torch.arange(FINENESS * PAGE_SIZE + 1, device=self._device) / FINENESS
-        edges = (fine * zoom[..., None] + shift[..., None])[:, :, None]  # [page, axis, 1, fine edge]
-        pixels = torch.arange(PAGE_SIZE, device=self._device)[:, None]
-        columns, rows = (edges - pixels).clamp_(0, 1).diff().unbind(1)
-        ink = rows @ self._images[page].float() @ columns.mT / FULL_INK
+        ink, edges = self._images[page].float(), torch.arange(PAGE_SIZE + 1, device=self._device)
+        for axis in (0, 1):
+            ink = _summed_between(ink, FINENESS * (edges - shift[:, axis, None]) / zoom[:, axis, None]).mT
+        ink = ink.contiguous() * zoom.prod(dim=1)[:, None, None] / (FINENESS**2 * FULL_INK)
         weight, paper = (
             self._uniform(len(page), 1, 1, low=low, high=high) for low, high in ((0.75, 1.3), (-0.3, 0.1))
         )
@@ -176,3 +175,10 @@ class DevicePages:
             count, 1, 1, low=NOISE[0], high=NOISE[1]
         )
         return torch.log10(1 + (magnitudes + noise) * 10**gain)
+
+
+def _summed_between(images: Tensor, edges: Tensor) -> Tensor:
+    """[page, row, column] and [page, edge], in columns -> [page, row, edge - 1]"""
+    totals, edges = F.pad(images.cumsum(dim=2), (1, 1)), edges.clamp(0, images.shape[2])[:, None]
+    whole = edges.long().expand(-1, images.shape[1], -1)
+    return totals.gather(2, whole).lerp(totals.gather(2, whole + 1), edges.frac()).diff()

@@ -1,7 +1,7 @@
-"""The paper's network with the fast recipe's losses, and three heads that only training uses.
+"""The paper's network with the fast recipe's losses, and heads that only training uses.
 
-Those heads let the eye and the ear each learn its own job before the two have met. Every shape is fixed and
-nothing waits for the device, so that all of this compiles to one CUDA graph.
+Those heads let the eye and the ear each learn its own job before the two have met. With the whole network
+every shape is fixed and nothing waits for the device, so that all of this compiles to one CUDA graph.
 """
 
 import torch
@@ -11,11 +11,12 @@ from torch import Tensor, nn
 from coda_training.data.paper.fast.batches import RECENT_EVENTS, FastBatch
 from coda_training.data.paper.fast.tables import STAFF_POSITIONS
 from coda_training.models.mamba import Mamba
-from coda_training.models.paper.backbone import STRIDE, Stem
+from coda_training.models.paper.backbone import STRIDE
 from coda_training.models.paper.blocks import CHANNELS, FiLM
 from coda_training.models.paper.heads import MASKED
 from coda_training.models.paper.model import PageScores, Paper
 from coda_training.models.paper.roi import MAP_SIZE
+from coda_training.recipes.paper.fast.scorers import Scorer
 from coda_training.recipes.paper.losses import with_priors
 
 LOSSES = ("system", "bar", "note", "priors", "cell", "heard", "printed")
@@ -42,23 +43,20 @@ class Aids(nn.Module):
         super().__init__()
         self.heard = nn.Linear(CHANNELS, RECENT_EVENTS * STAFF_POSITIONS)  # the latest events' heads, from z
         self.printed = nn.Linear(CHANNELS, STAFF_POSITIONS)  # the heads in each cell, from the stem
-        self.cell = nn.Linear(CHANNELS, 1)  # the cell that is being played, from the feature map
         nn.init.constant_(self.heard.bias, -3.0)
         nn.init.constant_(self.printed.bias, -6.0)
 
 
-def fast_losses(model: Paper, aids: Aids, batch: FastBatch, ssm: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def fast_losses(
+    model: Paper, scorer: Scorer, aids: Aids, batch: FastBatch, ssm: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
     """The LOSSES, the MEASURES, and the SSM states in which the clips end."""
-    encoder, (clips, samples) = model.conditioning_network, batch.frames.shape
+    encoder, clips = model.conditioning_network, len(batch.frames)
     hidden, ssm = encoder.go_on(batch.spectra, ssm)
-    clip = torch.arange(clips * samples, device=hidden.device) // samples
-    audio, stem = encoder.at(hidden, clip, batch.frames.flatten()), model.backbone.stem(batch.pages)
-    shared = Stem(*(part[:, None].expand(-1, samples, -1, -1, -1).flatten(0, 1) for part in stem))
-    features, true_bar = model.backbone(shared, audio.z), batch.bars.true_boxes()
-    scores = model.score(features, audio, batch.systems.boxes, batch.bars.boxes, true_bar)
+    stem, true_bar = model.backbone.stem(batch.pages), batch.bars.true_boxes()
+    scores, cell, across_loss = scorer(model, stem, hidden, batch)
     heard = aids.heard(encoder.z_enc(hidden)).float()
     printed = aids.printed(F.elu(stem.fine_shortcut).movedim(1, -1)).float()
-    cell = aids.cell(features.movedim(1, -1)).float()
 
     def on_page(values: Tensor) -> Tensor:
         return (values * batch.on_page).sum() / batch.on_page.sum().clamp(min=1)
@@ -88,9 +86,9 @@ def fast_losses(model: Paper, aids: Aids, batch: FastBatch, ssm: Tensor) -> tupl
     losses = [
         choice(systems, true_system).mean(),
         on_page(choice(bars, batch.bars.true)),
-        on_page(((miss.square() + 0.1).sqrt() / NEAR).log1p() + (down - 0.5).square()),
+        on_page(((miss.square() + 0.1).sqrt() / NEAR).log1p() + (down - 0.5).square()) + across_loss,
         on_page(choice(weighed[0], batch.systems.true) + choice(weighed[1], batch.bars.true)),
-        on_page(-(cell.flatten(1).log_softmax(dim=1) * true_cell).sum(dim=1)),
+        on_page(-(cell.log_softmax(dim=1) * true_cell).sum(dim=1)),
         (logistic(heard, batch.recent).sum(dim=2) * batch.sounding).mean(),
         logistic(printed, batch.printed.movedim(1, -1)).sum() / (USUAL_HEADS * clips),
     ]

@@ -12,6 +12,7 @@ from rich.progress import Progress
 from torch import Tensor, nn
 
 from coda_runtime.cores import in_threads, usable_cores
+from coda_runtime.errors import file_error
 from coda_training.data.fluidsynth import training_soundfont
 from coda_training.data.paper.fast.batches import DevicePages, FastBatch
 from coda_training.data.paper.fast.clips import Clips, Pianist
@@ -21,11 +22,13 @@ from coda_training.data.pianos import Piano, modelled_piano, sampled_piano
 from coda_training.data.recorded_pianos import recorded_piano
 from coda_training.models.paper.encoder import LAYERS
 from coda_training.models.paper.model import FRONT_END, Paper
+from coda_training.models.paper.narrow import NarrowHeads
 from coda_training.recipes.feeding import made_ahead, moved
 from coda_training.recipes.loop import Run
 from coda_training.recipes.machine import Machine
 from coda_training.recipes.muon_recipe import MuonRecipe, first_model
 from coda_training.recipes.paper.fast.learner import LOSSES, MEASURES, Aids, begin_gently, fast_losses
+from coda_training.recipes.paper.fast.scorers import NarrowScorer, Scorer, WholeScorer
 from coda_training.recipes.paper.fast.settings import FastSettings
 
 PREPARED = "prepared"  # in the run's folder
@@ -41,6 +44,7 @@ class FastRecipe(MuonRecipe):
     def __init__(
         self,
         model: Paper,
+        scorer: Scorer,
         settings: FastSettings,
         train: Tables,
         valid: Tables,
@@ -54,12 +58,12 @@ class FastRecipe(MuonRecipe):
             return pianist.play(ROUND * settings.fresh_clips, rng)
 
         super().__init__(model, play_round, settings)
-        self.aids, self.save_every = Aids(), settings.validate_every
+        self.scorer, self.aids, self.save_every = scorer, Aids(), settings.validate_every
         self._settings, self._machine, self._clips = settings, machine, settings.clips // machine.processes
         self._pages = DevicePages(train, model.config.cascade, device)
         self._validation = self._validation_batches(valid, pianos, device) if machine.leads else []
         self._losses: Callable[..., tuple[Tensor, Tensor, Tensor]] = fast_losses
-        if settings.compiled:
+        if settings.compiled and not settings.narrow:
             options = GPU_OPTIONS if machine.on_gpu else None
             self._losses = torch.compile(fast_losses, fullgraph=True, dynamic=False, options=options)
         # Clips last seconds and performances hours, so every other clip goes on from the state of an earlier.
@@ -85,7 +89,7 @@ class FastRecipe(MuonRecipe):
                 )
 
     def forward(self, batch: FastBatch, step: int) -> tuple[Tensor, dict[str, Tensor]]:
-        losses, measures, ssm = self._losses(self.model, self.aids, batch, self.carried)
+        losses, measures, ssm = self._losses(self.model, self.scorer, self.aids, batch, self.carried)
         self.carried = ssm.nan_to_num(0, 0, 0)
         self.carried[:, 1::2] = 0
         weights = self._settings.losses
@@ -96,9 +100,12 @@ class FastRecipe(MuonRecipe):
 
     def validate(self) -> dict[str, float]:
         """Single frames of the valid split, played as in training, without priors."""
+        if isinstance(self.scorer, NarrowScorer):
+            self.scorer.heads.write_to(self.model)  # which is saved next
+        parts = (self.model, self.scorer, self.aids)
         with self._machine.autocast():
             start = torch.zeros_like(self.carried[:, : self._clips])
-            each = [fast_losses(self.model, self.aids, batch, start)[1] for batch in self._validation]
+            each = [fast_losses(*parts, batch, start)[1] for batch in self._validation]
         means = torch.stack(each).mean(dim=0)
         return {"score": means.prod().item()} | dict(zip(MEASURES, means.tolist(), strict=True))
 
@@ -126,7 +133,7 @@ def train_fast(
     model.config = replace(model.config, knows_page=True)
     if not settings.start_from:
         begin_gently(model)
-    run = Run(folder, settings, machine)
+    scorer, run = _scorer(model, settings), Run(folder, settings, machine)
     sources = list(enumerate([corpus / "valid", corpus / "train", *extra]))
 
     def tables(source: tuple[int, Path]) -> Tables:
@@ -138,7 +145,18 @@ def train_fast(
     if machine.on_gpu:
         torch.set_float32_matmul_precision("high")
         torch.backends.cudnn.benchmark = True
-    run.train(FastRecipe(model, settings, joined(train), valid, pianos, machine), progress)
+    run.train(FastRecipe(model, scorer, settings, joined(train), valid, pianos, machine), progress)
+
+
+def _scorer(model: Paper, settings: FastSettings) -> Scorer:
+    if not settings.narrow:
+        return WholeScorer()
+    heads = NarrowHeads.of(model) if settings.start_from else NarrowHeads()
+    if heads is None:
+        raise file_error(settings.start_from, 'is not narrow, so it cannot go on with "narrow" = true')
+    heads.stand_in(model)
+    model.backbone.to(memory_format=torch.channels_last)
+    return NarrowScorer(heads)
 
 
 def _pianos(settings: FastSettings, prepared: Path) -> list[Piano]:

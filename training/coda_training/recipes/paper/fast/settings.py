@@ -18,6 +18,7 @@ class LossWeights:
 
 @dataclass(frozen=True, kw_only=True)
 class FastSettings(MuonSettings):
+    narrow: bool
     clips: int
     samples: int
     pageless_clips: int
