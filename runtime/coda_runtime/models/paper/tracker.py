@@ -107,8 +107,12 @@ class PaperTracker:
         self._break_mode = BreakMode(breaks) if break_mode else None
 
         first = max(index for index, page in enumerate(pages) if page.first_bar <= start_bar)
-        self._turner = self._new_turner(len(pages), first)
         self._bar = start_bar - pages[first].first_bar
+        self._turner: PageTurner | OddsTurner = (
+            OddsTurner([len(page.bars) for page in pages], first, self._bar)
+            if settings.knows_page
+            else PageTurner(len(pages), first, settings.turning)
+        )
         # The authors' code begins with no memory, so it is given one only if the user names a later bar.
         remembered = self._bar if self._as_in_the_paper or start_bar else None
         self._decoder = PageDecoder(pages[first].bar_system, settings, remembered)
@@ -121,11 +125,7 @@ class PaperTracker:
         index = next(index for index, page in enumerate(self._pages) if page.number == number)
         if index != self._turner.page:
             self._decoder = PageDecoder(self._pages[index].bar_system, self._settings)
-        self._turner = self._new_turner(1, index)
-
-    def _new_turner(self, pages: int, page: int) -> PageTurner | OddsTurner:
-        settings = self._settings
-        return OddsTurner(pages, page) if settings.knows_page else PageTurner(pages, page, settings.turning)
+        self._turner = PageTurner(1, index, self._settings.turning)
 
     def features(self, frames: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
         (frame,), gate = frames, self._break_mode
@@ -155,7 +155,7 @@ class PaperTracker:
         if self._rival is not None:
             if not self._turner.saw_rival(page.view(outputs)):
                 return self._latest._replace(state="tracking")
-            self._decoder, self._bar = PageDecoder(page.bar_system, self._settings), 0
+            self._decoder, self._bar = PageDecoder(page.bar_system, self._settings, self._turner.landing), 0
 
         choice = self._decoder.decode(outputs["system_logits"], outputs["bar_logits"], relaxation, silent)
         jumped, at_end = not 0 <= choice.bar - self._bar <= LONGEST_STEP, choice.bar == len(page.bars) - 1

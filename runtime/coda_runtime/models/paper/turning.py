@@ -71,6 +71,8 @@ class PageTurner:
     while the position keeps leaping about, the other pages take turns, and one wins by being steadier.
     """
 
+    landing = None  # it does not know in which bar of a new page the playing is
+
     def __init__(self, pages: int, page: int, settings: TurningSettings) -> None:
         self._pages, self._settings = pages, settings
         self.page = self._tried = page

@@ -123,27 +123,35 @@ def test_a_jump_to_another_page_is_found_with_or_without_a_break(page, breaks):
     assert set(pages[-60:]) == {page}
 
 
-def pages_by_odds(played, pages=6):
-    """The right page has good odds for the bar that is played, and the others poor odds for all."""
-    turner, named, frames_on_rivals = OddsTurner(pages, played[0][0]), [], 0
-    for true_page, true_bar in played:
+def pages_by_odds(played, pages=6, breaks=(), misleading=()):
+    """The right page has good odds for the bar that is played, and the others poor odds for all.
+
+    In the frames that are `misleading`, it is the first page that has the good odds.
+    """
+    turner, named, frames_on_rivals = OddsTurner([15] * pages, *played[0]), [], 0
+    for frame, (true_page, true_bar) in enumerate(played):
         page, frames_on_rivals = turner.page, frames_on_rivals + (turner.rival is not None)
         page = page if turner.rival is None else turner.rival
-        systems, bars = favouring(true_bar, 9.0 * (page == true_page))
+        systems, bars = favouring(true_bar, 9.0 * (page == (0 if frame in misleading else true_page)))
         view = PageView(systems - 4, bars, BAR_SYSTEM)
         if turner.rival is None or turner.saw_rival(view):
-            turner.saw_page(view, page == true_page and true_bar == 14, False, False)
+            turner.saw_page(view, page == true_page and true_bar == 14, False, frame in breaks)
         named.append(turner.page)
-    return named, frames_on_rivals
+    return named, frames_on_rivals, turner.landing
 
 
 def test_by_its_odds_the_page_turns_within_four_frames_and_no_other_is_tried_before_the_last_bar():
     assert pages_by_odds(playing(1, range(14)))[1] == 0
-    pages, _ = pages_by_odds(playing(1, range(10, 15)) + playing(2, range(3)))
-    assert (set(pages[:150]), set(pages[154:])) == ({1}, {2})
+    pages, _, landing = pages_by_odds(playing(1, range(10, 15)) + playing(2, range(3)))
+    assert (set(pages[:150]), set(pages[154:]), landing) == ({1}, {2}, 0)
 
 
+def test_by_its_odds_half_a_second_that_fits_another_page_turns_none():
+    assert set(pages_by_odds(playing(1, range(8)), misleading=range(100, 110))[0]) == {1}
+
+
+@pytest.mark.parametrize("breaks", [range(60, 68), ()])
 @pytest.mark.parametrize("page", [0, 3, 19])
-def test_by_its_odds_any_page_is_found_in_two_frames_for_each(page):
-    pages, _ = pages_by_odds(playing(2, range(2)) + playing(page, range(2, 6)), pages=20)
-    assert (set(pages[:60]), set(pages[60 + 2 * 20 + 2 :])) == ({2}, {page})
+def test_by_its_odds_any_page_is_found_in_a_second_and_two_frames_for_each(page, breaks):
+    pages, _, _ = pages_by_odds(playing(2, range(2)) + playing(page, range(2, 6)), 20, breaks)
+    assert (set(pages[:60]), set(pages[60 + 20 + 2 * 20 :])) == ({2}, {page})
