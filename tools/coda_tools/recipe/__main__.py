@@ -35,19 +35,20 @@ def make(
 ) -> None:
     """Engrave, train, export and learn the priors. Run the same command again to resume."""
     with needing_extra("recipe"):
-        from coda_tools.recipe.stages import CHECKPOINT, KEYS, plan_stages
+        from coda_tools.recipe.stages import CHECKPOINT, KEYS, plan_stages, plan_tables
 
     options = [f"--device={device.value}"] + [f"--workers={workers}"] * (workers is not None)
     if mixed_precision is not None:
         options.append("--mixed-precision" if mixed_precision else "--no-mixed-precision")
     chosen = read_recipe(recipe or SHIPPED_RECIPE)
     chosen = replace(chosen, layout=(), numerals=()) if lite_only else chosen
-    stages = list(plan_stages(chosen, data.resolve(), output.resolve(), options))
+    *stages, bundled = plan_stages(chosen, data.resolve(), output.resolve(), options)
+    stages += [bundled, *plan_tables(chosen, data.resolve(), output.resolve(), bundled)]
     for stage in [stage for stage in stages if not stage.is_done()]:
         console.print(f"Stage {stages.index(stage) + 1}/{len(stages)}: {stage.folder}")
         stage.run()
 
-    made: dict[str, Path] = {chosen.model: stages[-1].folder}
+    made: dict[str, Path] = {chosen.model: bundled.folder}
     made |= {network: output / network / "exported" for network in NETWORKS if getattr(chosen, network)}
     for name, folder in made.items():
         graphs, weights = shipped_graphs(name), shipped_checkpoint(name)

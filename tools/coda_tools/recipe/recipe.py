@@ -78,10 +78,13 @@ class Recipe:
     numerals: tuple[Training, ...] = ()
     keys: tuple[Training, ...] = ()  # of the network that hears MIDI, which serves every bundle
     model: Literal["lite", "paper"] = "lite"  # `paper` is trained with `--fast`
+    tables: str = ""  # a folder of pieces, on which the paper's tables are measured at the end
 
     def __post_init__(self) -> None:
         if not self.train:
             raise ValueError('"train" must have at least one stage')
+        if self.tables and self.model != "paper":
+            raise ValueError('"tables" goes with the model "paper"')
         for stages in (self.engrave, self.instruments, self.speech, self.train, self.layout, self.numerals):
             names = [stage.name for stage in stages]
             if len(set(names)) < len(names) or not all(name.replace("-", "").isalnum() for name in names):

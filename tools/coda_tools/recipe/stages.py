@@ -109,6 +109,13 @@ def plan_stages(recipe: Recipe, data: Path, run: Path, training_options: Sequenc
         yield Stage(run / "priors", [asdict(recipe.priors), exported.fingerprint], work)
 
 
+def plan_tables(recipe: Recipe, data: Path, run: Path, made: Stage) -> Iterator[Stage]:
+    """Of what that stage makes, if the recipe asks for them."""
+    if recipe.tables:
+        work = partial(_measure, _matching(data, recipe.tables)[0], made.folder / CHECKPOINT)
+        yield Stage(run / "tables", [recipe.tables, made.fingerprint], work)
+
+
 def _matching(data: Path, pattern: str) -> list[Path]:
     if not (found := sorted(data.glob(pattern))):
         raise file_error(data, f"holds no {pattern}, which the recipe needs")
@@ -161,6 +168,11 @@ def _train_keys(options: list[object], folder: Path) -> None:
 def _export(trained: Path, folder: Path) -> None:
     shutil.copy(trained / TRAINED, folder / CHECKPOINT)
     _call("coda_export", "onnx", folder / CHECKPOINT, "-o", folder / "bundle", folder=folder)
+
+
+def _measure(pieces: Path, checkpoint: Path, folder: Path) -> None:
+    output = folder / "tables.json"
+    _call("coda_tools.paper_tables", pieces, "--checkpoint", checkpoint, "-o", output, folder=folder)
 
 
 def _learn_priors(
