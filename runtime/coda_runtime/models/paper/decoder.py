@@ -14,7 +14,7 @@ class Choice:
     system: int
     bar: int
     score: float
-    confidence: float  # its share among the pairs that were weighed
+    confidence: float
 
 
 def log_softmax(logits: np.ndarray) -> np.ndarray:
@@ -56,10 +56,18 @@ class PageDecoder:
         if not silent:
             survivors = slice(None) if settings.rules == "paper" else [best]
             self._bars, self._scores = bars[survivors], scores[survivors] - scores[best]
-        confidence = np.exp(log_softmax(scores)[best])
-        return Choice(
-            int(self._bar_system[bars[best]]), int(bars[best]), float(scores[best]), float(confidence)
-        )
+        bar, share = int(bars[best]), log_softmax(scores)[best]
+        if settings.rules == "paper":  # paths count the same evidence in frame after frame, and grow too sure
+            share = (share + self._by_this_frame(system_logits, bar_logits, bar)) / 2
+        return Choice(int(self._bar_system[bar]), bar, float(scores[best]), float(np.exp(share)))
+
+    def _by_this_frame(self, system_logits: np.ndarray, bar_logits: np.ndarray, bar: int) -> float:
+        """The bar's log-probability without priors or paths."""
+        if not self._settings.cascade:
+            return log_softmax(bar_logits)[bar]
+        system = self._bar_system[bar]
+        rivals = bar_logits[self._bar_system == system]
+        return log_softmax(system_logits)[system] + bar_logits[bar] - np.logaddexp.reduce(rivals)
 
     def _groups(self, system_scores: np.ndarray, kept: int) -> list[tuple[float, np.ndarray]]:
         """The bars that compete with one another, each group with the score of its system; best first."""

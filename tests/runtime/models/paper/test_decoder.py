@@ -86,6 +86,14 @@ def test_the_bar_is_always_in_the_system(bars, rules, cascade, seed):
         assert 0 < choice.confidence <= 1
 
 
+def test_a_bar_is_sure_only_while_the_frames_themselves_speak_for_it():
+    decoder = PageDecoder(BAR_SYSTEM, replace(SETTINGS, bar_priors=(-3, -6, -6, -9)), 7)
+    assert [decoder.decode(*favouring(7, 9.0)).confidence for _ in range(5)][-1] > 0.95
+    for _ in range(5):
+        choice = decoder.decode(*favouring(7, 0.1))
+        assert (choice.bar, choice.confidence < 0.5) == (7, True)
+
+
 def pages_followed(played, breaks=()):
     """Six pages. The right one names the bar that is played, and the others name any bar for a while."""
     rng, turner, pages, last = np.random.default_rng(0), PageTurner(6, played[0][0], TurningSettings()), [], 0
