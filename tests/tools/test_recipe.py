@@ -67,6 +67,13 @@ def test_missing_data_is_refused_before_any_work(arguments, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_missing_pieces_for_the_tables_are_refused_before_any_work(arguments, tmp_path):
+    toy = 'model = "paper"\ncorpus = "corpus"\ntables = "absent"\ntrain = [{ name = "all", settings = {} }]'
+    (tmp_path / "toy.toml").write_text(toy)
+    assert_refused(*RECIPE, *arguments, naming=tmp_path / "data", cause="holds no absent")
+    assert not (tmp_path / "run").exists()
+
+
 @pytest.mark.parametrize("model", ["lite", "paper"])
 def test_a_shipped_recipe_finds_its_data_and_has_a_folder_for_each_stage(tmp_path, model):
     recipe = read_recipe(Path(model))
