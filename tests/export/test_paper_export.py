@@ -18,7 +18,7 @@ from coda_runtime import Follower, demo
 from coda_runtime.backends.cpu import CpuBackend
 from coda_runtime.models.bundle import load_bundle
 from coda_training.data.paper.pieces import load_msmd_piece
-from support import RATE, excerpt, run
+from support import RATE, bar_accuracy, excerpt, run
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +101,8 @@ def test_a_model_of_ours_waits_and_freezes_as_the_paper_says(paper_bundle, demo_
     assert {(p.state, p.bar, p.x) for p in track[-5:]} == {("break", track[-1].bar, track[-1].x)}
     bars = [bar for system in demo_layout["systems"] for bar in system["bars"]]
     assert all(bars[p.bar - 1][0] <= p.x <= bars[p.bar - 1][2] for p in track)
+
+
+def test_the_shipped_weights_follow_the_demos_opening(demo_wave):
+    track = Follower(demo.SCORE, model="paper").push(demo_wave[: 8 * RATE], RATE)
+    assert bar_accuracy(track) > 0.6
