@@ -13,6 +13,7 @@ def to_half(model: onnx.ModelProto) -> onnx.ModelProto:
     """Cast around each heavy operator; TensorRT folds the casts of weights, and fuses the others.
 
     Whatever leads to a recurrent state stays FP32, since its errors would build up from frame to frame.
+    So does a product with one vector, which costs little: a FiLM gain's error is the same all over a map.
     """
     graph, nodes = model.graph, []
     recurrent = {output.name for output in graph.output if output.name.startswith(NEXT)}
@@ -20,10 +21,15 @@ def to_half(model: onnx.ModelProto) -> onnx.ModelProto:
         if recurrent.intersection(node.output):
             recurrent.update(node.input)
 
+    vectors = {
+        value.name
+        for value in onnx.shape_inference.infer_shapes(model).graph.value_info
+        if [axis.dim_value for axis in value.type.tensor_type.shape.dim][:-1] == [1]
+    }
     for original in graph.node:
         node = onnx.NodeProto()
         node.CopyFrom(original)
-        if node.op_type not in HEAVY or node.output[0] in recurrent:
+        if node.op_type not in HEAVY or node.output[0] in recurrent or node.output[0] in vectors:
             nodes.append(node)
             continue
         (result,) = node.output
